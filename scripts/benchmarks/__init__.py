@@ -1,0 +1,1 @@
+"""One module for each topic: its docstring is the method, and `rows` measures."""

@@ -1,0 +1,34 @@
+"""Segment and compress images with mixture models, and see how sure the result is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from segmix.errors import SegmixError
+
+if TYPE_CHECKING:
+    from segmix.api.segment import segment
+    from segmix.files.models import load_model, save_model
+    from segmix.mixture.estimators.gaussian import GaussianMixture
+    from segmix.mixture.estimators.kmeans import KMeans
+
+__version__ = "0.1.0"
+__all__ = ["GaussianMixture", "KMeans", "SegmixError", "load_model", "save_model", "segment"]
+
+# Imported on first use, so that the command line starts without NumPy.
+_HOMES = {
+    "GaussianMixture": "mixture.estimators.gaussian",
+    "KMeans": "mixture.estimators.kmeans",
+    "load_model": "files.models",
+    "save_model": "files.models",
+    "segment": "api.segment",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'segmix' has no attribute {name!r}")
+    return getattr(import_module(f"segmix.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,39 @@
+"""`segmix.segment`."""
+
+from segmix.api.inputs import ImageLike, PathLike, as_model, as_picture, given_options
+from segmix.model import Model
+from segmix.segmentation.result import Segmentation, segment_picture
+from segmix.settings.common import Limits
+from segmix.settings.segment import FitSettings, SegmentSettings
+from segmix.threads import cores
+
+
+def segment(
+    image: ImageLike,
+    k: int = FitSettings.k,
+    *,
+    method: str = FitSettings.method,
+    covariance: str = FitSettings.covariance,
+    space: str | None = None,
+    position: float = FitSettings.position,
+    sample: int | str = FitSettings.sample,
+    restarts: int = FitSettings.restarts,
+    max_iter: int = FitSettings.max_iter,
+    tol: float = FitSettings.tol,
+    model: Model | PathLike | None = None,
+    uncertainty: str = SegmentSettings.uncertainty,
+    seed: int = FitSettings.seed,
+    jobs: int | None = None,
+    max_pixels: int = Limits.max_pixels,
+) -> Segmentation:
+    """Sort the pixels of a path, a Pillow image or an array into `k` color classes, from dark to light.
+
+    The keywords are the options of `segmix segment`. Raise `position` for more compact classes, and use
+    `space="ab"` where shading splits one surface in two.
+
+    >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
+    array([[1, 0, 1]], dtype=uint8)
+    """
+    settings, limits = SegmentSettings.from_options(given_options(segment, locals())), Limits(jobs, max_pixels)
+    with cores(limits.jobs):
+        return segment_picture(as_picture(image, limits.max_pixels), settings, as_model(model))

@@ -1,0 +1,86 @@
+"""Options that commands share, and help that shows them in groups."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from segmix.errors import UsageError
+from segmix.settings.common import DEFAULT_OUTPUT, Limits
+
+
+class Option(click.Option):
+    def __init__(self, group: str, *names: str, **attributes: Any) -> None:
+        super().__init__(names, **{"show_default": True, **attributes})
+        self.group = group
+
+
+class Command(click.Command):
+    """Calls its function with the inputs and only the options that were given, since each must have an effect."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        assert self.callback
+        given = {k: v for k, v in ctx.params.items() if ctx.get_parameter_source(k) is not ParameterSource.DEFAULT}
+        return self.callback(given.pop("inputs"), given)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                groups.setdefault(getattr(parameter, "group", "Running"), []).append(row)
+        for group, rows in groups.items():
+            with formatter.section(group):
+                formatter.write_dl(rows, col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            formatter.write("".join(f"  {line}\n" for line in (self.epilog or "").splitlines()))
+
+
+def command_of(name: str, options: Sequence[Option], examples: Sequence[str]) -> Callable[..., click.Command]:
+    inputs = click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...", type=click.Path(readable=False))
+    epilog = "\n".join(f"segmix {name} {example}" for example in examples)
+    return lambda function: Command(
+        name, callback=function, params=[inputs, *options], help=function.__doc__, epilog=epilog
+    )
+
+
+def whole_or_word(text: Any) -> Any:
+    """Leaves the check to the settings, whose message names what is allowed."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
+def save_option(kinds: Sequence[str]) -> Option:
+    def parse(ctx: click.Context, parameter: click.Parameter, values: Sequence[str]) -> tuple[str, ...]:
+        wanted = {kind.strip() for value in values for kind in value.split(",")}
+        if unknown := sorted(wanted.difference(kinds)):
+            raise UsageError(f"--save takes {', '.join(kinds)}, not {unknown[0]!r}")
+        return tuple(kind for kind in kinds if kind in wanted)
+
+    text = f"Also write these, with commas between: {', '.join(kinds)}."
+    return Option("Output", "--save", metavar="KINDS", multiple=True, callback=parse, help=text)
+
+
+def file_option(group: str, name: str, text: str, metavar: str = "FILE") -> Option:
+    return Option(group, name, metavar=metavar, type=click.Path(readable=False), help=text)
+
+
+def output_option(text: str = "Folder for the results; with one input, a file name for the main one.") -> Option:
+    return Option("Output", "-o", "--output", metavar="OUT", type=click.Path(), default=DEFAULT_OUTPUT, help=text)
+
+
+JSON = Option("Output", "--json", is_flag=True, help="Print one line of JSON for each input.")
+SEED = Option("Running", "--seed", metavar="N", default=0, help="Seed for every random choice.")
+WRITING = [
+    Option("Output", "--overwrite", is_flag=True, help="Replace files that are not from segmix, but never an input."),
+    JSON,
+    Option("Output", "-q", "--quiet", is_flag=True, help="Print only failures."),
+]
+RUNNING = [
+    Option("Running", "--jobs", metavar="N", type=int, show_default="all", help="Cores to use in all."),
+    Option("Running", "--max-pixels", metavar="N", default=Limits.max_pixels, help="Refuse larger images."),
+]

@@ -1,0 +1,57 @@
+"""Running a task over the inputs, and telling the user how it went."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
+from segmix.batch.outcome import Failure, attempt
+from segmix.batch.plan import Destination, plan_outputs
+from segmix.cli.console import Console, class_table, error, heading, written
+from segmix.settings.checks import Options, pick
+from segmix.settings.common import DEFAULT_OUTPUT, Limits
+
+Show = Callable[[object, Mapping[str, Any]], list[str]]
+
+
+class Session:
+    """One run of one command."""
+
+    def __init__(self, arguments: Sequence[str], given: Options) -> None:
+        self.arguments, self.given = arguments, given
+        self.limits = Limits(**pick(given, Limits))
+        self.console = Console(given.get("json", False), given.get("quiet", False))
+        self.failures: list[str] = []
+
+    def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
+        output, overwrite = self.given.get("output", DEFAULT_OUTPUT), self.given.get("overwrite", False)
+        return Destination.parse(output, main_suffixes, overwrite, single)
+
+    def run(self, task: Any, show: Show) -> int:
+        from segmix.threads import cores
+
+        destination = self.destination(task.main_suffixes, is_single_file(self.arguments))
+        inputs = find_inputs(self.arguments, IMAGE_SUFFIXES, destination.folder)
+        also_read = [Path(self.given["model"])] if "model" in self.given else []
+        with cores(self.limits.jobs):
+            for item, outputs in zip(inputs, plan_outputs(inputs, destination, also_read)):
+                record = Failure(item.problem) if item.problem else attempt(task, item.path, outputs)
+                if isinstance(record, Failure):
+                    self.fail(item.path, record)
+                else:
+                    self.console.result(item.path, record, show(item.path, record))
+        return self.finish()
+
+    def fail(self, source: Path, failure: Failure) -> None:
+        self.console.result(source, {"error": failure.message}, [])
+        self.failures.append(f"{source}: {failure.message}")
+
+    def finish(self) -> int:
+        """List the failures, and return the exit status."""
+        for failure in self.failures:
+            error(failure)
+        return 1 if self.failures else 0
+
+
+def show_classes(source: object, record: Mapping[str, Any]) -> list[str]:
+    return [heading(source, f"{record['width']}×{record['height']}"), *class_table(record["classes"]), *written(record)]

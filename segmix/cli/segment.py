@@ -1,0 +1,44 @@
+"""`segmix segment`."""
+
+from collections.abc import Sequence
+
+import click
+
+from segmix.cli import options
+from segmix.cli.fit_options import FIT_OPTIONS
+from segmix.cli.running import Session, show_classes
+from segmix.settings.checks import Options
+from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettings
+
+OPTIONS = [
+    *FIT_OPTIONS,
+    options.file_option("Classes", "--model", "Apply this fitted model, so that a label means the same in each image."),
+    options.output_option(),
+    options.Option(
+        "Output",
+        "--uncertainty",
+        type=click.Choice(UNCERTAINTIES),
+        default=SegmentSettings.uncertainty,
+        help="What the map shows: the chance of a wrong label, a close second, or the spread over all classes.",
+    ),
+    options.save_option(SEGMENT_EXTRAS),
+    *options.WRITING,
+    options.SEED,
+    *options.RUNNING,
+]
+EXAMPLES = ["photo.jpg", "photo.jpg -k 8 --position 1 --save overlay", "leaves/ --model model.json -o results"]
+
+
+@options.command_of("segment", OPTIONS, EXAMPLES)
+def command(inputs: Sequence[str], given: Options) -> int:
+    """Sort pixels into color classes.
+
+    Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
+    An INPUT is a file, a folder or a glob.
+    """
+    settings, session = SegmentSettings.from_options(given), Session(inputs, given)
+    from segmix.api.inputs import as_model
+    from segmix.tasks.segment import SegmentTask
+
+    task = SegmentTask(settings, as_model(given.get("model")), given.get("save", ()), session.limits.max_pixels)
+    return session.run(task, show_classes)

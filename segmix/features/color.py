@@ -1,0 +1,86 @@
+"""Color spaces. Each converts sRGB pixels (n, 3) to float32 features (D, n), in the space's own units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+_RGB_TO_XYZ = np.array([[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]])
+RGB_TO_RELATIVE_XYZ = (_RGB_TO_XYZ / _RGB_TO_XYZ.sum(axis=1, keepdims=True)).astype(np.float32)  # white is (1, 1, 1)
+ROOTS_TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float32)
+LAB_KNEE = 6 / 29  # below this cube root the CIE curve is a straight line
+RGB_TO_LMS = np.array(  # Ottosson's Oklab, 2020
+    [
+        [0.4122214708, 0.5363325363, 0.0514459929],
+        [0.2119034982, 0.6806995451, 0.1073969566],
+        [0.0883024619, 0.2817188376, 0.6299787005],
+    ],
+    np.float32,
+)
+ROOTS_TO_OKLAB = np.array(
+    [
+        [0.2104542553, 0.7936177850, -0.0040720468],
+        [1.9779984951, -2.4285922050, 0.4505937099],
+        [0.0259040371, 0.7827717662, -0.8086757660],
+    ],
+    np.float32,
+)
+LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)
+
+
+def lab(pixels: np.ndarray, white: float) -> np.ndarray:
+    xyz = RGB_TO_RELATIVE_XYZ @ linear_light(pixels, white)
+    # The line is the root's tangent at the knee, so the curve is the root from the knee up plus the line below it.
+    roots = _cube_root(xyz, LAB_KNEE**3) + np.minimum(xyz - LAB_KNEE**3, 0) * (1 / (3 * LAB_KNEE**2))
+    return ROOTS_TO_LAB @ (roots - 16 / 116)
+
+
+def oklab(pixels: np.ndarray, white: float) -> np.ndarray:
+    return ROOTS_TO_OKLAB @ _cube_root(RGB_TO_LMS @ linear_light(pixels, white), 1e-24)
+
+
+def rgb(pixels: np.ndarray, white: float) -> np.ndarray:
+    return np.multiply(pixels.T, 255 / white, dtype=np.float32, order="C")
+
+
+@dataclass(frozen=True)
+class Space:
+    convert: Callable[[np.ndarray, float], np.ndarray]
+    n_features: int
+    span: float  # about how far black is from white, in the space's units
+
+
+SPACES = {
+    "lab": Space(lab, 3, 100),
+    "oklab": Space(oklab, 3, 1),
+    "rgb": Space(rgb, 3, 255),
+    "ab": Space(lambda pixels, white: lab(pixels, white)[1:], 2, 100),
+    "gray": Space(lambda pixels, white: LUMA @ rgb(pixels, white), 1, 255),
+}
+
+
+def linear_light(pixels: np.ndarray, white: float) -> np.ndarray:
+    """Undo sRGB's transfer curve, giving (3, n) from 0 to 1."""
+    if pixels.dtype in (np.uint8, np.uint16):
+        return _linear_table(white, np.iinfo(pixels.dtype).max).take(pixels.T)
+    return _linearize(np.divide(pixels.T, white, order="C"))
+
+
+def hex_code(color: np.ndarray) -> str:
+    """#rrggbb, and two more digits only for an alpha that is not opaque."""
+    return "#" + bytes(color.tolist()[: 3 if color[-1] == 255 else 4]).hex()
+
+
+@cache
+def _linear_table(white: float, largest: int) -> np.ndarray:
+    return _linearize(np.arange(largest + 1) / white)
+
+
+def _linearize(encoded: np.ndarray) -> np.ndarray:
+    curve = ((np.maximum(encoded, 0) + 0.055) / 1.055) ** 2.4
+    return np.where(encoded <= 0.04045, encoded / 12.92, curve).astype(np.float32)
+
+
+def _cube_root(values: np.ndarray, least: float) -> np.ndarray:
+    return np.exp(np.log(np.maximum(values, least)) * (1 / 3))  # a quarter of the time of np.cbrt, which has no SIMD

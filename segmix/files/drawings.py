@@ -1,0 +1,61 @@
+"""Labels and maps as pictures whose values can be read back, in colors that can be looked at."""
+
+import colorsys
+
+import numpy as np
+
+from segmix.features.picture import Indexed
+from segmix.files.pictures import Drawing
+from segmix.threads import spans, thread_each
+
+EXCLUDED = 255
+FIRST_LABEL_COLORS = "2f5fd0 f28a1e 2fae4e dc2f3c 9a54d6 16bfcf f06fb8 f2dc2a 8a5a2b a6e05a"
+GOLDEN_RATIO = 0.618034  # steps around the hue circle that never come back to an earlier hue
+HEAT_STOPS = "05041a 260d52 571172 87216b b9364f e15a2d f68f12 f9cb35 fcfdb0"  # lightness rises evenly
+BAND_ROWS = 64
+
+
+def label_drawing(labels: np.ndarray, included: np.ndarray | None) -> Drawing:
+    if labels.dtype != np.uint8:
+        return labels
+    first = _colors(FIRST_LABEL_COLORS)
+    others = [
+        colorsys.hsv_to_rgb(k * GOLDEN_RATIO, 0.9 - k % 3 / 5, 1 - k % 2 / 4) for k in range(len(first), EXCLUDED)
+    ]
+    return painted(labels, np.vstack([first, np.rint(255 * np.array(others))]).astype(np.uint8), included)
+
+
+def painted(labels: np.ndarray, colors: np.ndarray, included: np.ndarray | None) -> Drawing:
+    """Each label in its color, and excluded pixels transparent."""
+    palette = np.zeros((max(len(colors), EXCLUDED) + 1, 4), np.uint8)
+    palette[:, 3] = 255
+    palette[: len(colors), :3] = colors
+    palette[-1, 3] = 255 if included is None else 0
+    return Indexed(palette, labels) if labels.dtype == np.uint8 else palette.take(labels, axis=0, mode="clip")
+
+
+def heat_drawing(values: np.ndarray, included: np.ndarray | None) -> Drawing:
+    """Values from 0 to 1 on a fixed scale, so that maps of different images can be compared."""
+    indices = np.empty(values.shape, np.uint8)
+
+    def convert(rows: slice) -> None:
+        indices[rows] = np.rint(np.minimum(values[rows] * 255, EXCLUDED - 1))
+
+    thread_each(convert, spans(len(values), BAND_ROWS))
+    if included is not None:
+        indices[~included] = EXCLUDED
+    return painted(indices, heat_colors(), included)
+
+
+def heat_colors() -> np.ndarray:
+    stops = _colors(HEAT_STOPS)
+    places = np.linspace(0, len(stops) - 1, EXCLUDED)
+    return np.rint([np.interp(places, range(len(stops)), channel) for channel in stops.T]).astype(np.uint8).T
+
+
+def with_alpha(colors: np.ndarray, included: np.ndarray | None) -> np.ndarray:
+    return colors if included is None else np.dstack([colors, included * np.uint8(255)])
+
+
+def _colors(codes: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(codes), np.uint8).reshape(-1, 3)

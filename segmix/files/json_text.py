@@ -1,0 +1,20 @@
+"""Strict JSON, laid out for people: one key a line, and one line for each item of a list."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+
+def encode_json(document: Mapping[str, Any]) -> bytes:
+    lines = [f"  {_compact(key)}: {_laid_out(value)}" for key, value in document.items()]
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode(errors="backslashreplace")
+
+
+def _laid_out(value: Any) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+        return "[\n" + ",\n".join(f"    {_compact(item)}" for item in value) + "\n  ]"
+    return _compact(value)
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)

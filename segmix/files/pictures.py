@@ -1,0 +1,32 @@
+"""Encoding pictures in the format that each one's name asks for."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from segmix.features.picture import Indexed
+from segmix.files.png import deflate_indices, encode_png, indexed_png
+from segmix.threads import thread_map
+
+Drawing = np.ndarray | Indexed  # an array is gray, gray and alpha, RGB or RGBA by its last axis
+
+
+def encode_pictures(pictures: Mapping[Path, Drawing]) -> dict[Path, bytes]:
+    """Encode on threads. Indexed pictures with the same indices are compressed once."""
+    groups: dict[int, dict[Path, Drawing]] = {}
+    for path, picture in pictures.items():
+        groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[path] = picture
+    encoded = {path: data for group in thread_map(_encode_group, groups.values()) for path, data in group.items()}
+    return {path: encoded[path] for path in pictures}
+
+
+def _encode_group(group: dict[Path, Drawing]) -> dict[Path, bytes]:
+    encoded, stream = {}, b""
+    for path, picture in group.items():
+        if isinstance(picture, Indexed):
+            stream = stream or deflate_indices(picture.indices)
+            encoded[path] = indexed_png(picture, stream)
+        else:
+            encoded[path] = encode_png(picture)
+    return encoded

@@ -1,0 +1,54 @@
+"""Reading users' files, and text as their editors save it."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from segmix.errors import InputError
+
+BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """At most `limit` bytes from the start of a file."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("not a file; give the path of one")
+        with path.open("rb") as file:
+            return file.read(min(limit, path.stat().st_size))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError("no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
+
+
+def read_text(path: Path, limit: int, errors: str = "strict") -> str:
+    data = read_bytes(path, limit + 1)
+    if len(data) > limit:
+        raise InputError(f"larger than the {limit:,} bytes that such a file may have; check that it is the right one")
+    try:
+        return data.decode(_encoding(data), errors).lstrip("\ufeff")
+    except UnicodeDecodeError:
+        raise InputError("not UTF-8 or UTF-16 text; check that it is the right file, and save it as UTF-8") from None
+
+
+@contextmanager
+def blaming(path: object) -> Iterator[None]:
+    """Put the name of the file at the head of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _encoding(data: bytes) -> str:
+    for encoding, marks in BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
+            return encoding
+    if 0 in data[:2]:  # UTF-16 without a mark, starting with a Latin character
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""The families behind scikit-learn's names, without depending on scikit-learn."""

@@ -1,0 +1,66 @@
+"""Checks on what an estimator is given. Some wording is fixed by scikit-learn's conformance tests."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from segmix.errors import InputError, UsageError
+from segmix.mixture.rows import Rows
+
+
+def as_values(X: Any) -> np.ndarray:
+    if hasattr(X, "toarray"):
+        raise InputError("sparse data is not supported; pass X.toarray()")
+    values = np.asarray(X)
+    if values.dtype.kind == "c":
+        raise InputError("Complex data not supported; pass the real and imaginary parts as features")
+    values = values if values.dtype.kind in "fiub" else values.astype(float)
+    if values.ndim != 2:
+        raise InputError(f"X has shape {values.shape}. Reshape your data to (n_samples, n_features)")
+    for length, what in zip(values.shape, ("sample", "feature")):
+        if not length:
+            raise InputError(f"X has 0 {what}(s) (shape={values.shape}) while a minimum of 1 is required.")
+    if not np.isfinite(values).all():
+        raise InputError("X contains NaN or infinity; drop or fill those rows")
+    return values
+
+
+def as_rows(values: np.ndarray, sample_weight: Any) -> Rows:
+    if sample_weight is None:
+        return Rows.unweighted(values)
+    weights = as_array("sample_weight", sample_weight, (len(values),))
+    if weights.min() < 0 or not weights.any():
+        raise InputError("sample_weight must not be negative or all zero; give some row a positive weight")
+    return Rows(values, weights)
+
+
+def as_array(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.asarray(given, dtype=float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise UsageError(f"{name} must hold finite numbers in the shape {shape}; its shape is {array.shape}")
+    return array
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    return np.random.default_rng(random_state)
+
+
+def check_counts(**counts: Any) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise UsageError(f"{name} must be a whole number of at least 1, not {count!r}")
+
+
+def check_amounts(**amounts: Any) -> None:
+    for name, amount in amounts.items():
+        if not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
+            raise UsageError(f"{name} must be a finite number of at least 0, not {amount!r}")
+
+
+def check_enough_rows(rows: Rows, n_components: int) -> None:
+    if len(rows) < n_components:
+        raise InputError(f"n_samples={len(rows)} is too few for {n_components} components; ask for fewer")

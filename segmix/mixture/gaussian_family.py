@@ -1,0 +1,90 @@
+"""The E-step and M-step of a Gaussian mixture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segmix.mixture.covariance import FORMS, raise_to_floor
+from segmix.mixture.em import DEAD_SHARE
+from segmix.mixture.gaussians import Gaussians, Whitened
+from segmix.mixture.kmeans import Centers
+from segmix.mixture.moments import TINY, Moments
+from segmix.mixture.responsibilities import normalize
+from segmix.mixture.rows import Rows
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Imagined rows around each mean, of this `variance`, that weigh `share` of all the data."""
+
+    share: float = 0.0
+    variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class GaussianFamily:
+    form: str = "full"
+    reg_covar: float = 0.0  # added to every variance
+    floor: float = 0.0  # no variance, in any direction, goes below this
+    prior: Prior = Prior()
+    fixed_variances: tuple[float, ...] = ()  # of the last features, which are then independent of the others
+
+    def chunk_size(self, parameters: Gaussians) -> int:
+        return parameters.chunk_size
+
+    def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
+        evaluator = parameters.evaluator
+        prepared = evaluator.prepare(chunk.values)
+        shares, log_evidence = normalize(evaluator.log_joint(prepared))
+        shares *= chunk.weights
+        return evaluator.moments(prepared, shares, log_evidence @ chunk.weights)
+
+    def objective(self, parameters: Gaussians, statistics: Moments) -> float:
+        """The mean log-likelihood, plus that of the prior's imagined rows."""
+        spreads = self.prior.variance * np.einsum("kii->k", parameters.precisions)
+        log_prior = -self.prior.share * (parameters.log_determinants + spreads).sum() / 2
+        return float(statistics.log_likelihood / statistics.weight + log_prior)
+
+    def update(self, parameters: Gaussians, statistics: Moments) -> Gaussians:
+        return Gaussians(statistics.counts / statistics.weight, statistics.means, self._covariances(statistics))
+
+    def reseed(self, parameters: Gaussians, statistics: Moments) -> Gaussians | None:
+        """Give each dead component one half of the component that scatters most."""
+        dead = np.flatnonzero(parameters.weights < DEAD_SHARE)
+        if not dead.size:
+            return None
+        weights, means, covariances = parameters.weights.copy(), parameters.means.copy(), parameters.covariances.copy()
+        for k in dead:
+            donor = np.argmax(weights * np.einsum("kii->k", covariances))
+            variances, axes = np.linalg.eigh(covariances[donor])
+            step = axes[:, -1] * np.sqrt(variances[-1]) / 2
+            means[k], means[donor] = means[donor] + step, means[donor] - step
+            weights[[k, donor]] = (weights[k] + weights[donor]) / 2
+            covariances[k] = covariances[donor]
+        return Gaussians(weights, means, covariances)
+
+    def start(self, centers: Centers, rows: Rows) -> Gaussians:
+        """One M-step with every row given wholly to its nearest center."""
+        n_components, n_features = centers.points.shape
+        spheres = np.tile(np.eye(n_features), (n_components, 1, 1))
+        rough = Gaussians(np.full(n_components, 1 / n_components), centers.points, spheres)
+        evaluator = Whitened(rough)  # how tight the clusters are is not known yet
+
+        def measure(chunk: Rows) -> Moments:
+            shares = (centers.nearest(chunk.values) == np.arange(n_components)[:, None]) * chunk.weights
+            return evaluator.moments(chunk.values, shares, 0.0)
+
+        statistics = rows.total(measure, rough.chunk_size)
+        start = self.update(rough, statistics)
+        return self.reseed(start, statistics) or start
+
+    def _covariances(self, statistics: Moments) -> np.ndarray:
+        # Σ_k = (scatter_k + ν s I) / (N_k + ν), for a prior of weight ν and variance s.
+        n_free = statistics.sums.shape[1] - len(self.fixed_variances)
+        imagined = self.prior.share * statistics.weight
+        counts = statistics.counts + imagined + TINY
+        scatters = statistics.scatters[:, :n_free, :n_free] + imagined * self.prior.variance * np.eye(n_free)
+        free = FORMS[self.form].constrain(scatters / counts[:, None, None], counts) + self.reg_covar * np.eye(n_free)
+        covariances = np.tile(np.diag([0.0] * n_free + list(self.fixed_variances)), (len(counts), 1, 1))
+        covariances[:, :n_free, :n_free] = raise_to_floor(free, self.floor) if self.floor else free
+        return covariances

@@ -1,0 +1,53 @@
+"""The sufficient statistics of Gaussian components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+TINY = 1e-300  # added to a count before dividing by it
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Responsibility-weighted sums, taken about an anchor near the data so that little cancels."""
+
+    anchors: np.ndarray  # (K, D)     a_k
+    counts: np.ndarray  # (K,)       Σ w r
+    sums: np.ndarray  # (K, D)     Σ w r (x − a_k)
+    products: np.ndarray  # (K, D, D)  Σ w r (x − a_k)(x − a_k)ᵀ
+    log_likelihood: float  # Σ w log p(x)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        if not np.array_equal(self.anchors, other.anchors):
+            other = other.about(self.anchors)
+        return Moments(
+            self.anchors,
+            self.counts + other.counts,
+            self.sums + other.sums,
+            self.products + other.products,
+            self.log_likelihood + other.log_likelihood,
+        )
+
+    def about(self, anchors: np.ndarray) -> "Moments":
+        shift = self.anchors - anchors
+        sums = self.sums + self.counts[:, None] * shift
+        products = self.products + outer(self.sums, shift) + outer(shift, sums)
+        return Moments(anchors, self.counts, sums, products, self.log_likelihood)
+
+    @property
+    def weight(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.anchors + self.sums / (self.counts[:, None] + TINY)
+
+    @property
+    def scatters(self) -> np.ndarray:
+        """Σ w r (x − mean)(x − mean)ᵀ, for each component."""
+        scatters = self.products - outer(self.sums, self.sums / (self.counts[:, None] + TINY))
+        return (scatters + scatters.mT) / 2
+
+
+def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return left[:, :, None] * right[:, None, :]

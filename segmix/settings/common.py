@@ -1,0 +1,19 @@
+"""Options that all jobs share."""
+
+from dataclasses import dataclass
+
+from segmix.settings.checks import Whole, check_fields
+
+DEFAULT_OUTPUT = "segmix-out"
+SEED = Whole(0, 2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a job may use. These never change a result."""
+
+    jobs: int | None = None  # all cores
+    max_pixels: int = 200_000_000
+
+    def __post_init__(self) -> None:
+        check_fields(self, jobs=Whole(1, 1024), max_pixels=Whole(1, 10**12))

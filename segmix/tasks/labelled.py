@@ -1,0 +1,51 @@
+"""The files of a labelled image."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segmix.features.picture import Header
+from segmix.files.drawings import heat_drawing, label_drawing, painted, with_alpha
+from segmix.files.outputs import Outputs
+from segmix.files.pictures import Drawing
+from segmix.segmentation.labels import ClassRow
+from segmix.segmentation.result import Labelling
+
+FORMAT, VERSION = "segmix-result", 1
+
+
+def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
+    """By the kind that goes in each file's name."""
+    included = result._picture.included
+    drawn = {
+        "segments": painted(result.labels, result._colors, included),
+        "labels": label_drawing(result.labels, included),
+        "uncertainty": heat_drawing(result.uncertainty, included),
+    }
+    if "overlay" in save:
+        alpha = result._picture.alpha
+        drawn["overlay"] = with_alpha(result.overlay, None if alpha is None else alpha > 0)
+    if "masks" in save:
+        drawn |= {f"masks.{k}": (result.labels == k) * np.uint8(255) for k in range(len(result._names))}
+    return drawn
+
+
+def picture_path(kind: str, header: Header, outputs: Outputs) -> Path:
+    return outputs.main_path("segments.png") if kind == "segments" else outputs.path(f"{kind}.png")
+
+
+def record(header: Header, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": settings,
+        "width": header.width,
+        "height": header.height,
+        "excluded_pixels": header.width * header.height - sum(row.pixels for row in rows),
+        "classes": [asdict(row) for row in rows],
+        **facts,
+        "notes": list(header.notes),
+    }

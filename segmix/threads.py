@@ -1,0 +1,83 @@
+"""One budget of cores, and an ordered map over it.
+
+Work is always cut by the size of the data, never by the number of cores, and BLAS runs on one thread
+inside each piece. That is why results do not depend on `--jobs`.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+LARGE_BLOCK = 16 << 20
+
+_budget: ContextVar[int | None] = ContextVar("cores", default=None)
+
+
+def available_cores() -> int:
+    if budget := _budget.get():
+        return budget
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def cores(jobs: int | None = None) -> Iterator[None]:
+    """Use `jobs` cores inside the block; None keeps the present budget."""
+    _keep_freed_memory()
+    with _single_threaded_blas() if _budget.get() is None else nullcontext():
+        token = _budget.set(jobs or available_cores())
+        try:
+            yield
+        finally:
+            _budget.reset(token)
+
+
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield `function(item)` in order. A map inside another one runs on its caller's thread."""
+    items = list(items)
+    if len(items) < 2 or available_cores() == 1:
+        return map(function, items)
+    return _pool(available_cores()).map(function, items)
+
+
+def thread_each(function: Callable[[Item], object], items: Iterable[Item]) -> None:
+    for _ in thread_map(function, items):
+        pass
+
+
+def spans(length: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+@cache
+def _pool(n_threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(n_threads, "segmix", initializer=_budget.set, initargs=(1,))
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block. glibc then reuses blocks up to that size, instead of faulting in each chunk's anew."""
+    bytes(LARGE_BLOCK)
+
+
+def _single_threaded_blas() -> AbstractContextManager[Any]:
+    if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
+        return nullcontext()
+    return _blas_controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _blas_controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child inherits the pool but not its threads
