@@ -51,6 +51,11 @@ def thread_each(function: Callable[[Item], object], items: Iterable[Item]) -> No
         pass
 
 
+def in_background(function: Callable[[], Result]) -> Callable[[], Result]:
+    """Start `function` on a spare core, if there is one. Call what is returned to get its result."""
+    return function if available_cores() == 1 else _pool(available_cores()).submit(function).result
+
+
 def spans(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 

@@ -45,6 +45,6 @@ def command(inputs: Sequence[str], given: Options) -> int:
     if fitted:
         outputs = Outputs(destination.folder, "model", destination.overwrite, destination.main, tuple(paths))
         [path] = outputs.write({outputs.main_path("json"): encode_model(fitted.model)})
-        record = describe_model(fitted.model) | fitted.as_json() | {"notes": fitted.notes, "outputs": [path]}
+        record = describe_model(fitted.model) | fitted.as_json() | {"outputs": [path]}
         session.console.result(path, record, show_model(path, record) + written(record))
     return session.finish()

@@ -1,14 +1,17 @@
 """The one shape in which every job sees an image."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from segmix.errors import InputError
+from segmix.features.table import ColorTable
 from segmix.threads import spans
 
 STRIP_PIXELS = 1 << 22
+MIN_TABLE_PIXELS = 400_000  # below this the table of 2²⁴ colors costs more than it saves
 TILE = 256  # strips are whole rows of output tiles
 COLOR_OVERSHOOT = 0.25  # resampling and sharpening leave float color a little outside 0–1
 
@@ -51,6 +54,12 @@ class Picture:
     def rows(self) -> np.ndarray:
         """The pixels as (n, n_channels)."""
         return self.pixels.reshape(-1, self.pixels.shape[2])
+
+    @cached_property
+    def color_table(self) -> ColorTable | None:
+        """None where looking colors up would not pay."""
+        pays = len(self.rows) >= MIN_TABLE_PIXELS or self.pixels.shape[2] == 1
+        return ColorTable(self.rows) if pays and ColorTable.holds(self.rows) else None
 
     def strip(self, rows: slice) -> "Picture":
         alpha, included = (None if plane is None else plane[rows] for plane in (self.alpha, self.included))

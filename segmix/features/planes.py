@@ -6,19 +6,15 @@ import numpy as np
 
 from segmix.features.picture import Picture
 from segmix.features.recipe import Recipe, frame_positions
-from segmix.features.table import ColorTable
 from segmix.threads import spans, thread_each
 
 Reading = Callable[[np.ndarray], Sequence[np.ndarray]]  # features (n, D) to arrays of n rows each
-
-MIN_TABLE_PIXELS = 400_000  # below this the table of 2²⁴ colors costs more than it saves
 
 
 def map_pixels(picture: Picture, recipe: Recipe, reading: Reading, chunk_size: int) -> list[np.ndarray]:
     """One plane of shape (height, width, ...) for each array that `reading` returns."""
     pixels, white = picture.rows, picture.header.white
-    if not recipe.position and ColorTable.holds(pixels) and (len(pixels) >= MIN_TABLE_PIXELS or pixels.shape[1] == 1):
-        table = ColorTable(pixels)
+    if not recipe.position and (table := picture.color_table):
         columns = _fill(lambda span: reading(recipe.colors(table.colors[span], white)), len(table.colors), chunk_size)
         planes = table.spread(*columns)
     else:

@@ -17,7 +17,8 @@ def encode_pictures(pictures: Mapping[Path, Drawing]) -> dict[Path, bytes]:
     groups: dict[int, dict[Path, Drawing]] = {}
     for path, picture in pictures.items():
         groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[path] = picture
-    encoded = {path: data for group in thread_map(_encode_group, groups.values()) for path, data in group.items()}
+    slowest_first = reversed(groups.values())  # the maps that follow the labels are noisier
+    encoded = {path: data for group in thread_map(_encode_group, slowest_first) for path, data in group.items()}
     return {path: encoded[path] for path in pictures}
 
 

@@ -35,8 +35,7 @@ class GaussianFamily:
     def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
         evaluator = parameters.evaluator
         prepared = evaluator.prepare(chunk.values)
-        shares, log_evidence = normalize(evaluator.log_joint(prepared))
-        shares *= chunk.weights
+        shares, log_evidence = normalize(evaluator.log_joint(prepared), chunk.weights)
         return evaluator.moments(prepared, shares, log_evidence @ chunk.weights)
 
     def objective(self, parameters: Gaussians, statistics: Moments) -> float:

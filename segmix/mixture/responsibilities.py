@@ -6,16 +6,27 @@ LOG_NEGLIGIBLE = -80.0  # exp of less is nearly subnormal in float32, and subnor
 FAST_EXP_CELLS = 1 << 14  # from this size exp runs in float32, which is four times as fast and good to 1e-7
 
 
-def normalize(log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return r_kn = p(x_n, k) / p(x_n) and log p(x_n). Overwrites `log_joint`."""
-    peak = log_joint.max(axis=0)
-    log_joint -= peak
-    np.maximum(log_joint, LOG_NEGLIGIBLE, out=log_joint)
-    precision = np.float32 if log_joint.size >= FAST_EXP_CELLS else log_joint.dtype
-    joint = np.exp(log_joint, out=log_joint, dtype=precision, casting="same_kind")
+def normalize(log_joint: np.ndarray, weights: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """Return w_n r_kn, where r_kn = p(x_n, k) / p(x_n), and log p(x_n). Overwrites `log_joint`."""
+    peak, joint = log_joint.max(axis=0), log_joint
+    joint[:] = _relative(log_joint, peak, np.float32 if log_joint.size >= FAST_EXP_CELLS else np.float64)
     evidence = joint.sum(axis=0)
-    joint *= 1 / evidence
+    joint *= weights / evidence
     return joint, peak + np.log(evidence)
+
+
+def rough_responsibilities(log_joint: np.ndarray) -> np.ndarray:
+    """r_kn in float32, which is all that a picture needs. Overwrites `log_joint`."""
+    joint = _relative(log_joint, log_joint.max(axis=0), np.float32)
+    joint *= 1 / joint.sum(axis=0)
+    return joint
+
+
+def _relative(log_joint: np.ndarray, peak: np.ndarray, precision: type[np.floating]) -> np.ndarray:
+    log_joint -= peak
+    with np.errstate(over="ignore"):
+        joint = log_joint.astype(precision, copy=False)
+    return np.exp(joint.clip(LOG_NEGLIGIBLE, 0.0, out=joint), out=joint)
 
 
 def likeliest(scores: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from segmix.threads import spans, thread_map
 
-CACHE_CELLS = 1 << 16  # a (components, rows) array of this size stays in a core's L2 cache
+CACHE_CELLS = 1 << 17  # a (components, rows) array of this size stays in cache, and threads seldom wait for the GIL
 
 
 class Summable(Protocol):
@@ -52,7 +52,7 @@ class Rows:
 
 
 def rows_per_chunk(n_components: int) -> int:
-    return min(max(CACHE_CELLS // n_components, 256), 8192)
+    return min(max(CACHE_CELLS // n_components, 256), 16_384)
 
 
 def map_chunks(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray, chunk_size: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from segmix.features.picture import Picture
 from segmix.features.planes import map_pixels
-from segmix.mixture.responsibilities import likeliest, normalize
+from segmix.mixture.responsibilities import likeliest, rough_responsibilities
 from segmix.model import Model
 from segmix.segmentation.labels import label_type, mark_excluded
 from segmix.segmentation.uncertainty import MEASURES
@@ -36,11 +36,9 @@ class Classifier:
         mixture = self.model.mixture
 
         def reading(features: np.ndarray) -> Sequence[np.ndarray]:
-            log_joint = mixture.log_joint(features)
-            log_joint -= log_joint.max(axis=0)  # what is left fits float32, which is twice as fast
-            return readout(normalize(np.maximum(log_joint, -1e30, dtype=float).astype(np.float32))[0])
+            return readout(rough_responsibilities(mixture.log_joint(features)))
 
-        return _cleared(map_pixels(picture, self.model.recipe, reading, 2 * mixture.chunk_size), picture)
+        return _cleared(map_pixels(picture, self.model.recipe, reading, mixture.chunk_size), picture)
 
     def outliers(self, picture: Picture) -> np.ndarray:
         """How many standard deviations each pixel's color lies from the nearest class."""

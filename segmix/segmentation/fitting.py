@@ -35,7 +35,7 @@ class Fitted:
 
     def as_json(self) -> dict[str, Any]:
         facts = {"log_likelihood": self.log_likelihood, "iterations": len(self.lower_bounds)}
-        return facts | {"converged": self.converged}
+        return facts | {"converged": self.converged, "notes": list(self.notes)}
 
 
 def summary_size(settings: FitSettings) -> int:

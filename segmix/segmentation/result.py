@@ -14,6 +14,7 @@ from segmix.segmentation.classify import Classifier
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
 from segmix.settings.segment import SegmentSettings
+from segmix.threads import in_background
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +75,10 @@ class Segmentation(Labelling):
         return self._classifier.model
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return self._picture.header.notes + (self._fitted.notes if self._fitted else ())
+
+    @property
     def log_likelihood(self) -> float | None:
         """The mean over the pixels fitted; None if a model was given."""
         return self._fitted.log_likelihood if self._fitted else None
@@ -105,5 +110,7 @@ def segment_picture(picture: Picture, settings: SegmentSettings, model: Model | 
     if model is not None:
         return Segmentation.of(picture, Classifier(model, settings))
     assert settings.fit
+    wait_for_table = in_background(lambda: settings.fit and not settings.fit.position and picture.color_table)
     fitted = fit_raster(picture, settings.fit)
-    return Segmentation.of(picture.noting(*fitted.notes), Classifier(fitted.model, settings), fitted)
+    wait_for_table()
+    return Segmentation.of(picture, Classifier(fitted.model, settings), fitted)

@@ -47,5 +47,5 @@ def record(header: Header, settings: dict[str, Any], rows: list[ClassRow], facts
         "excluded_pixels": header.width * header.height - sum(row.pixels for row in rows),
         "classes": [asdict(row) for row in rows],
         **facts,
-        "notes": list(header.notes),
+        "notes": [*header.notes, *facts.get("notes", ())],
     }

@@ -17,6 +17,7 @@ from segmix.model import Model
 from segmix.segmentation.result import Segmentation, segment_picture
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
+from segmix.threads import in_background
 
 OUTLIER_RANGE = 8  # standard deviations at the hot end of the outlier map
 
@@ -33,9 +34,10 @@ class SegmentTask:
     def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
         result = segment_picture(read_picture(source, self.max_pixels), self.settings, self.model)
         header, facts = result._picture.header, result._fitted.as_json() if result._fitted else {}
-        record = labelled.record(header, self._settings(result.model), result.classes, facts)
         drawings = {labelled.picture_path(kind, header, outputs): it for kind, it in self._drawings(result).items()}
+        classes = in_background(lambda: result.classes)
         files = encode_pictures(drawings) | self._model_files(result.model, outputs)
+        record = labelled.record(header, self._settings(result.model), classes(), facts)
         written = outputs.write(files | {outputs.path("json"): encode_json(record)})
         for kind in {"masks", "probabilities"} & set(self.save):
             outputs.prune(kind, len(result.classes))
