@@ -6,18 +6,32 @@ from typing import TYPE_CHECKING, Any
 from segmix.errors import SegmixError
 
 if TYPE_CHECKING:
+    from segmix.api.compress import compress, decompress, quantize
     from segmix.api.segment import segment
     from segmix.files.models import load_model, save_model
     from segmix.mixture.estimators.gaussian import GaussianMixture
     from segmix.mixture.estimators.kmeans import KMeans
 
 __version__ = "0.1.0"
-__all__ = ["GaussianMixture", "KMeans", "SegmixError", "load_model", "save_model", "segment"]
+__all__ = [
+    "GaussianMixture",
+    "KMeans",
+    "SegmixError",
+    "compress",
+    "decompress",
+    "load_model",
+    "quantize",
+    "save_model",
+    "segment",
+]
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "GaussianMixture": "mixture.estimators.gaussian",
     "KMeans": "mixture.estimators.kmeans",
+    "compress": "api.compress",
+    "decompress": "api.compress",
+    "quantize": "api.compress",
     "load_model": "files.models",
     "save_model": "files.models",
     "segment": "api.segment",

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from segmix.features.picture import color_channels, to_bytes
 from segmix.features.recipe import Recipe
 from segmix.mixture.gaussians import Gaussians
+
+ROUNDING_VARIANCE = 1 / 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -13,8 +16,25 @@ class Model:
     recipe: Recipe
     method: str
     mixture: Gaussians  # K-means is kept as the equal-weight spherical mixture that has the same borders
-    colors: np.ndarray  # (n_classes, 3), uint8 sRGB
+    colors: np.ndarray  # (n_classes, 3), uint8 sRGB; a palette may have alpha as well
     names: tuple[str, ...]
+
+    @classmethod
+    def of_palette(cls, colors: np.ndarray, counts: np.ndarray, variance: float) -> "Model":
+        mixture = _spheres(colors[:, :3], counts, variance)
+        return cls(Recipe("rgb"), "palette", mixture, colors, default_names(len(colors), "color"))
+
+    @classmethod
+    def of_blocks(cls, entries: np.ndarray, block: int, counts: np.ndarray, variance: float) -> "Model":
+        pixels = entries.reshape(len(entries), block * block, -1)
+        recipe = Recipe("rgb" if pixels.shape[2] == 3 else "gray", block=block)
+        colors = to_bytes(color_channels(pixels.mean(axis=1)), 255)
+        return cls(recipe, "block", _spheres(entries, counts, variance), colors, default_names(len(entries), "block"))
+
+    @property
+    def palette(self) -> np.ndarray:
+        """The colors as RGBA."""
+        return np.pad(self.colors, ((0, 0), (0, 4 - self.colors.shape[1])), constant_values=255)
 
     @property
     def weights(self) -> np.ndarray:
@@ -34,3 +54,7 @@ class Model:
 
 def default_names(count: int, noun: str = "class") -> tuple[str, ...]:
     return tuple(f"{noun} {label}" for label in range(count))
+
+
+def _spheres(means: np.ndarray, counts: np.ndarray, variance: float) -> Gaussians:
+    return Gaussians.spherical(counts / counts.sum(), means.astype(float), max(variance, ROUNDING_VARIANCE))

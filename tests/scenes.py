@@ -60,3 +60,14 @@ def tree(folder):
     """The bytes of every visible file."""
     files = (path for path in sorted(Path(folder).rglob("*")) if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def disc(size=64):
+    """A white disc with a feathered edge, and black where it is hidden."""
+    radius = np.hypot(*(np.indices((size, size)) - size / 2 + 0.5))
+    alpha = np.rint(255 * ((0.42 * size - radius) / 7).clip(0, 1)).astype(np.uint8)
+    return np.dstack([(alpha > 0) * np.uint8(255)] * 3 + [alpha])
+
+
+def psnr(original, copy):
+    return 10 * np.log10(255**2 / np.mean((np.asarray(original, float) - copy) ** 2))

@@ -55,7 +55,7 @@ class Cost:
 
 
 def segmix(*arguments: object) -> Command:
-    return [sys.executable, "-m", "segmix", *arguments]
+    return [sys.executable, "-m", "segmix", *arguments, "-q"]
 
 
 def python(code: str, *arguments: object) -> Command:

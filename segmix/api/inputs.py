@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from segmix.errors import UsageError
 from segmix.features.picture import Picture
 from segmix.files.models import load_model
 from segmix.files.reading import read_picture
@@ -30,6 +31,12 @@ def as_picture(image: ImageLike, max_pixels: int) -> Picture:
 
 def as_model(model: Model | PathLike | None) -> Model | None:
     return model if model is None or isinstance(model, Model) else load_model(model)
+
+
+def as_class_model(model: Model | PathLike | None) -> Model | None:
+    if (loaded := as_model(model)) and loaded.recipe.block:
+        raise UsageError("--model is a codebook of blocks, not of colors; use it with `segmix compress`")
+    return loaded
 
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

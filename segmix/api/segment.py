@@ -1,6 +1,6 @@
 """`segmix.segment`."""
 
-from segmix.api.inputs import ImageLike, PathLike, as_model, as_picture, given_options
+from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_picture, given_options
 from segmix.model import Model
 from segmix.segmentation.result import Segmentation, segment_picture
 from segmix.settings.common import Limits
@@ -36,4 +36,4 @@ def segment(
     """
     settings, limits = SegmentSettings.from_options(given_options(segment, locals())), Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        return segment_picture(as_picture(image, limits.max_pixels), settings, as_model(model))
+        return segment_picture(as_picture(image, limits.max_pixels), settings, as_class_model(model))

@@ -11,7 +11,18 @@ from segmix.files.marks import is_ours
 from segmix.settings.common import DEFAULT_OUTPUT
 
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".png")
-RESULT_KINDS = {"segments", "labels", "uncertainty", "overlay", "masks", "probabilities", "outliers", "soft", "palette"}
+RESULT_KINDS = {
+    "segments",
+    "labels",
+    "uncertainty",
+    "overlay",
+    "masks",
+    "probabilities",
+    "outliers",
+    "soft",
+    "palette",
+    "codebook",
+}
 CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 from segmix import __version__
-from segmix.cli import console, fit, info, segment
+from segmix.cli import compress, console, decompress, fit, info, quantize, segment
 from segmix.errors import SegmixError, UsageError
 
 # segmix spreads its work over the cores itself, and idle library threads are slow to start.
@@ -17,7 +17,7 @@ FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    commands=[segment.command, fit.command, info.command],
+    commands=[segment.command, fit.command, quantize.command, compress.command, decompress.command, info.command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Try `segmix segment photo.jpg`, and `segmix COMMAND --help` for the options and more examples.",
 )

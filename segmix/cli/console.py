@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-MAX_TABLE_ROWS = 32
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
@@ -47,28 +46,6 @@ class Console:
     def tell(self, line: str) -> None:
         if not self.as_json and not self.quiet:
             say(plain(line))
-
-
-def heading(source: object, facts: str) -> str:
-    return f"{click.style(plain(source), bold=True)}  {facts}"
-
-
-def class_table(classes: Sequence[Mapping[str, Any]]) -> list[str]:
-    shown = classes[:MAX_TABLE_ROWS]
-    width = max(len(plain(row["name"])) for row in shown)
-    lines = []
-    for row in shown:
-        swatch = click.style("    ", bg=tuple(bytes.fromhex(row["color"][1:7])))  # type: ignore[arg-type]
-        doubt = f"  uncertainty {row['uncertainty']:.2f}" if "uncertainty" in row else ""
-        lines.append(f"  {swatch} {row['color']}  {plain(row['name']):{width}}  {row['percent']:6.2f}%{doubt}")
-    return lines + ([f"  and {len(classes) - len(shown)} more"] if len(classes) > len(shown) else [])
-
-
-def written(record: Mapping[str, Any]) -> list[str]:
-    if not record["outputs"]:
-        return []
-    first, *others = record["outputs"]
-    return [f"  wrote {plain(first)}" + (f" and {len(others)} more beside it" if others else "")]
 
 
 def _is_control(sign: str) -> bool:

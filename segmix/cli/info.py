@@ -1,19 +1,18 @@
 """`segmix info`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from segmix.batch.outcome import Failure, attempt
 from segmix.cli import options
-from segmix.cli.console import class_table, heading, plain
 from segmix.cli.running import Session
+from segmix.cli.views import show_container, show_model
 from segmix.settings.checks import Options
 
 
-@options.command_of("info", [options.JSON], ["segmix-out/model.json"])
+@options.command_of("info", [options.JSON], ["segmix-out/photo.smx", "segmix-out/model.json --json"])
 def command(inputs: Sequence[str], given: Options) -> int:
-    """Describe a model file."""
+    """Describe an .smx file or a model file."""
     from segmix.tasks.info import describe_file
 
     session = Session(inputs, given)
@@ -22,12 +21,6 @@ def command(inputs: Sequence[str], given: Options) -> int:
         if isinstance(record, Failure):
             session.fail(path, record)
         else:
-            session.console.result(path, record, show_model(path, record))
+            show = show_container if record["format"] == "smx" else show_model
+            session.console.result(path, record, show(path, record))
     return session.finish()
-
-
-def show_model(source: object, record: Mapping[str, Any]) -> list[str]:
-    features = record["features"]
-    facts = f"model of {len(record['classes'])} classes: {plain(record['method'])} in {features['space']}"
-    position = f", position {features['position']:g}" if features["position"] else ""
-    return [heading(source, facts + position), *class_table(record["classes"])]

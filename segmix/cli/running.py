@@ -1,5 +1,6 @@
 """Running a task over the inputs, and telling the user how it went."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.plan import Destination, plan_outputs
-from segmix.cli.console import Console, class_table, error, heading, written
+from segmix.cli.console import Console, error
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
+
+FILE_OPTIONS = ("model", "palette")
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
@@ -27,12 +30,12 @@ class Session:
         output, overwrite = self.given.get("output", DEFAULT_OUTPUT), self.given.get("overwrite", False)
         return Destination.parse(output, main_suffixes, overwrite, single)
 
-    def run(self, task: Any, show: Show) -> int:
+    def run(self, task: Any, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
         from segmix.threads import cores
 
         destination = self.destination(task.main_suffixes, is_single_file(self.arguments))
-        inputs = find_inputs(self.arguments, IMAGE_SUFFIXES, destination.folder)
-        also_read = [Path(self.given["model"])] if "model" in self.given else []
+        inputs = find_inputs(self.arguments, suffixes, destination.folder)
+        also_read = [Path(self.given[name]) for name in FILE_OPTIONS if os.path.isfile(self.given.get(name, ""))]  # noqa: PTH113
         with cores(self.limits.jobs):
             for item, outputs in zip(inputs, plan_outputs(inputs, destination, also_read)):
                 record = Failure(item.problem) if item.problem else attempt(task, item.path, outputs)
@@ -51,7 +54,3 @@ class Session:
         for failure in self.failures:
             error(failure)
         return 1 if self.failures else 0
-
-
-def show_classes(source: object, record: Mapping[str, Any]) -> list[str]:
-    return [heading(source, f"{record['width']}×{record['height']}"), *class_table(record["classes"]), *written(record)]

@@ -6,7 +6,8 @@ import click
 
 from segmix.cli import options
 from segmix.cli.fit_options import FIT_OPTIONS
-from segmix.cli.running import Session, show_classes
+from segmix.cli.running import Session
+from segmix.cli.views import show_classes
 from segmix.settings.checks import Options
 from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettings
 
@@ -37,8 +38,8 @@ def command(inputs: Sequence[str], given: Options) -> int:
     An INPUT is a file, a folder or a glob.
     """
     settings, session = SegmentSettings.from_options(given), Session(inputs, given)
-    from segmix.api.inputs import as_model
+    from segmix.api.inputs import as_class_model
     from segmix.tasks.segment import SegmentTask
 
-    task = SegmentTask(settings, as_model(given.get("model")), given.get("save", ()), session.limits.max_pixels)
+    task = SegmentTask(settings, as_class_model(given.get("model")), given.get("save", ()), session.limits.max_pixels)
     return session.run(task, show_classes)

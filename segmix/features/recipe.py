@@ -16,15 +16,16 @@ class Recipe:
     band_deviations: tuple[float, ...] = ()
     position: float = 0.0  # the weight that was asked for
     position_scale: float = 0.0  # feature units to one unit of `frame_positions`
+    block: int = 0  # if not 0, a row is a square of pixels of this side, in reading order
 
     @property
     def n_colors(self) -> int:
-        """How many of the features are not position."""
+        """How many features the color of one pixel has."""
         return len(self.band_means) if self.space == "bands" else SPACES[self.space].n_features
 
     @property
     def n_features(self) -> int:
-        return self.n_colors + (2 if self.position else 0)
+        return self.n_colors * max(self.block, 1) ** 2 + (2 if self.position else 0)
 
     def colors(self, pixels: np.ndarray, white: float) -> np.ndarray:
         """Pixels (n, n_channels) as (n, n_colors)."""

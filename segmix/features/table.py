@@ -4,6 +4,7 @@ import numpy as np
 
 from segmix.threads import spans, thread_each
 
+MAX_SORTED_PIXELS = 1 << 20
 GATHER_PIXELS = 1 << 17  # NumPy widens indices to 64 bits; this many stay in cache
 
 
@@ -36,11 +37,25 @@ class ColorTable:
         return planes
 
 
+def distinct_colors(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of pixels of up to four bytes, and which of them each pixel is."""
+    if len(pixels) > MAX_SORTED_PIXELS and ColorTable.holds(pixels):
+        table = ColorTable(pixels)
+        return table.colors, table.spread(np.arange(len(table.colors), dtype=np.int32))[0]
+    # Sorting each color with its pixel's number beside it is several times as fast as an argsort.
+    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)]).astype("<u4", copy=False)
+    pairs.view("<u8").ravel().sort()
+    is_first = np.concatenate([[True], pairs[1:, 1] != pairs[:-1, 1]])
+    places = np.empty(len(pixels), np.int32)
+    places[pairs[:, 0]] = np.cumsum(is_first, dtype=np.int32) - 1
+    return unpack(pairs[:, 1][is_first], pixels), places
+
+
 def pack(pixels: np.ndarray) -> np.ndarray:
     """Each pixel of up to four bytes as one integer, read straight from memory."""
-    size = pixels[0].nbytes
+    size = pixels.shape[1] * pixels.itemsize
     padded = np.empty(pixels.nbytes + 4, np.uint8)
-    padded[:-4] = np.ascontiguousarray(pixels).view(np.uint8).ravel()
+    padded[:-4] = np.ascontiguousarray(pixels).ravel().view(np.uint8)
     return np.ndarray(len(pixels), "<u4", padded, strides=(size,)) & np.uint32(256**size - 1)
 
 

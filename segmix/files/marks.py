@@ -1,14 +1,20 @@
-"""segmix knows its own files by a mark near their start, and replaces no others."""
+"""segmix knows its own files by a mark inside them, and replaces no others."""
 
 import re
 from pathlib import Path
 
 SOFTWARE = "segmix"
+XMP_MARK = (
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    b'<rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreatorTool="segmix"/></rdf:RDF></x:xmpmeta>'
+)
 HEAD_BYTES = 4096
 MARKS = re.compile(
     rb"""
       \x89PNG .{29} \0\0\0\x0ftEXtSoftware\0segmix
     | \{ \s* "format": \s* "segmix-
+    | \x89SMX
+    | GIF89a .*? !\xfe\x06segmix\0
     | GIMP\ Palette\nName:\ segmix\n
     """,
     re.VERBOSE | re.DOTALL,
@@ -20,6 +26,10 @@ def is_ours(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return MARKS.match(file.read(HEAD_BYTES)) is not None
+            head = file.read(HEAD_BYTES)
+            if head[8:12] == b"WEBP":  # which keeps its metadata at the end
+                file.seek(max(path.stat().st_size - HEAD_BYTES, 0))
+                return XMP_MARK in file.read()
+            return MARKS.match(head) is not None
     except OSError:
         return False

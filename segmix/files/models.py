@@ -17,6 +17,7 @@ from segmix.files.outputs import Outputs
 from segmix.files.text import blaming, read_text
 from segmix.mixture.gaussians import Gaussians
 from segmix.model import Model
+from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
 from segmix.settings.segment import MAX_CLASSES
 
 FORMAT, VERSION = "segmix-model", 1
@@ -46,7 +47,7 @@ def encode_model(model: Model) -> bytes:
             "features": asdict(model.recipe),
             "weights": model.weights.tolist(),
             "means": model.means.tolist(),
-            "covariances": model.covariances.tolist(),
+            "covariances": (model.covariances[:, 0, 0] if model.recipe.block else model.covariances).tolist(),
         }
     )
 
@@ -70,10 +71,13 @@ def decode_model(text: str) -> Model:
 
 def _model(document: dict[str, Any]) -> Model:
     recipe = _recipe(document["features"])
-    mixture = _mixture(document, recipe.n_features)
+    mixture = _mixture(document, recipe)
     names, colors = (_texts(document, key, len(mixture)) for key in ("names", "colors"))
-    _require(all(re.fullmatch("#[0-9a-fA-F]{6}", color) for color in colors), "each color must be #rrggbb")
-    palette = np.array([list(bytes.fromhex(color[1:])) for color in colors], np.uint8)
+    _require(
+        all(re.fullmatch("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?", color) for color in colors), "each color must be #rrggbb"
+    )
+    palette = np.array([list(bytes.fromhex(f"{color[1:]}ff"[:8])) for color in colors], np.uint8)
+    palette = palette[:, :3] if palette[:, 3].min() == 255 else palette
     return Model(recipe, str(document["method"]), mixture, palette, names)
 
 
@@ -83,14 +87,20 @@ def _recipe(features: dict[str, Any]) -> Recipe:
     means, deviations = (_numbers(features, key, (n_bands,)) for key in ("band_means", "band_deviations"))
     _require(bool((deviations > 0).all()), "band_deviations must be positive")
     position, scale = (float(_numbers(features, key, ())) for key in ("position", "position_scale"))
-    return Recipe(space, tuple(means.tolist()), tuple(deviations.tolist()), position, scale)
+    block = features["block"]
+    _require(block in range(MAX_BLOCK + 1), f"block must be from 0 to {MAX_BLOCK}")
+    _require(not block or (space in ("rgb", "gray") and not position), "blocks must be rgb or gray, with no position")
+    return Recipe(space, tuple(means.tolist()), tuple(deviations.tolist()), position, scale, int(block))
 
 
-def _mixture(document: dict[str, Any], n_features: int) -> Gaussians:
-    k = len(document["weights"])
-    _require(1 <= k <= MAX_CLASSES, f"it must have from 1 to {MAX_CLASSES} components")
+def _mixture(document: dict[str, Any], recipe: Recipe) -> Gaussians:
+    k, n_features = len(document["weights"]), recipe.n_features
+    most = MAX_CODEBOOK if recipe.block else MAX_CLASSES
+    _require(1 <= k <= most, f"it must have from 1 to {most} components")
     weights, means = _numbers(document, "weights", (k,)), _numbers(document, "means", (k, n_features))
     _require(weights.min() >= 0 and weights.any(), "weights must be at least 0, and not all 0")
+    if recipe.block:  # whole matrices would be most of the file, and the blocks share one variance
+        return Gaussians.spherical(weights, means, _numbers(document, "covariances", (k,))[0])
     covariances = _numbers(document, "covariances", (k, n_features, n_features))
     is_sound = np.allclose(covariances, covariances.mT) and np.linalg.eigvalsh(covariances).min() > 1 / MAX_MAGNITUDE
     _require(is_sound, "covariances must be symmetric and positive definite")

@@ -64,9 +64,8 @@ class GaussianFamily:
 
     def start(self, centers: Centers, rows: Rows) -> Gaussians:
         """One M-step with every row given wholly to its nearest center."""
-        n_components, n_features = centers.points.shape
-        spheres = np.tile(np.eye(n_features), (n_components, 1, 1))
-        rough = Gaussians(np.full(n_components, 1 / n_components), centers.points, spheres)
+        n_components = len(centers)
+        rough = Gaussians.spherical(np.full(n_components, 1 / n_components), centers.points, 1)
         evaluator = Whitened(rough)  # how tight the clusters are is not known yet
 
         def measure(chunk: Rows) -> Moments:

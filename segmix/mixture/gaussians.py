@@ -21,6 +21,12 @@ class Gaussians:
     means: np.ndarray  # (K, D)
     covariances: np.ndarray  # (K, D, D)
 
+    @classmethod
+    def spherical(cls, weights: np.ndarray, means: np.ndarray, variance: float) -> "Gaussians":
+        """Components that share one variance, and so one matrix in memory."""
+        k, n_features = means.shape
+        return cls(weights, means, np.broadcast_to(variance * np.eye(n_features), (k, n_features, n_features)))
+
     def __len__(self) -> int:
         return len(self.weights)
 

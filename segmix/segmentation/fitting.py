@@ -27,7 +27,6 @@ SOFT_SHARE = 1e-9  # gives a color to a class that is nowhere the likeliest
 @dataclass(frozen=True)
 class Fitted:
     model: Model
-    shares: np.ndarray  # of the pixels fitted, for each class
     log_likelihood: float  # mean over the pixels fitted
     lower_bounds: tuple[float, ...]
     converged: bool
@@ -62,14 +61,14 @@ def fit_summary(summary: Summary, settings: FitSettings, all_pixels: Callable[[R
         source = all_pixels(problem.recipe)
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
-    colors, shares = _class_colors(mixture, problem.rows, summary)
+    colors = _class_colors(mixture, problem.rows, summary)
     order = np.argsort(lab(colors, 1)[0], kind="stable")
     model = Model(problem.recipe, settings.method, mixture[order], to_bytes(colors[order], 1), default_names(k))
     notes = [f"K was lowered from {settings.k} to {k}, the number of distinct colors"] if k < settings.k else []
     if not fit.converged:
         notes.append(f"the fit had not converged after {len(fit.objectives)} iterations; raise --max-iter or --tol")
     score = mean_log_likelihood(mixture, source)
-    return Fitted(model, shares[order], score, fit.objectives, fit.converged, tuple(notes))
+    return Fitted(model, score, fit.objectives, fit.converged, tuple(notes))
 
 
 def mean_log_likelihood(mixture: Gaussians, source: Source) -> float:
@@ -85,8 +84,8 @@ class _Evidence:  # not a closure, because it may be sent to other processes
         return np.array([normalize(self.mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()])
 
 
-def _class_colors(mixture: Gaussians, rows: Rows, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
-    """The mean sRGB color of each class's pixels from 0 to 1, and its share of them."""
+def _class_colors(mixture: Gaussians, rows: Rows, summary: Summary) -> np.ndarray:
+    """The mean sRGB color of each class's pixels from 0 to 1."""
     values = summary.values
     shown = color_channels(values / summary.white) if summary.white else false_color(values, values)
 
@@ -96,4 +95,4 @@ def _class_colors(mixture: Gaussians, rows: Rows, summary: Summary) -> tuple[np.
         return (members * chunk.weights) @ np.column_stack([chunk.values[:, -3:], np.ones(len(chunk))])
 
     totals = Rows(np.hstack([rows.values, shown]), rows.weights).total(measure, mixture.chunk_size)
-    return totals[:, :3] / totals[:, 3:], totals[:, 3] / totals[:, 3].sum()
+    return totals[:, :3] / totals[:, 3:]

@@ -69,7 +69,7 @@ class KMeansMethod(Method[Centers]):
         k, n_features = parameters.points.shape
         sums = expect(KMeansFamily(), parameters, source)
         variance = max(sums.errors.sum() / (sums.counts.sum() * n_features), self.problem.floor)
-        return Gaussians(np.full(k, 1 / k), parameters.points, np.tile(variance * np.eye(n_features), (k, 1, 1)))
+        return Gaussians.spherical(np.full(k, 1 / k), parameters.points, variance)
 
 
 METHODS: dict[str, type[Method[Any]]] = {"gmm": GaussianMethod, "kmeans": KMeansMethod}

@@ -67,7 +67,7 @@ class Segmentation(Labelling):
     @classmethod
     def of(cls, picture: Picture, classifier: Classifier, fitted: Fitted | None = None) -> "Segmentation":
         model = classifier.model
-        return cls(*classifier.label(picture), picture, model.names, model.colors, classifier, fitted)
+        return cls(*classifier.label(picture), picture, model.names, model.colors[:, :3], classifier, fitted)
 
     @property
     def model(self) -> Model:

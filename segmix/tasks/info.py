@@ -4,14 +4,45 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from segmix.compression import container as smx
+from segmix.compression.codebook import codebook_size
+from segmix.errors import InputError
 from segmix.features.color import hex_code
 from segmix.files import models
-from segmix.files.text import read_text
+from segmix.files.reading import looks_like_image
+from segmix.files.text import read_bytes, read_text
 from segmix.model import Model
+
+PARTS = {b"BOOK": "codebook", b"INDX": "indices", b"ALPH": "alpha"}
 
 
 def describe_file(path: Path) -> dict[str, Any]:
+    if read_bytes(path, len(smx.MAGIC)) == smx.MAGIC or path.suffix.lower() == ".smx":
+        return describe_container(smx.Container.parse(read_bytes(path, smx.MAX_BYTES)))
+    if looks_like_image(path):
+        raise InputError("is an image; `info` describes .smx files and model files")
     return describe_model(models.decode_model(read_text(path, models.MAX_BYTES)))
+
+
+def describe_container(container: smx.Container) -> dict[str, Any]:
+    block, k = codebook_size(container)
+    total, parts = (
+        len(container.to_bytes()),
+        {PARTS.get(tag, "other"): len(data) for tag, data in container.sections.items()},
+    )
+    return {
+        "format": "smx",
+        "version": smx.VERSION,
+        "method": container.method,
+        "width": container.width,
+        "height": container.height,
+        "channels": container.channels,
+        "k": k,
+        "block": block,
+        "bytes": total,
+        "bits_per_pixel": round(8 * total / (container.width * container.height), 4),
+        "parts": {"header": total - sum(parts.values()), **parts},
+    }
 
 
 def describe_model(model: Model) -> dict[str, Any]:

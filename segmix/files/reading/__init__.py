@@ -1,11 +1,18 @@
 """Reading an image file as the picture that a viewer shows. The content, never the name, picks the decoder."""
 
+import re
 from pathlib import Path
 
 from segmix.errors import InputError, SegmixError
 from segmix.features.picture import Picture
 from segmix.files.reading.common import decode_common
 from segmix.files.text import read_bytes
+
+SIGNATURES = re.compile(rb"\xff\xd8\xff|\x89PNG", re.DOTALL)
+
+
+def looks_like_image(path: Path) -> bool:
+    return SIGNATURES.match(read_bytes(path, 16)) is not None
 
 
 def read_picture(path: Path, max_pixels: int) -> Picture:

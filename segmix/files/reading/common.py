@@ -31,8 +31,7 @@ def decode_common(path: Path, max_pixels: int) -> Decoded:
     with image:
         if any("exif" in text or "truncated" in text or "metadata" in text for text in complaints):
             notes = (DAMAGED_EXIF,)
-        is_plain_jpeg = image.format in ("JPEG", "MPO") and image.mode != "CMYK"
-        decoded = _decode_jpeg(path, image) if is_plain_jpeg else _decode_frame(image)
+        decoded = DECODERS.get(image.format or "", lambda _, image: _decode_frame(image))(path, image)
         profile = image.info.get("icc_profile")
     return replace(decoded, profile=profile, orientation=orientation, notes=notes + decoded.notes)
 
@@ -87,6 +86,8 @@ def _decode_jpeg(path: Path, image: Image.Image) -> Decoded:
     """Faster than Pillow, in half the memory, and it tells when data is missing."""
     import simplejpeg
 
+    if image.mode == "CMYK":
+        return _decode_frame(image)
     data, space = path.read_bytes(), "GRAY" if image.mode == "L" else "RGB"
     try:
         return Decoded(simplejpeg.decode_jpeg(data, space, strict=True))
@@ -97,6 +98,14 @@ def _decode_jpeg(path: Path, image: Image.Image) -> Decoded:
         return replace(_decode_frame(image), notes=notes)
 
 
+def _decode_png(path: Path, image: Image.Image) -> Decoded:
+    """Pillow would cut 16-bit color to 8 bits."""
+    import imagecodecs
+
+    samples = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
+    return Decoded(samples, has_alpha=samples.shape[2] % 2 == 0)
+
+
 def _decode_frame(image: Image.Image) -> Decoded:
     if image.mode == "CMYK":
         return Decoded(np.asarray(image), is_cmyk=True)
@@ -105,3 +114,6 @@ def _decode_frame(image: Image.Image) -> Decoded:
     mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + ("A" if image.has_transparency_data else "")
     samples = np.asarray(image if image.mode == mode else image.convert(mode))
     return Decoded(np.atleast_3d(samples), has_alpha=image.has_transparency_data)
+
+
+DECODERS = {"JPEG": _decode_jpeg, "MPO": _decode_jpeg, "PNG": _decode_png}

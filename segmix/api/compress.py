@@ -1,0 +1,106 @@
+"""`segmix.quantize`, `segmix.compress` and `segmix.decompress`."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from PIL import Image
+
+from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_model, as_picture, given_options
+from segmix.api.palettes import Colors, as_colors, as_palette
+from segmix.compression.codec import compress_layers, decompress_container
+from segmix.compression.container import MAX_BYTES, Container
+from segmix.compression.layers import Layers
+from segmix.compression.quantize import apply_palette, quantize_layers
+from segmix.errors import UsageError
+from segmix.features.picture import Indexed
+from segmix.files.text import blaming, read_bytes
+from segmix.model import Model
+from segmix.settings.checks import Options
+from segmix.settings.common import Limits
+from segmix.settings.compress import QuantizeSettings, compress_settings
+from segmix.threads import cores
+
+
+def quantize(
+    image: ImageLike,
+    k: int = QuantizeSettings.k,
+    *,
+    space: str = QuantizeSettings.space,
+    dither: bool = False,
+    palette: Colors | PathLike | Image.Image | None = None,
+    keep: Colors | None = None,
+    model: Model | PathLike | None = None,
+    seed: int = QuantizeSettings.seed,
+    jobs: int | None = None,
+    max_pixels: int = Limits.max_pixels,
+) -> Indexed:
+    """Cut an image to at most `k` colors. The result has `palette`, `indices` and `colors()`.
+
+    The keywords are the options of `segmix quantize`. The default space looks best, and `space="rgb"` has the
+    least squared error. Turn `dither` on where smooth areas show bands.
+
+    >>> quantize([[0, 10, 250]], palette="black, white").indices
+    array([[0, 0, 1]], dtype=uint8)
+    """
+    quantizer, limits = Quantizer.from_options(given_options(quantize, locals())), Limits(jobs, max_pixels)
+    with cores(limits.jobs):
+        return quantizer(Layers.of(as_picture(image, limits.max_pixels)))
+
+
+def compress(
+    image: ImageLike,
+    k: int | None = None,
+    *,
+    method: str | None = None,
+    block: int | None = None,
+    model: Model | PathLike | None = None,
+    seed: int = QuantizeSettings.seed,
+    jobs: int | None = None,
+    max_pixels: int = Limits.max_pixels,
+) -> bytes:
+    """The bytes of an .smx file. The keywords are the options of `segmix compress`.
+
+    >>> decompress(compress([[0, 10, 250]], k=4))
+    array([[  0,  10, 250]], dtype=uint8)
+    """
+    options, limits, codebook = given_options(compress, locals()), Limits(jobs, max_pixels), as_model(model)
+    settings = compress_settings(options, codebook.recipe.block if codebook else None)
+    with cores(limits.jobs):
+        return compress_layers(Layers.of(as_picture(image, limits.max_pixels)), settings, codebook).container.to_bytes()
+
+
+def decompress(data: bytes | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels) -> np.ndarray:
+    """The uint8 picture in an .smx file or its bytes: (height, width) for gray, else with 2, 3 or 4 channels."""
+    if isinstance(data, str | os.PathLike):
+        with blaming(data):
+            return decompress(read_bytes(Path(data), MAX_BYTES), jobs=jobs, max_pixels=max_pixels)
+    limits = Limits(jobs, max_pixels)
+    with cores(limits.jobs):
+        pixels = decompress_container(Container.parse(bytes(data), limits.max_pixels)).joined()
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
+
+
+@dataclass(frozen=True)
+class Quantizer:
+    """The options of `quantize`, with any palette read."""
+
+    settings: QuantizeSettings
+    palette: np.ndarray | None
+    keep: np.ndarray
+
+    @classmethod
+    def from_options(cls, options: Options) -> Self:
+        settings, model = QuantizeSettings.from_options(options), as_class_model(options.get("model"))
+        keep = np.unique(as_colors(options.get("keep", ()), "--keep"), axis=0)
+        if len(keep) > settings.k:
+            raise UsageError(f"--keep names {len(keep)} colors, more than -k {settings.k}; raise -k")
+        palette = model.palette if model else as_palette(options["palette"]) if "palette" in options else None
+        return cls(settings, palette, keep)
+
+    def __call__(self, layers: Layers) -> Indexed:
+        if self.palette is None:
+            return quantize_layers(layers, self.settings, self.keep)
+        return apply_palette(layers, self.palette, self.settings)

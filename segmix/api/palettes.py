@@ -1,0 +1,71 @@
+"""What `palette` and `keep` accept."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from segmix.api.inputs import PathLike, as_picture
+from segmix.compression.layers import Layers
+from segmix.errors import InputError, UsageError
+from segmix.features.table import pack
+from segmix.files.palettes import parse_colors
+from segmix.files.reading import looks_like_image
+from segmix.files.text import blaming, read_text
+from segmix.settings.common import Limits
+from segmix.settings.compress import MAX_PALETTE
+
+Colors = str | Sequence[str] | Sequence[Sequence[int]] | np.ndarray
+MAX_TEXT_BYTES = 1 << 20
+
+
+def as_colors(colors: Colors, option: str) -> np.ndarray:
+    """Text, a list of texts, or rows of RGB or RGBA numbers, as RGBA (n, 4)."""
+    items = [colors] if isinstance(colors, str) else list(colors)
+    try:
+        if all(isinstance(item, str) for item in items):
+            return np.vstack([np.zeros((0, 4), np.uint8), *(parse_colors(str(item)) for item in items)])
+        rows = np.atleast_2d(np.array(items, float))
+        if rows.ndim != 2 or rows.shape[1] not in (3, 4) or not np.isin(rows, range(256)).all():
+            raise ValueError("give each color as text, or as 3 or 4 whole numbers from 0 to 255")
+    except ValueError as error:
+        raise UsageError(f"{option}: {error}") from None
+    return np.pad(rows.astype(np.uint8), ((0, 0), (0, 4 - rows.shape[1])), constant_values=255)
+
+
+def as_palette(palette: Colors | PathLike | Image.Image) -> np.ndarray:
+    """The same, or a palette file, or an image of few colors."""
+    if isinstance(palette, Image.Image):
+        colors = _colors_in(palette)
+    elif isinstance(palette, os.PathLike) or (isinstance(palette, str) and _is_path(palette)):
+        colors = _read_palette(Path(palette))
+    else:
+        colors = as_colors(palette, "--palette")
+    if not 1 <= len(colors) <= MAX_PALETTE:
+        remedy = "cut it down with `segmix quantize` first"
+        raise UsageError(f"--palette has {len(colors):,} colors, and must have from 1 to {MAX_PALETTE}; {remedy}")
+    return colors
+
+
+def _is_path(text: str) -> bool:
+    return os.path.isfile(text) or ("(" not in text and any(sign in text for sign in "./\\"))  # noqa: PTH113 (any length)
+
+
+def _read_palette(path: Path) -> np.ndarray:
+    with blaming(path):
+        if not looks_like_image(path):
+            return parse_colors(read_text(path, MAX_TEXT_BYTES, errors="replace"))  # only names can be other than ASCII
+    return _colors_in(path)
+
+
+def _colors_in(image: Path | Image.Image) -> np.ndarray:
+    """The visible colors, in the order in which they first appear."""
+    layers = Layers.of(as_picture(image, Limits.max_pixels))
+    pixels = layers.as_rgb()
+    pixels = pixels.reshape(-1, 3) if layers.alpha is None else pixels[layers.alpha > 0]
+    if not len(pixels):
+        raise InputError("the palette's image is wholly transparent; give one with colors")
+    colors = pixels[np.sort(np.unique(pack(pixels), return_index=True)[1])]
+    return np.pad(colors, ((0, 0), (0, 4 - colors.shape[1])), constant_values=255)

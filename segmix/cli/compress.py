@@ -1,0 +1,40 @@
+"""`segmix compress`."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import click
+
+from segmix.cli import options
+from segmix.cli.running import Session
+from segmix.cli.views import show_savings
+from segmix.settings.checks import Options
+from segmix.settings.compress import CODECS, BlockSettings, compress_settings
+
+method = partial(options.Option, "Method")
+
+OPTIONS = [
+    method("--method", type=click.Choice(CODECS), show_default="palette", help="A codebook of colors, or of blocks."),
+    method("-k", metavar="N", default=BlockSettings.k, help="Entries in the codebook."),
+    method("--block", metavar="N", default=BlockSettings.block, help="Side of a block; implies --method block."),
+    options.file_option("Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."),
+    options.output_option(),
+    options.save_option(["codebook"]),
+    *options.WRITING,
+    options.SEED,
+    *options.RUNNING,
+]
+
+
+@options.command_of("compress", OPTIONS, ["photo.png -k 16", "photo.png --block 4 -k 256 --save codebook"])
+def command(inputs: Sequence[str], given: Options) -> int:
+    """Compress images by vector quantization.
+
+    Writes NAME.smx, which `segmix decompress` reads with nothing else at hand.
+    """
+    from segmix.api.inputs import as_model
+    from segmix.tasks.compress import CompressTask
+
+    session, model = Session(inputs, given), as_model(given.get("model"))
+    settings = compress_settings(given, model.recipe.block if model else None)
+    return session.run(CompressTask(settings, model, given.get("save", ()), session.limits.max_pixels), show_savings)

@@ -1,0 +1,22 @@
+"""`segmix decompress`."""
+
+from collections.abc import Sequence
+
+from segmix.cli import options
+from segmix.cli.running import Session
+from segmix.cli.views import show_picture
+from segmix.settings.checks import Options
+
+OPTIONS = [options.output_option(), *options.WRITING, *options.RUNNING]
+
+
+@options.command_of("decompress", OPTIONS, ["segmix-out/photo.smx", "archive/ -o pictures"])
+def command(inputs: Sequence[str], given: Options) -> int:
+    """Get the pictures back from .smx files.
+
+    Writes NAME.png.
+    """
+    from segmix.tasks.compress import DecompressTask
+
+    session = Session(inputs, given)
+    return session.run(DecompressTask(session.limits.max_pixels), show_picture, suffixes=[".smx"])

@@ -1,0 +1,1 @@
+"""Palettes, codebooks, entropy coding and the .smx container."""

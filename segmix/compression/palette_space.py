@@ -1,0 +1,70 @@
+"""Where the distance between a color and a palette entry is measured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from segmix.features.color import LUMA, lab, oklab, rgb
+
+MID_GRAY = 128
+# Tuned on CQ100 to lower ΔE2000 and 1 − SSIM together: Lab alone favors the first, and RGB the second.
+BLEND_LUMA, BLEND_CHROMA, BLEND_RGB = 0.6, 1.3, 0.3
+CHROMA_KNEE = 20  # the eye tells vivid colors apart less well than dull ones
+PASSENGER = 1e-3  # a weight for RGB that carries the mean color along and sways nothing
+
+
+def _blend(colors: np.ndarray) -> np.ndarray:
+    features = lab(colors, 255)
+    features[0] = BLEND_LUMA * (LUMA @ rgb(colors, 255))
+    features[1:] *= BLEND_CHROMA / np.sqrt(1 + np.sqrt(features[1] ** 2 + features[2] ** 2) / CHROMA_KNEE)
+    return features
+
+
+@dataclass(frozen=True)
+class PaletteSpace:
+    """Every space ends in scaled RGB, so that a cluster's center also holds its mean color.
+
+    With alpha, the features are those of the color times alpha, about mid-gray, and then alpha itself. A squared
+    distance is then the mean of what is seen over black and over white.
+    """
+
+    leading: Callable[[np.ndarray], np.ndarray]  # colors (n, 3) to (D, n)
+    rgb_weight: float
+    opaque_gap: float = 0.5  # sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid
+
+    def features(self, colors: np.ndarray) -> np.ndarray:
+        """RGB or RGBA colors (n, C) as float32 rows."""
+        features = self._opaque(colors[:, :3])
+        if colors.shape[1] == 3:
+            return features.T
+        opacity = colors[:, 3] / np.float32(255)
+        alpha = (opacity + np.float32(self.opaque_gap) * (opacity == 1)) * self._alpha_weight
+        return np.vstack([(features - self._gray(MID_GRAY)) * opacity, alpha]).T
+
+    def colors(self, points: np.ndarray, has_alpha: bool) -> np.ndarray:
+        """The mean colors of clusters with these centers."""
+        if has_alpha:
+            opacity = (points[:, -1:] / self._alpha_weight).clip(1 / 255, 1)
+            means = np.hstack([points[:, -4:-1] / self.rgb_weight / opacity + MID_GRAY, 255 * opacity])
+        else:
+            means = points[:, -3:] / self.rgb_weight
+        return np.rint(means).clip(0, 255).astype(np.uint8)
+
+    def _opaque(self, colors: np.ndarray) -> np.ndarray:
+        return np.vstack([self.leading(colors), self.rgb_weight * rgb(colors, 255)])
+
+    def _gray(self, level: int) -> np.ndarray:
+        return self._opaque(np.full((1, 3), level, np.uint8))
+
+    @property
+    def _alpha_weight(self) -> float:
+        return float(np.linalg.norm(self._gray(255) - self._gray(0))) / 2
+
+
+PALETTE_SPACES = {
+    "blend": PaletteSpace(_blend, BLEND_RGB),
+    "rgb": PaletteSpace(lambda colors: np.empty((0, len(colors)), np.float32), 1),
+    "lab": PaletteSpace(lambda colors: lab(colors, 255), PASSENGER),
+    "oklab": PaletteSpace(lambda colors: 100 * oklab(colors, 255), PASSENGER),
+}

@@ -1,0 +1,71 @@
+"""Range coding with integer frequencies.
+
+An encoder and a decoder have the same methods: each takes the symbols, if it has them, and returns the symbols.
+A model written once therefore does both, and the two cannot drift apart.
+"""
+
+from typing import Protocol
+
+import constriction
+import numpy as np
+
+from segmix.compression.container import damaged
+
+PRECISION = 24
+UNDECODABLE = "its data does not decode"
+
+_CATEGORICAL = constriction.stream.model.Categorical(lazy=True)
+
+
+class Coder(Protocol):
+    def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        """One symbol for each column of `weights`, which are integers of shape (alphabet, n)."""
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self._coder = constriction.stream.queue.RangeEncoder()
+
+    def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        assert symbols is not None
+        if weights.shape[0] > 1 and weights.shape[1]:
+            self._coder.encode(symbols.astype(np.int32), _CATEGORICAL, _spare_frequencies(weights))
+        return symbols
+
+    def finish(self) -> bytes:
+        return self._coder.get_compressed().astype("<u4").tobytes()
+
+
+class Decoder:
+    def __init__(self, data: bytes) -> None:
+        if len(data) % 4:
+            raise damaged(UNDECODABLE)
+        self._coder = constriction.stream.queue.RangeDecoder(np.frombuffer(data, "<u4").astype(np.uint32))
+
+    def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        if weights.shape[0] == 1 or not weights.shape[1]:
+            return np.zeros(weights.shape[1], np.int32)
+        try:
+            return self._coder.decode(_CATEGORICAL, _spare_frequencies(weights))
+        except (AssertionError, ValueError):
+            raise damaged(UNDECODABLE) from None
+
+
+def code_check(coder: Coder, value: int) -> None:
+    """Code a byte that both sides know, so that a stream of garbage is refused early."""
+    known = np.array([value % 256])
+    if coder.code(np.ones((256, 1), np.int64), known)[0] != known[0]:
+        raise damaged(UNDECODABLE)
+
+
+def _spare_frequencies(weights: np.ndarray) -> np.ndarray:
+    """Each symbol's frequency less 1, as (n, alphabet), by integer arithmetic alone.
+
+    constriction gives every symbol 1, and shares out the rest of 2²⁴ in proportion to what it is passed. These
+    add up to exactly that rest, so its floating-point scale is exactly 1 and nothing is rounded.
+    """
+    spare = (1 << PRECISION) - len(weights)
+    shares = weights * ((spare << 32) // np.maximum(weights.sum(axis=0), 1))
+    shares >>= 32
+    shares[0] += spare - shares.sum(axis=0)
+    return shares.T.astype(np.float64, order="C")

@@ -1,0 +1,67 @@
+"""`segmix compress` and `segmix decompress`, for one file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segmix.compression.codec import Compressed, compress_layers, decompress_container
+from segmix.compression.container import MAX_BYTES, Container
+from segmix.compression.layers import Layers, squared_error
+from segmix.files.models import encode_model
+from segmix.files.outputs import Outputs
+from segmix.files.palettes import tile_sheet
+from segmix.files.png import encode_png
+from segmix.files.reading import read_picture
+from segmix.files.text import read_bytes
+from segmix.model import Model
+from segmix.settings.compress import CompressSettings
+from segmix.tasks.info import describe_container
+from segmix.tasks.savings import savings
+
+
+@dataclass(frozen=True)
+class CompressTask:
+    settings: CompressSettings
+    model: Model | None
+    save: tuple[str, ...]
+    max_pixels: int
+
+    main_suffixes = (".smx",)
+
+    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
+        original = Layers.of(read_picture(source, self.max_pixels))
+        compressed = compress_layers(original, self.settings, self.model)
+        data = compressed.container.to_bytes()
+        files = {outputs.main_path("smx"): data}
+        if "codebook" in self.save:
+            files |= _codebook_files(compressed, original, outputs)
+        record = describe_container(compressed.container) | savings(source, data, original, compressed.copy)
+        return record | {"outputs": outputs.write(files)}
+
+
+@dataclass(frozen=True)
+class DecompressTask:
+    max_pixels: int
+
+    main_suffixes = (".png",)
+
+    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
+        container = Container.parse(read_bytes(source, MAX_BYTES), self.max_pixels)
+        data = encode_png(decompress_container(container).joined())
+        return describe_container(container) | {"outputs": outputs.write({outputs.main_path("png"): data})}
+
+
+def _codebook_files(compressed: Compressed, original: Layers, outputs: Outputs) -> dict[Path, bytes]:
+    coded, variance = compressed.coded, squared_error(original, compressed.copy)
+    counts = np.bincount(coded.indices.ravel(), minlength=len(coded.entries))
+    if compressed.container.method == "block":
+        model = Model.of_blocks(coded.entries, coded.block, counts, variance)
+    else:
+        model = Model.of_palette(Layers.split(coded.entries[None]).as_rgb()[0], counts, variance)
+    tiles = coded.entries.reshape(len(coded.entries), coded.block, coded.block, -1)
+    return {
+        outputs.path("codebook.json"): encode_model(model),
+        outputs.path("codebook.png"): encode_png(tile_sheet(tiles)),
+    }
