@@ -4,10 +4,13 @@ Work is always cut by the size of the data, never by the number of cores, and BL
 inside each piece. That is why results do not depend on `--jobs`.
 """
 
+import gc
+import logging
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -15,9 +18,21 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+LIBRARY_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 LARGE_BLOCK = 16 << 20
 
 _budget: ContextVar[int | None] = ContextVar("cores", default=None)
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+def own_the_process() -> None:
+    """For segmix's own processes, before NumPy is imported. A library must not do these things."""
+    os.environ.update(dict.fromkeys(LIBRARY_THREADS, "1"))  # we spread the work ourselves
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    logging.disable(logging.ERROR)  # decoders log what we go on to report in our own words
 
 
 def available_cores() -> int:
@@ -71,10 +86,20 @@ def _keep_freed_memory() -> None:
     bytes(LARGE_BLOCK)
 
 
-def _single_threaded_blas() -> AbstractContextManager[Any]:
-    if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
-        return nullcontext()
-    return _blas_controller().limit(limits=1, user_api="blas")
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    """The limit is the whole process's, so it is lifted only when the last thread that needs it is done."""
+    if all(os.environ.get(name) == "1" for name in LIBRARY_THREADS):
+        yield
+        return
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limit := _blas_limits.pop():
+                limit.restore_original_limits()
 
 
 @cache

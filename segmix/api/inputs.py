@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,17 @@ import numpy as np
 from PIL import Image
 
 from segmix.errors import UsageError
+from segmix.features.exclusion import Ignored, excluding
 from segmix.features.picture import Picture
 from segmix.files.models import load_model
+from segmix.files.palettes import parse_colors
 from segmix.files.reading import read_picture
 from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import decode_array
 from segmix.files.text import blaming
 from segmix.model import Model
+from segmix.settings.checks import Number
+from segmix.settings.common import IGNORE_TOLERANCE
 
 PathLike = str | os.PathLike[str]
 ImageLike = PathLike | Image.Image | np.ndarray
@@ -37,6 +41,26 @@ def as_class_model(model: Model | PathLike | None) -> Model | None:
     if (loaded := as_model(model)) and loaded.recipe.block:
         raise UsageError("--model is a codebook of blocks, not of colors; use it with `segmix compress`")
     return loaded
+
+
+def as_masked_picture(image: ImageLike, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int) -> Picture:
+    picture = excluding(as_picture(image, max_pixels), None if mask is None else as_picture(mask, max_pixels), ignored)
+    assert isinstance(picture, Picture)
+    return picture
+
+
+def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
+    """Each is COLOR or COLOR:TOLERANCE."""
+    ignored: list[Ignored] = []
+    for text in [ignore] if isinstance(ignore, str) else ignore or ():
+        colors, has_tolerance, number = str(text).partition(":")
+        try:
+            tolerance = Number(0, 200)("ignore", float(number) if has_tolerance else IGNORE_TOLERANCE)
+            ignored += [(tuple(color[:3]), tolerance) for color in parse_colors(colors).tolist()]
+        except ValueError:
+            wanted = "a color, then perhaps a tolerance from 0 to 200, like white or #00ff00:25"
+            raise UsageError(f"--ignore must be {wanted}, not {text!r}") from None
+    return tuple(ignored)
 
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from segmix.compression.layers import Layers
 from segmix.errors import InputError, UsageError
 from segmix.features.table import pack
 from segmix.files.palettes import parse_colors
-from segmix.files.reading import looks_like_image
+from segmix.files.reading import image_format
 from segmix.files.text import blaming, read_text
 from segmix.settings.common import Limits
 from segmix.settings.compress import MAX_PALETTE
@@ -55,7 +55,7 @@ def _is_path(text: str) -> bool:
 
 def _read_palette(path: Path) -> np.ndarray:
     with blaming(path):
-        if not looks_like_image(path):
+        if not image_format(path):
             return parse_colors(read_text(path, MAX_TEXT_BYTES, errors="replace"))  # only names can be other than ASCII
     return _colors_in(path)
 

@@ -1,6 +1,8 @@
 """`segmix.segment`."""
 
-from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_picture, given_options
+from collections.abc import Sequence
+
+from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_ignored, as_masked_picture, given_options
 from segmix.model import Model
 from segmix.segmentation.result import Segmentation, segment_picture
 from segmix.settings.common import Limits
@@ -20,6 +22,8 @@ def segment(
     restarts: int = FitSettings.restarts,
     max_iter: int = FitSettings.max_iter,
     tol: float = FitSettings.tol,
+    mask: ImageLike | None = None,
+    ignore: str | Sequence[str] | None = None,
     model: Model | PathLike | None = None,
     uncertainty: str = SegmentSettings.uncertainty,
     seed: int = FitSettings.seed,
@@ -36,4 +40,5 @@ def segment(
     """
     settings, limits = SegmentSettings.from_options(given_options(segment, locals())), Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        return segment_picture(as_picture(image, limits.max_pixels), settings, as_class_model(model))
+        picture = as_masked_picture(image, mask, as_ignored(ignore), limits.max_pixels)
+        return segment_picture(picture, settings, as_class_model(model))

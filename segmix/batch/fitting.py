@@ -1,17 +1,19 @@
 """One model from many images, in memory that does not grow with their number."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from segmix.batch.outcome import Failure, attempt
+from segmix.batch.workers import Workers
 from segmix.compression.blocks import block_summary, fit_block_model, training_size
 from segmix.compression.layers import Layers
+from segmix.errors import InputError
+from segmix.features.exclusion import Ignored
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
@@ -21,50 +23,74 @@ from segmix.segmentation.fitting import fit_summary, summary_of, summary_size
 from segmix.segmentation.pixel_source import every_pixel
 from segmix.settings.compress import BlockSettings
 from segmix.settings.segment import FitSettings
+from segmix.tasks.base import Input
 
 POOL_FACTOR = 4  # the running summary is this much larger than the last one, so that thinning it often loses little
 
 
 @dataclass(frozen=True)
-class FileSource:
-    """Every pixel of many files, read again at each iteration."""
-
-    paths: Sequence[Path]
-    recipe: Recipe
+class FolderFit:
+    settings: FitSettings | BlockSettings
+    ignored: tuple[Ignored, ...]
     max_pixels: int
 
+    def run(
+        self, inputs: Sequence[Input], workers: Workers, tell: Callable[[Input, Failure | Sequence[str]], None]
+    ) -> tuple[Model, dict[str, Any]] | None:
+        """The model and the facts of its fit, or None if no file could be used. Each input's notes go to `tell`."""
+        settings, rng, used = self.settings, np.random.default_rng(self.settings.seed), []
+        size = training_size(settings) if isinstance(settings, BlockSettings) else summary_size(settings)
+        pool: Summary | None = None
+        for item, result in zip(inputs, workers.map(self._summarize, map(Input.absolute, inputs))):
+            joined = result if isinstance(result, Failure) else attempt(_join, pool, result[0])
+            if isinstance(joined, Failure):
+                tell(item, joined)
+            elif not isinstance(result, Failure):
+                pool = joined.thinned(POOL_FACTOR * size, rng)
+                used.append(item)
+                tell(item, result[1])
+        if pool is None:
+            return None
+        if isinstance(settings, BlockSettings):
+            return fit_block_model(pool, settings), {"images": len(used)}
+        fitted = fit_summary(pool.thinned(size, rng), settings, partial(_EveryFile, self, used, workers))
+        return fitted.model, {"images": len(used), **fitted.as_json()}
+
+    def measure(self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input) -> Total:
+        with item.opened(self.max_pixels, self.ignored) as raster:
+            return every_pixel(raster, recipe).total(measure, chunk_size)
+
+    def _summarize(self, item: Input) -> tuple[Summary, tuple[str, ...]]:
+        if item.problem:
+            raise InputError(item.problem)
+        if isinstance(self.settings, BlockSettings):
+            layers = Layers.of(read_picture(item.path, self.max_pixels))
+            return block_summary(layers, self.settings), layers.notes
+        with item.opened(self.max_pixels, self.ignored) as raster:
+            return summary_of(raster, self.settings), raster.header.notes
+
+
+@dataclass(frozen=True)
+class _EveryFile:
+    """Every pixel of many files, as a source for EM. At each iteration the workers read them again."""
+
+    fit: FolderFit
+    inputs: Sequence[Input]
+    workers: Workers
+    recipe: Recipe
+
     def total(self, measure: Callable[[Rows], Total], chunk_size: int) -> Total:
-        sources = (every_pixel(read_picture(path, self.max_pixels), self.recipe) for path in self.paths)
-        return reduce(operator.add, (source.total(measure, chunk_size) for source in sources))
+        totals = self.workers.map(
+            partial(self.fit.measure, self.recipe, measure, chunk_size), map(Input.absolute, self.inputs)
+        )
+        return reduce(operator.add, self._checked(totals))
+
+    def _checked(self, totals: Iterable[Total | Failure]) -> Iterator[Total]:
+        for item, total in zip(self.inputs, totals):
+            if isinstance(total, Failure):
+                raise InputError(f"{item.path}: {total.message}")
+            yield total
 
 
-def fit_files(
-    paths: Sequence[Path], settings: FitSettings | BlockSettings, max_pixels: int, fail: Callable[[Path, Failure], None]
-) -> tuple[Model, dict[str, Any]] | None:
-    """The model and the facts of its fit, or None if no file could be read."""
-    size = training_size(settings) if isinstance(settings, BlockSettings) else summary_size(settings)
-    rng, read = np.random.default_rng(settings.seed), []
-    pool: Summary | None = None
-    for path in paths:
-        joined = attempt(partial(_summarize, settings, max_pixels), path)
-        joined = joined if pool is None or isinstance(joined, Failure) else attempt(operator.add, pool, joined)
-        if isinstance(joined, Failure):
-            fail(path, joined)
-        else:
-            pool = joined.thinned(POOL_FACTOR * size, rng)
-            read.append(path)
-    if pool is None:
-        return None
-    if isinstance(settings, BlockSettings):
-        return fit_block_model(pool, settings), {}
-    fitted = fit_summary(pool.thinned(size, rng), settings, lambda recipe: FileSource(read, recipe, max_pixels))
-    return fitted.model, fitted.as_json()
-
-
-def _summarize(settings: FitSettings | BlockSettings, max_pixels: int, path: Path) -> Summary:
-    picture = read_picture(path, max_pixels)
-    return (
-        block_summary(Layers.of(picture), settings)
-        if isinstance(settings, BlockSettings)
-        else summary_of(picture, settings)
-    )
+def _join(pool: Summary | None, summary: Summary) -> Summary:
+    return summary if pool is None else pool + summary

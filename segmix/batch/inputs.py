@@ -2,15 +2,17 @@
 
 import glob
 import os
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
 from segmix.files.marks import is_ours
 from segmix.settings.common import DEFAULT_OUTPUT
+from segmix.tasks.base import Input
 
-IMAGE_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".png")
+IMAGE_SUFFIXES = tuple(".jpg .jpeg .jpe .jfif .mpo .png .tif .tiff .btf .webp .heic .heif .hif .avif .bmp .gif".split())  # noqa: SIM905
 RESULT_KINDS = {
     "segments",
     "labels",
@@ -26,21 +28,20 @@ RESULT_KINDS = {
 CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT}
 
 
-@dataclass(frozen=True, slots=True)
-class Input:
-    path: Path
-    place: Path  # where it goes in the output folder, before any collision is settled
-    problem: str | None = None  # set if the argument stands for no file
+def find_inputs(
+    arguments: Sequence[str], suffixes: Collection[str], output: Path, aside: Sequence[Path]
+) -> list[Input]:
+    """Each file once, in the order given; a folder's or a glob's files in the order of their names.
 
-
-def find_inputs(arguments: Sequence[str], suffixes: Collection[str], output: Path) -> list[Input]:
-    """Each file once, in the order given; a folder's or a glob's files in the order of their names."""
+    A search passes over `output`, and over the files and folders `aside`, such as masks.
+    """
     found: dict[str, Input] = {}
+    search = _Search(suffixes, _real(output), {_real(path) for path in aside})
     n_folders = sum(Path(argument).is_dir() for argument in arguments)
     for argument in arguments:
-        for item in _expand(argument, suffixes, output.resolve(), named=n_folders > 1):
+        for item in _expand(argument, search, named=n_folders > 1):
             found.setdefault(os.path.normcase(item.path.absolute()), item)
-    return list(found.values())
+    return _told_apart(list(found.values()))
 
 
 def is_single_file(arguments: Sequence[str]) -> bool:
@@ -52,60 +53,72 @@ def _is_glob(argument: str) -> bool:
     return any(sign in argument for sign in "*?[") and not os.path.lexists(argument)
 
 
-def _expand(argument: str, suffixes: Collection[str], output: Path, named: bool) -> list[Input]:
+def _expand(argument: str, search: "_Search", named: bool) -> list[Input]:
     path = Path(argument)
     if path.is_dir():
-        prefix = Path(path.resolve().name if named else "")
-        items = [_below(file, path, prefix) for file in _walk(path, suffixes, output, set())]
-        problem = f"no {', '.join(suffixes)} file in this folder; check the path"
+        prefix = Path(_real(path).name if named else "")
+        items = [_below(file, path, prefix) for file in search.walk(path, set())]
+        problem = "this folder holds no file for this command; check the path"
     elif _is_glob(argument):
         root = Path(*takewhile(lambda part: not any(sign in part for sign in "*?["), path.parts))
-        items = [_below(file, root, Path()) for file in _matches(argument, root, suffixes, output)]
-        problem = "no such file, and no image matches it as a pattern; check the path"
+        items = [_below(file, root, Path()) for file in search.matches(argument, root)]
+        problem = "no such file, and nothing matches it as a pattern; check the path"
     else:
         return [Input(path, Path(path.name))]
-    return items or [Input(path, Path(path.name), problem)]
+    return items or [Input(path, Path(path.name or "folder"), problem=problem)]
 
 
 def _below(file: Path, root: Path, prefix: Path) -> Input:
     place = prefix.joinpath(*(part for part in file.relative_to(root).parts if part != ".."))
-    return Input(file, place, "this folder cannot be read; check its permissions" if file.is_dir() else None)
+    return Input(file, place, problem="this folder cannot be read; check its permissions" if file.is_dir() else None)
 
 
-def _matches(pattern: str, root: Path, suffixes: Collection[str], output: Path) -> Iterator[Path]:
-    seen: set[Path] = set()
-    for match in map(Path, sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207 (the pattern may be absolute)
-        between = [folder for folder in (match, *match.parents) if root in folder.parents and folder.is_dir()]
-        if any(_is_skipped(folder, output) for folder in between):
-            continue
-        if match.is_dir():
-            yield from _walk(match, suffixes, output, seen)
-        elif match.suffix.lower() in suffixes and not _is_result(match, ()) and match.resolve() not in seen:
-            seen.add(match.resolve())
-            yield match
+def _told_apart(inputs: list[Input]) -> list[Input]:
+    """Files of one name from several folders keep as much of their paths as differs."""
+    uses = Counter(item.place for item in inputs)
+    twins = {item: Path(os.path.abspath(item.path)) for item in inputs if uses[item.place] > 1}  # noqa: PTH100 (no links)
+    common = os.path.commonpath([path.parent for path in twins.values()]) if twins else ""
+    return [replace(item, place=twins[item].relative_to(common)) if item in twins else item for item in inputs]
 
 
-def _walk(folder: Path, suffixes: Collection[str], output: Path, seen: set[Path]) -> Iterator[Path]:
-    """The files of a tree, and any folder in it that cannot be read. Links are followed, each folder once."""
-    if (real := folder.resolve()) in seen:
-        return
-    seen.add(real)
-    try:
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError:
-        yield folder
-        return
-    folders = [entry for entry in entries if entry.is_dir()]
-    files = sorted({entry for entry in entries if entry.suffix.lower() in suffixes}.difference(folders))
-    neighbors = files if real.is_relative_to(output) else ()
-    yield from (file for file in files if not _is_result(file, neighbors))
-    for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
-        if not _is_skipped(entry, output):
-            yield from _walk(entry, suffixes, output, seen)
+@dataclass(frozen=True)
+class _Search:
+    suffixes: Collection[str]
+    output: Path
+    aside: set[Path]
 
+    def matches(self, pattern: str, root: Path) -> Iterator[Path]:
+        seen: set[Path] = set()
+        for match in map(Path, sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207 (it may be absolute)
+            if any(self._skips(folder) for folder in (match, *match.parents) if root in folder.parents):
+                continue
+            if match.is_dir():
+                yield from self.walk(match, seen)
+            elif match.suffix.lower() in self.suffixes and not _is_result(match, ()) and _real(match) not in seen:
+                seen.add(_real(match))
+                yield match
 
-def _is_skipped(folder: Path, output: Path) -> bool:
-    return folder.name in CLUTTER_FOLDERS or folder.resolve() == output
+    def walk(self, folder: Path, seen: set[Path]) -> Iterator[Path]:
+        """The files of a tree, and any folder in it that cannot be read. Links are followed, to each folder once."""
+        if (real := _real(folder)) in seen:
+            return
+        seen.add(real)
+        try:
+            entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+        except OSError:
+            yield folder
+            return
+        folders = [entry for entry in entries if entry.is_dir()]
+        files = sorted({entry for entry in entries if entry.suffix.lower() in self.suffixes}.difference(folders))
+        neighbors = files if real.is_relative_to(self.output) else ()
+        yield from (file for file in files if real / file.name not in self.aside and not _is_result(file, neighbors))
+        for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
+            leads_up = real.is_relative_to(_real(entry))
+            if not leads_up and not self._skips(entry):
+                yield from self.walk(entry, seen)
+
+    def _skips(self, path: Path) -> bool:
+        return path.name in CLUTTER_FOLDERS or _real(path) in {self.output, *self.aside}
 
 
 def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
@@ -113,3 +126,7 @@ def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
     if RESULT_KINDS.intersection(file.name.split(".")[1:]):
         return is_ours(file)
     return bool(neighbors) and is_ours(file) and any(file.stem in (it.stem, it.name) for it in neighbors if it != file)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # `resolve` raises on a link to itself

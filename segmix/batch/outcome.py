@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 from segmix.errors import SegmixError
 
 Result = TypeVar("Result")
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Choosing every output name before any work starts, so that none collide."""
 
+import os
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -7,11 +8,12 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from segmix.batch.inputs import IMAGE_SUFFIXES, RESULT_KINDS, Input
+from segmix.batch.inputs import IMAGE_SUFFIXES, RESULT_KINDS
 from segmix.errors import UsageError
 from segmix.files.outputs import Outputs
+from segmix.tasks.base import Input
 
-FILE_SUFFIXES = {*IMAGE_SUFFIXES, ".json", ".smx", ".csv", ".svg", ".gif", ".webp", ".tif", ".tiff", ".bmp", ".avif"}
+FILE_SUFFIXES = {*IMAGE_SUFFIXES, ".json", ".smx", ".csv", ".svg"}
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,14 @@ def plan_outputs(inputs: Sequence[Input], destination: Destination, also_read: S
         targets = [destination.folder / destination.main.stem.removesuffix(".segments")]
     else:
         targets = [destination.folder / name for name in _distinct_names([item.place for item in inputs])]
-    at_risk = defaultdict(list)
-    for path in [*(item.path for item in inputs), *also_read]:
-        for alias in {path.resolve(), path.parent.resolve() / path.name}:
-            at_risk[_family(alias.parent, alias.name)].append(alias)
+    at_risk = defaultdict(set)
+    for path in [*(item.path for item in inputs), *(item.mask for item in inputs if item.mask), *also_read]:
+        for alias in {Path(os.path.realpath(path)), Path(os.path.realpath(path.parent), path.name)}:
+            at_risk[_family(alias.parent, alias.name)].add(alias)
 
     def outputs(target: Path) -> Outputs:
-        nearby = tuple(at_risk.get(_family(target.parent.resolve(), target.name), ()))
+        family = at_risk.get(_family(target.parent.resolve(), target.name), ())
+        nearby = tuple(path for path in family if _folded(Path(path.name)).startswith(_folded(Path(target.name))))
         return Outputs(target.parent, target.name, destination.overwrite, destination.main, nearby)
 
     return [outputs(target) for target in targets]

@@ -1,7 +1,6 @@
 """The command line: one thin module for each command. Nothing here imports NumPy before a command runs."""
 
 import gc
-import os
 import sys
 from collections.abc import Sequence
 
@@ -10,9 +9,8 @@ import click
 from segmix import __version__
 from segmix.cli import compress, console, decompress, fit, info, quantize, segment
 from segmix.errors import SegmixError, UsageError
+from segmix.threads import own_the_process
 
-# segmix spreads its work over the cores itself, and idle library threads are slow to start.
-LIBRARY_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 
@@ -27,10 +25,9 @@ def segmix() -> None:
 
 
 def main() -> None:
-    os.environ.update(dict.fromkeys(LIBRARY_THREADS, "1"))
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    own_the_process()
     status = run(sys.argv[1:])
-    gc.freeze()  # nor is there any need to look for some on the way out
+    gc.freeze()  # no need to look for garbage on the way out
     sys.exit(status)
 
 

@@ -6,7 +6,6 @@ from functools import partial
 import click
 
 from segmix.cli import options
-from segmix.cli.running import Session
 from segmix.cli.views import show_savings
 from segmix.settings.checks import Options
 from segmix.settings.compress import CODECS, BlockSettings, compress_settings
@@ -33,6 +32,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     Writes NAME.smx, which `segmix decompress` reads with nothing else at hand.
     """
     from segmix.api.inputs import as_model
+    from segmix.cli.running import Session
     from segmix.tasks.compress import CompressTask
 
     session, model = Session(inputs, given), as_model(given.get("model"))

@@ -2,8 +2,10 @@
 
 import json
 import sys
+import threading
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +22,8 @@ def plain(text: object) -> str:
 
 def say(line: str, err: bool = False) -> None:
     encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
-    click.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    with sys.modules["tqdm"].tqdm.external_write_mode() if "tqdm" in sys.modules else nullcontext():
+        click.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
 def error(message: str) -> None:
@@ -42,6 +45,19 @@ class Console:
     def notes(self, source: object, notes: Sequence[str]) -> None:
         for note in () if self.quiet else notes:
             say(f"{click.style('note:', fg='yellow')} {plain(source)}: {plain(note)}", err=True)
+
+    @contextmanager
+    def progress(self, total: int) -> Iterator[Callable[[int], object]]:
+        """Yields a call that moves a bar on by so many images. There is a bar only on a terminal."""
+        if self.quiet or total < 2 or not sys.stderr.isatty():
+            yield lambda _: None
+            return
+        from tqdm import tqdm
+
+        tqdm.set_lock(threading.RLock())  # its own would start a helper process
+        layout = "{percentage:3.0f}% |{bar}| {n_fmt}/{total_fmt}, {remaining} left"
+        with tqdm(total=total, bar_format=layout, smoothing=0.05, leave=False) as bar:
+            yield bar.update
 
     def tell(self, line: str) -> None:
         if not self.as_json and not self.quiet:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from segmix.cli import options
-from segmix.cli.running import Session
 from segmix.cli.views import show_picture
 from segmix.settings.checks import Options
 
@@ -16,6 +15,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
 
     Writes NAME.png.
     """
+    from segmix.cli.running import Session
     from segmix.tasks.compress import DecompressTask
 
     session = Session(inputs, given)

@@ -4,7 +4,8 @@ from functools import partial
 
 import click
 
-from segmix.cli.options import Option, whole_or_word
+from segmix.cli.options import MASK, Option, whole_or_word
+from segmix.settings.common import IGNORE_TOLERANCE
 from segmix.settings.segment import COVARIANCES, METHODS, SPACES, FitSettings
 
 classes, fitting = partial(Option, "Classes"), partial(Option, "Fitting")
@@ -29,6 +30,14 @@ FIT_OPTIONS = [
         metavar="W",
         default=FitSettings.position,
         help="Weight of a pixel's place: 0 is color only, 1 is balanced, 4 gives compact patches.",
+    ),
+    MASK,
+    Option(
+        "Leaving out",
+        "--ignore",
+        metavar="COLOR[:TOLERANCE]",
+        multiple=True,
+        help=f"Leave out a background color, and all within {IGNORE_TOLERANCE:g} CIELAB units of it. May be repeated.",
     ),
     fitting(
         "--sample",

@@ -1,11 +1,11 @@
 """`segmix info`."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from segmix.batch.outcome import Failure, attempt
 from segmix.cli import options
-from segmix.cli.running import Session
 from segmix.cli.views import show_container, show_model
 from segmix.settings.checks import Options
 
@@ -13,11 +13,13 @@ from segmix.settings.checks import Options
 @options.command_of("info", [options.JSON], ["segmix-out/photo.smx", "segmix-out/model.json --json"])
 def command(inputs: Sequence[str], given: Options) -> int:
     """Describe an .smx file or a model file."""
+    from segmix.cli.running import Session
     from segmix.tasks.info import describe_file
 
     session = Session(inputs, given)
-    for path in map(Path, inputs):
-        record = attempt(describe_file, path)
+    for item in session.inputs(Path(os.devnull), [".smx"]):
+        path = item.path
+        record = Failure(item.problem) if item.problem else attempt(describe_file, path)
         if isinstance(record, Failure):
             session.fail(path, record)
         else:

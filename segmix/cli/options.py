@@ -73,6 +73,9 @@ def output_option(text: str = "Folder for the results; with one input, a file na
     return Option("Output", "-o", "--output", metavar="OUT", type=click.Path(), default=DEFAULT_OUTPUT, help=text)
 
 
+MASK = file_option(
+    "Leaving out", "--mask", "Use only what is white in this image, or in a folder's image of the same name.", "PATH"
+)
 JSON = Option("Output", "--json", is_flag=True, help="Print one line of JSON for each input.")
 SEED = Option("Running", "--seed", metavar="N", default=0, help="Seed for every random choice.")
 WRITING = [
@@ -83,4 +86,7 @@ WRITING = [
 RUNNING = [
     Option("Running", "--jobs", metavar="N", type=int, show_default="all", help="Cores to use in all."),
     Option("Running", "--max-pixels", metavar="N", default=Limits.max_pixels, help="Refuse larger images."),
+    Option(
+        "Running", "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
+    ),
 ]

@@ -6,7 +6,6 @@ from functools import partial
 import click
 
 from segmix.cli import options
-from segmix.cli.running import Session
 from segmix.cli.views import show_savings
 from segmix.settings.checks import Options
 from segmix.settings.compress import PALETTE_SPACES, QuantizeSettings
@@ -46,6 +45,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     Writes NAME.png, an ordinary indexed PNG. Transparency is part of the palette.
     """
     from segmix.api.compress import Quantizer
+    from segmix.cli.running import Session
     from segmix.tasks.quantize import QuantizeTask
 
     session, skip = Session(inputs, given), given.get("skip_if_larger", False)

@@ -2,19 +2,28 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
+from segmix.batch.journal import Journal
+from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.plan import Destination, plan_outputs
+from segmix.batch.runner import Job, Run
 from segmix.cli.console import Console, error
+from segmix.files.outputs import Outputs
+from segmix.files.tables import encode_csv
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
-
-FILE_OPTIONS = ("model", "palette")
+from segmix.tasks.base import Input, Task
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
+
+MASK_OPTIONS = ("mask",)
+FILE_OPTIONS = ("model", "palette", *MASK_OPTIONS)
+MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
 
 
 class Session:
@@ -22,35 +31,68 @@ class Session:
 
     def __init__(self, arguments: Sequence[str], given: Options) -> None:
         self.arguments, self.given = arguments, given
-        self.limits = Limits(**pick(given, Limits))
+        self.limits, self.scheduler = Limits(**pick(given, Limits)), given.get("scheduler")
         self.console = Console(given.get("json", False), given.get("quiet", False))
-        self.failures: list[str] = []
+        self.also_read = [Path(given[name]) for name in FILE_OPTIONS if os.path.exists(given.get(name, ""))]  # noqa: PTH110
+        self._failures: list[str] = []
 
     def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
         output, overwrite = self.given.get("output", DEFAULT_OUTPUT), self.given.get("overwrite", False)
         return Destination.parse(output, main_suffixes, overwrite, single)
 
-    def run(self, task: Any, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
-        from segmix.threads import cores
+    def inputs(self, output: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Input]:
+        inputs = find_inputs(self.arguments, suffixes, output, self.also_read)
+        masks = [self.given[name] for name in MASK_OPTIONS if name in self.given]
+        return with_masks(inputs, Path(masks[0])) if masks else inputs
 
-        destination = self.destination(task.main_suffixes, is_single_file(self.arguments))
-        inputs = find_inputs(self.arguments, suffixes, destination.folder)
-        also_read = [Path(self.given[name]) for name in FILE_OPTIONS if os.path.isfile(self.given.get(name, ""))]  # noqa: PTH113
-        with cores(self.limits.jobs):
-            for item, outputs in zip(inputs, plan_outputs(inputs, destination, also_read)):
-                record = Failure(item.problem) if item.problem else attempt(task, item.path, outputs)
+    def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
+        is_batch = not is_single_file(self.arguments)
+        destination = self.destination(task.main_suffixes, single=not is_batch)
+        inputs = self.inputs(destination.folder, suffixes)
+        jobs = list(map(Job, inputs, plan_outputs(inputs, destination, self.also_read)))
+        summary, table = Outputs(destination.folder, "summary", destination.overwrite), task.table if is_batch else None
+        summary.check([summary.path("csv")] if table else [])
+        run, rows = Run(task, jobs, Journal(destination.folder, task) if is_batch else None), []
+        with (
+            self.console.progress(run.n_due) as advance,
+            closing(run.results(self.limits.jobs, self.scheduler)) as results,
+        ):
+            for job, record, is_fresh in results:
+                advance(is_fresh)
                 if isinstance(record, Failure):
-                    self.fail(item.path, record)
-                else:
-                    self.console.result(item.path, record, show(item.path, record))
+                    self.fail(job.source.path, record)
+                    continue
+                self.console.result(
+                    job.source.path, record, show(job.source.path, record) if len(jobs) <= MAX_SHOWN else []
+                )
+                rows += [[job.source.place.as_posix(), *row] for row in table.rows(record)] if table else []
+        if is_batch:
+            self._tell_totals(len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs))
+        if table and (rows or summary.path("csv").exists()):
+            self.write(summary, {summary.path("csv"): encode_csv(["image", *table.columns], rows)})
         return self.finish()
+
+    def write(self, outputs: Outputs, files: Mapping[Path, bytes]) -> None:
+        written = attempt(outputs.write, files)
+        if isinstance(written, Failure):
+            self._failures.append(written.message)
+        else:
+            self.console.tell(f"wrote {', '.join(map(str, written))}")
 
     def fail(self, source: Path, failure: Failure) -> None:
         self.console.result(source, {"error": failure.message}, [])
-        self.failures.append(f"{source}: {failure.message}")
+        self._failures.append(f"{source}: {failure.message}")
 
     def finish(self) -> int:
         """List the failures, and return the exit status."""
-        for failure in self.failures:
+        for failure in self._failures:
             error(failure)
-        return 1 if self.failures else 0
+        return 1 if self._failures else 0
+
+    def _tell_totals(self, n_inputs: int, n_current: int) -> None:
+        counts = {
+            "done": n_inputs - n_current - len(self._failures),
+            "up to date": n_current,
+            "failed": len(self._failures),
+        }
+        self.console.tell(", ".join(f"{count:,} {what}" for what, count in counts.items() if count))

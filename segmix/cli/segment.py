@@ -6,7 +6,6 @@ import click
 
 from segmix.cli import options
 from segmix.cli.fit_options import FIT_OPTIONS
-from segmix.cli.running import Session
 from segmix.cli.views import show_classes
 from segmix.settings.checks import Options
 from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettings
@@ -37,9 +36,15 @@ def command(inputs: Sequence[str], given: Options) -> int:
     Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
     An INPUT is a file, a folder or a glob.
     """
-    settings, session = SegmentSettings.from_options(given), Session(inputs, given)
-    from segmix.api.inputs import as_class_model
+    settings = SegmentSettings.from_options(given)
+    from segmix.api.inputs import as_class_model, as_ignored
+    from segmix.cli.running import Session
     from segmix.tasks.segment import SegmentTask
 
-    task = SegmentTask(settings, as_class_model(given.get("model")), given.get("save", ()), session.limits.max_pixels)
+    session, ignored, model = (
+        Session(inputs, given),
+        as_ignored(given.get("ignore")),
+        as_class_model(given.get("model")),
+    )
+    task = SegmentTask(settings, model, ignored, given.get("save", ()), session.limits.max_pixels)
     return session.run(task, show_classes)

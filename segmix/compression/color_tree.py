@@ -4,7 +4,9 @@ import numpy as np
 
 from segmix.mixture.rows import Rows
 
-MANY_COLORS = 50_000  # with more, cells stop at two levels a side, which halves the work
+COLORS_A_CELL = (
+    2.5  # with more than this to each of the most cells wanted, cells stop at two levels a side, which halves the work
+)
 
 
 class ColorTree:
@@ -14,12 +16,12 @@ class ColorTree:
     the cut of one cell. Keeping the cuts of the cells with the largest error gives the cells wanted.
     """
 
-    def __init__(self, colors: np.ndarray, rows: Rows) -> None:
+    def __init__(self, colors: np.ndarray, rows: Rows, max_cells: int) -> None:
         """`colors` are distinct, (n, n_channels) uint8; `rows` are their features and weights."""
         codes = _interleaved(colors)
         order = np.argsort(codes)
         codes, weights, features = codes[order], rows.weights[order], rows.values.T.take(order, axis=1)
-        if len(codes) > MANY_COLORS:
+        if len(codes) > COLORS_A_CELL * max_cells:
             codes >>= colors.shape[1]
         lasts = np.flatnonzero(np.diff(codes, append=-1))
         codes = codes[lasts]

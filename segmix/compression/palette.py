@@ -9,10 +9,8 @@ from segmix.mixture.breathing import CodebookFamily
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.rows import Rows, map_chunks
 
-SEED_CELLS, BREATH_CELLS = 3, 24  # for each entry
-MIN_SEED_CELLS, MIN_BREATH_CELLS, FINAL_CELLS = 300, 2048, 20_000
-FINAL_STEPS = 6
-BREATHS = (0.3, 0.15)
+MIN_SEED_CELLS, MIN_BREATH_CELLS = 300, 2048
+FEW_COLORS = 20_000
 BREATH_BUDGET = 128  # a palette of K entries breathes about this many over K times more, as its steps are cheap
 MAX_REPAIRS = 8
 NEAREST_ROWS = 1 << 15
@@ -25,14 +23,15 @@ def fit_palette(
     others = colors[~np.isin(pack(colors), pack(pinned))] if len(colors) <= k else colors
     if len(pinned) + len(others) <= k:
         return np.vstack([pinned, others])
-    tree, family = ColorTree(colors, rows), CodebookFamily(len(pinned))
-    seeds = tree.cells(max(SEED_CELLS * k, MIN_SEED_CELLS))
+    effort = space.effort
+    tree, family = ColorTree(colors, rows, effort.final_cells), CodebookFamily(len(pinned), effort.steps_per_breath)
+    seeds = tree.cells(max(effort.seed_cells * k, MIN_SEED_CELLS))
     points = np.vstack([space.features(pinned), seeds.values])
     centers = family.shrink(points, np.hstack([np.zeros(len(pinned)), seeds.weights]), k)
-    depths = BREATHS * min(1 + BREATH_BUDGET // k, 4)
-    cells = tree.cells(max(BREATH_CELLS * k, MIN_BREATH_CELLS))
+    depths = effort.breaths * min(1 + BREATH_BUDGET // k, 4)
+    cells = tree.cells(max(effort.breath_cells * k, MIN_BREATH_CELLS))
     centers = family.breathe(centers, cells, depths, np.random.default_rng(seed))
-    centers, _ = family.settle(centers, tree.cells(FINAL_CELLS), FINAL_STEPS)
+    centers, _ = family.settle(centers, tree.cells(effort.final_cells), effort.final_steps)
     palette = space.colors(centers.points, has_alpha=colors.shape[1] == 4)
     palette[: len(pinned)] = pinned
     return palette
@@ -58,7 +57,7 @@ def assign_all_entries(
     colors: np.ndarray, rows: Rows, palette: np.ndarray, n_pinned: int, space: PaletteSpace
 ) -> np.ndarray:
     """Nearest entries, after giving any entry that rounding left idle to a color of large error. Edits `palette`."""
-    values = rows.values.astype(float) if len(colors) <= FINAL_CELLS else rows.values  # few colors may be very close
+    values = rows.values.astype(float) if len(colors) <= FEW_COLORS else rows.values  # few colors may be very close
     indices = Matcher(palette, space).nearest(colors, values)
     for _ in range(MAX_REPAIRS):
         idle = n_pinned + np.flatnonzero(np.bincount(indices, minlength=len(palette))[n_pinned:] == 0)

@@ -14,6 +14,20 @@ CHROMA_KNEE = 20  # the eye tells vivid colors apart less well than dull ones
 PASSENGER = 1e-3  # a weight for RGB that carries the mean color along and sways nothing
 
 
+@dataclass(frozen=True)
+class Effort:
+    seed_cells: int  # for each entry
+    breath_cells: int  # for each entry
+    breaths: tuple[float, ...]
+    steps_per_breath: int
+    final_cells: int
+    final_steps: int
+
+
+QUICK = Effort(3, 24, (0.3, 0.15), 3, 20_000, 6)
+THOROUGH = Effort(5, 64, (0.3, 0.15, 0.1, 0.05, 0.05, 0.03), 4, 60_000, 10)  # 1% less error, which no eye sees
+
+
 def _blend(colors: np.ndarray) -> np.ndarray:
     features = lab(colors, 255)
     features[0] = BLEND_LUMA * (LUMA @ rgb(colors, 255))
@@ -31,6 +45,7 @@ class PaletteSpace:
 
     leading: Callable[[np.ndarray], np.ndarray]  # colors (n, 3) to (D, n)
     rgb_weight: float
+    effort: Effort = QUICK
     opaque_gap: float = 0.5  # sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid
 
     def features(self, colors: np.ndarray) -> np.ndarray:
@@ -64,7 +79,7 @@ class PaletteSpace:
 
 PALETTE_SPACES = {
     "blend": PaletteSpace(_blend, BLEND_RGB),
-    "rgb": PaletteSpace(lambda colors: np.empty((0, len(colors)), np.float32), 1),
+    "rgb": PaletteSpace(lambda colors: np.empty((0, len(colors)), np.float32), 1, THOROUGH),
     "lab": PaletteSpace(lambda colors: lab(colors, 255), PASSENGER),
     "oklab": PaletteSpace(lambda colors: 100 * oklab(colors, 255), PASSENGER),
 }

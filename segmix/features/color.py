@@ -64,7 +64,7 @@ def linear_light(pixels: np.ndarray, white: float) -> np.ndarray:
     """Undo sRGB's transfer curve, giving (3, n) from 0 to 1."""
     if pixels.dtype in (np.uint8, np.uint16):
         return _linear_table(white, np.iinfo(pixels.dtype).max).take(pixels.T)
-    return _linearize(np.divide(pixels.T, white, order="C"))
+    return linearize(np.divide(pixels.T, white, order="C"))
 
 
 def hex_code(color: np.ndarray) -> str:
@@ -74,10 +74,10 @@ def hex_code(color: np.ndarray) -> str:
 
 @cache
 def _linear_table(white: float, largest: int) -> np.ndarray:
-    return _linearize(np.arange(largest + 1) / white)
+    return linearize(np.arange(largest + 1) / white)
 
 
-def _linearize(encoded: np.ndarray) -> np.ndarray:
+def linearize(encoded: np.ndarray) -> np.ndarray:
     curve = ((np.maximum(encoded, 0) + 0.055) / 1.055) ** 2.4
     return np.where(encoded <= 0.04045, encoded / 12.92, curve).astype(np.float32)
 

@@ -5,15 +5,13 @@ import numpy as np
 from segmix.features.picture import Picture, color_channels, to_bytes
 
 STRETCH_PERCENTILES = (2, 98)
-STRETCH_PIXELS = 1 << 16
 
 
 def as_display(picture: Picture) -> np.ndarray:
     """(height, width, 3), uint8."""
-    if picture.header.is_color:
+    if picture.header.examples is None:
         return np.ascontiguousarray(color_channels(to_bytes(picture.pixels, picture.header.white)))
-    shown = picture.rows if picture.included is None or not picture.included.any() else picture.pixels[picture.included]
-    return to_bytes(false_color(picture.pixels, shown[:: max(len(shown) // STRETCH_PIXELS, 1)]), 1)
+    return to_bytes(false_color(picture.pixels, picture.header.examples), 1)
 
 
 def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ class Header:
     is_color: bool  # gray or sRGB, as against bands of measurements
     notes: tuple[str, ...] = ()
     geo_tags: tuple[Any, ...] = ()
+    examples: np.ndarray | None = None  # some pixels from all over, if they are bands
 
 
 class Raster(Protocol):
@@ -71,9 +72,6 @@ class Picture:
             return self
         return replace(self, included=keep if self.included is None else keep & self.included)
 
-    def noting(self, *notes: str) -> "Picture":
-        return replace(self, header=replace(self.header, notes=self.header.notes + notes))
-
 
 @dataclass(frozen=True)
 class Indexed:
@@ -86,9 +84,16 @@ class Indexed:
         return self.palette.take(self.indices, axis=0)
 
 
+Drawing = np.ndarray | Indexed  # an array is gray, gray and alpha, RGB or RGBA by its last axis
+
+
 def strips(header: Header) -> list[slice]:
+    return strip_rows(header.height, header.width)
+
+
+def strip_rows(height: int, width: int) -> list[slice]:
     """The same cuts in memory and in a stream, so that both sample the same pixels."""
-    return spans(header.height, max(STRIP_PIXELS // header.width // TILE, 1) * TILE)
+    return spans(height, max(STRIP_PIXELS // width // TILE, 1) * TILE)
 
 
 def value_scale(dtype: np.dtype, n_channels: int, low: float, high: float) -> tuple[float, bool]:

@@ -4,8 +4,7 @@ import colorsys
 
 import numpy as np
 
-from segmix.features.picture import Indexed
-from segmix.files.pictures import Drawing
+from segmix.features.picture import Drawing, Indexed
 from segmix.threads import spans, thread_each
 
 EXCLUDED = 255
@@ -55,6 +54,14 @@ def heat_colors() -> np.ndarray:
 
 def with_alpha(colors: np.ndarray, included: np.ndarray | None) -> np.ndarray:
     return colors if included is None else np.dstack([colors, included * np.uint8(255)])
+
+
+def cropped(drawing: Drawing, rows: slice) -> Drawing:
+    """Some rows of a drawing, with the same channels whether or not anything in these rows is excluded."""
+    if isinstance(drawing, Indexed):
+        return Indexed(drawing.palette, drawing.indices[rows])
+    is_rgb = drawing.shape[2:] == (3,)
+    return np.pad(drawing[rows], ((0, 0), (0, 0), (0, 1)), constant_values=255) if is_rgb else drawing[rows]
 
 
 def _colors(codes: str) -> np.ndarray:

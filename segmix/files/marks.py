@@ -13,6 +13,7 @@ MARKS = re.compile(
     rb"""
       \x89PNG .{29} \0\0\0\x0ftEXtSoftware\0segmix
     | \{ \s* "format": \s* "segmix-
+    | (\xef\xbb\xbf)? image,(label,name,color,pixels,percent,uncertainty|width,height,[a-z_,]*(psnr,lossless|sigma))\r\n
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
     | GIMP\ Palette\nName:\ segmix\n
@@ -30,6 +31,18 @@ def is_ours(path: Path) -> bool:
             if head[8:12] == b"WEBP":  # which keeps its metadata at the end
                 file.seek(max(path.stat().st_size - HEAD_BYTES, 0))
                 return XMP_MARK in file.read()
+            if head[:2] in (b"II", b"MM"):
+                return _tiff_software(path) == SOFTWARE
             return MARKS.match(head) is not None
     except OSError:
         return False
+
+
+def _tiff_software(path: Path) -> str | None:
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(path) as file:
+            return file.pages.first.software
+    except Exception:  # whatever is wrong with it, it is not ours
+        return None

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -12,7 +12,7 @@ from segmix.errors import OutputError
 from segmix.files.marks import is_ours
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outputs:
     folder: Path
     name: str
@@ -26,28 +26,27 @@ class Outputs:
     def main_path(self, ending: str) -> Path:
         return self.main or self.path(ending)
 
-    def write(self, files: Mapping[Path, bytes]) -> list[Path]:
-        with self.staged(list(files)) as drafts:
-            for draft, data in zip(drafts, files.values()):
-                draft.write_bytes(data)
-        return list(files)
-
-    @contextmanager
-    def staged(self, paths: Sequence[Path]) -> Iterator[list[Path]]:
-        """Yield a hidden draft for each path. They take their real names only when all are whole."""
-        drafts = [_draft(path) for path in paths]
-        try:
-            self.check(paths)
-            self.folder.mkdir(parents=True, exist_ok=True)
-            for draft in drafts:
-                draft.unlink(missing_ok=True)
+    def write(self, files: Mapping[Path, bytes | Callable[[Path], object]]) -> list[Path]:
+        """Each file, given as its bytes or as a writer, is drafted under a hidden name until all of them are whole."""
+        drafts = [self.folder / f"{self._draft_prefix}{number}.part" for number in range(len(files))]
+        with self.writing():
+            self.check(list(files))
             try:
-                yield drafts
-                for draft, path in zip(drafts, paths):
+                for draft, content in zip(drafts, files.values()):
+                    draft.unlink(missing_ok=True)
+                    draft.write_bytes(content) if isinstance(content, bytes) else content(draft)
+                for draft, path in zip(drafts, files):
                     draft.replace(path)
             finally:
                 for draft in drafts:
                     draft.unlink(missing_ok=True)
+        return list(files)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            yield
         except OSError as error:
             cause = error.strerror or error
             raise OutputError(f"cannot write in {self.folder} ({cause}); make room or choose another -o") from error
@@ -68,7 +67,16 @@ class Outputs:
             for path in stale:
                 path.unlink()
 
+    @property
+    def _draft_prefix(self) -> str:
+        """The same each time, so that the drafts of a killed run are cleared by the next."""
+        return f".segmix-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:16]}-"
 
-def _draft(path: Path) -> Path:
-    """The same name each time, so that a draft left by a killed run is cleared by the next."""
-    return path.with_name(f".segmix-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}.part")
+
+def discard_drafts(unfinished: Sequence[Outputs]) -> None:
+    """Clear up after workers that were stopped while they wrote."""
+    prefixes = {(outputs.folder, outputs._draft_prefix) for outputs in unfinished}
+    for folder in {folder for folder, _ in prefixes}:
+        for draft in folder.glob(".segmix-*.part"):
+            if (folder, draft.name.rpartition("-")[0] + "-") in prefixes:
+                draft.unlink(missing_ok=True)

@@ -3,29 +3,35 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
-from segmix.features.picture import Indexed
+from segmix.features.picture import Drawing, Header, Indexed
 from segmix.files.png import deflate_indices, encode_png, indexed_png
 from segmix.threads import thread_map
 
-Drawing = np.ndarray | Indexed  # an array is gray, gray and alpha, RGB or RGBA by its last axis
+TIFF_SUFFIXES = (".tif", ".tiff")
 
 
-def encode_pictures(pictures: Mapping[Path, Drawing]) -> dict[Path, bytes]:
+def encode_pictures(pictures: Mapping[Path, Drawing], header: Header) -> dict[Path, bytes]:
     """Encode on threads. Indexed pictures with the same indices are compressed once."""
     groups: dict[int, dict[Path, Drawing]] = {}
     for path, picture in pictures.items():
         groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[path] = picture
     slowest_first = reversed(groups.values())  # the maps that follow the labels are noisier
-    encoded = {path: data for group in thread_map(_encode_group, slowest_first) for path, data in group.items()}
+    encoded = {
+        path: data
+        for group in thread_map(lambda group: _encode_group(group, header), slowest_first)
+        for path, data in group.items()
+    }
     return {path: encoded[path] for path in pictures}
 
 
-def _encode_group(group: dict[Path, Drawing]) -> dict[Path, bytes]:
+def _encode_group(group: dict[Path, Drawing], header: Header) -> dict[Path, bytes]:
     encoded, stream = {}, b""
     for path, picture in group.items():
-        if isinstance(picture, Indexed):
+        if path.suffix.lower() in TIFF_SUFFIXES:
+            from segmix.files.tiff import encode_tiff
+
+            encoded[path] = encode_tiff(picture, header)
+        elif isinstance(picture, Indexed):
             stream = stream or deflate_indices(picture.indices)
             encoded[path] = indexed_png(picture, stream)
         else:

@@ -12,7 +12,6 @@ from segmix.mixture.rows import Rows
 from segmix.mixture.ward import join_by_ward
 
 RELAXATION = 1.8  # any step under twice Lloyd's still lowers the error, and a long one converges sooner
-STEPS_PER_BREATH = 3
 PINNED_WEIGHT = 1e15
 EMPTY_WEIGHT = 1e-9
 
@@ -22,6 +21,7 @@ class CodebookFamily(KMeansFamily):
     """Over-relaxed K-means, whose first `n_pinned` centers stay where they are."""
 
     n_pinned: int = 0
+    steps_per_breath: int = 3
 
     def update(self, parameters: Centers, statistics: ClusterSums) -> Centers:
         return self._stepped(parameters, statistics, RELAXATION)
@@ -44,14 +44,16 @@ class CodebookFamily(KMeansFamily):
 
         This moves centers over distances that Lloyd's steps cannot. After Fritzke's breathing K-means.
         """
-        centers, sums = self.settle(centers, rows, STEPS_PER_BREATH)
+        centers, sums = self.settle(centers, rows, self.steps_per_breath)
         for depth in depths:
             worst = np.argsort(-sums.errors, kind="stable")[: max(int(depth * len(centers)), 2)]
             radii = np.sqrt(sums.errors[worst] / (sums.counts[worst] + TINY) / rows.values.shape[1])
             twins = rng.normal(centers.points[worst], radii[:, None] / 5)
-            grown, grown_sums = self.settle(Centers(np.vstack([centers.points, twins])), rows, STEPS_PER_BREATH + 1)
+            grown, grown_sums = self.settle(
+                Centers(np.vstack([centers.points, twins])), rows, self.steps_per_breath + 1
+            )
             shrunk = self.shrink(grown.points, grown_sums.counts, len(centers))
-            trial, trial_sums = self.settle(shrunk, rows, STEPS_PER_BREATH)
+            trial, trial_sums = self.settle(shrunk, rows, self.steps_per_breath)
             if trial_sums.errors.sum() < sums.errors.sum():
                 centers, sums = trial, trial_sums
         return centers

@@ -8,6 +8,7 @@ from segmix.mixture.rows import Rows, Source
 
 Parameters = TypeVar("Parameters")
 
+MEMORY_POWER = 0.7  # stepwise EM converges for any power above 0.5, up to 1
 DEAD_SHARE = 1e-12  # a component with less of the total weight than this has died
 
 
@@ -38,10 +39,12 @@ class Fit(Generic[Parameters]):
     parameters: Parameters
     objectives: tuple[float, ...]  # one for each iteration, taken before its M-step
     converged: bool
+    statistics: Any  # behind the last M-step
 
 
 def run_em(family: Family[Parameters], parameters: Parameters, source: Source, stopping: Stopping) -> Fit[Parameters]:
     objectives: list[float] = []
+    statistics = None
     for _ in range(stopping.max_iter):
         statistics = expect(family, parameters, source)
         objectives.append(family.objective(parameters, statistics))
@@ -49,13 +52,31 @@ def run_em(family: Family[Parameters], parameters: Parameters, source: Source, s
         if (reseeded := family.reseed(parameters, statistics)) is not None:
             parameters = reseeded
         elif len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) < stopping.tol:
-            return Fit(parameters, tuple(objectives), converged=True)
-    return Fit(parameters, tuple(objectives), converged=False)
+            return Fit(parameters, tuple(objectives), True, statistics)
+    return Fit(parameters, tuple(objectives), False, statistics)
 
 
 def expect(family: Family[Parameters], parameters: Parameters, source: Source) -> Any:
     """The E-step: the family's statistics, summed over all of the data."""
     return source.total(partial(family.accumulate, parameters), family.chunk_size(parameters))
+
+
+def incremental_step(
+    family: Family[Parameters], parameters: Parameters, earlier: Any, batch: Source
+) -> tuple[Parameters, Any, float]:
+    """An E-step on one batch, and an M-step on its statistics plus the `earlier` ones."""
+    statistics = expect(family, parameters, batch)
+    total = statistics + earlier
+    updated = family.update(parameters, total)
+    return updated, total, family.objective(parameters, statistics)
+
+
+def fading(n_batches: int) -> float:
+    """How much of the earlier statistics to keep, so that they amount to n_batches ** MEMORY_POWER batches.
+
+    They were taken under older parameters, so they must fade; more and more slowly, so that noise averages out.
+    """
+    return (n_batches**MEMORY_POWER - 1) / (n_batches - 1) ** MEMORY_POWER
 
 
 def best_fit(fits: list[Fit[Parameters]]) -> Fit[Parameters]:

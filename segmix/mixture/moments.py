@@ -28,6 +28,10 @@ class Moments:
             self.log_likelihood + other.log_likelihood,
         )
 
+    def __mul__(self, factor: float) -> "Moments":
+        counts, sums, products = (factor * total for total in (self.counts, self.sums, self.products))
+        return Moments(self.anchors, counts, sums, products, factor * self.log_likelihood)
+
     def about(self, anchors: np.ndarray) -> "Moments":
         shift = self.anchors - anchors
         sums = self.sums + self.counts[:, None] * shift

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from segmix.files.reading import read_picture
 from segmix.files.text import read_bytes
 from segmix.model import Model
 from segmix.settings.compress import CompressSettings
+from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.info import describe_container
-from segmix.tasks.savings import savings
+from segmix.tasks.savings import TABLE, savings
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,17 @@ class CompressTask:
     save: tuple[str, ...]
     max_pixels: int
 
-    main_suffixes = (".smx",)
+    main_suffixes: ClassVar[tuple[str, ...]] = (".smx",)
+    table: ClassVar[Table | None] = TABLE
 
-    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
-        original = Layers.of(read_picture(source, self.max_pixels))
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        original = Layers.of(read_picture(source.path, self.max_pixels))
         compressed = compress_layers(original, self.settings, self.model)
         data = compressed.container.to_bytes()
         files = {outputs.main_path("smx"): data}
         if "codebook" in self.save:
             files |= _codebook_files(compressed, original, outputs)
-        record = describe_container(compressed.container) | savings(source, data, original, compressed.copy)
+        record = describe_container(compressed.container) | savings(source.path, data, original, compressed.copy)
         return record | {"outputs": outputs.write(files)}
 
 
@@ -45,10 +47,11 @@ class CompressTask:
 class DecompressTask:
     max_pixels: int
 
-    main_suffixes = (".png",)
+    main_suffixes: ClassVar[tuple[str, ...]] = (".png",)
+    table: ClassVar[Table | None] = None
 
-    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
-        container = Container.parse(read_bytes(source, MAX_BYTES), self.max_pixels)
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        container = Container.parse(read_bytes(source.path, MAX_BYTES), self.max_pixels)
         data = encode_png(decompress_container(container).joined())
         return describe_container(container) | {"outputs": outputs.write({outputs.main_path("png"): data})}
 

@@ -9,7 +9,7 @@ from segmix.compression.codebook import codebook_size
 from segmix.errors import InputError
 from segmix.features.color import hex_code
 from segmix.files import models
-from segmix.files.reading import looks_like_image
+from segmix.files.reading import image_format
 from segmix.files.text import read_bytes, read_text
 from segmix.model import Model
 
@@ -19,7 +19,7 @@ PARTS = {b"BOOK": "codebook", b"INDX": "indices", b"ALPH": "alpha"}
 def describe_file(path: Path) -> dict[str, Any]:
     if read_bytes(path, len(smx.MAGIC)) == smx.MAGIC or path.suffix.lower() == ".smx":
         return describe_container(smx.Container.parse(read_bytes(path, smx.MAX_BYTES)))
-    if looks_like_image(path):
+    if image_format(path):
         raise InputError("is an image; `info` describes .smx files and model files")
     return describe_model(models.decode_model(read_text(path, models.MAX_BYTES)))
 

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from segmix.features.picture import Header
+from segmix.features.picture import Drawing, Header
 from segmix.files.drawings import heat_drawing, label_drawing, painted, with_alpha
 from segmix.files.outputs import Outputs
-from segmix.files.pictures import Drawing
+from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
+from segmix.tasks.base import Table
 
 FORMAT, VERSION = "segmix-result", 1
+MAIN_SUFFIXES = (".png", *TIFF_SUFFIXES)
+TABLE = Table(("label", "name", "color", "pixels", "percent", "uncertainty"), key="classes")
 
 
 def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
@@ -33,8 +36,13 @@ def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
     return drawn
 
 
-def picture_path(kind: str, header: Header, outputs: Outputs) -> Path:
-    return outputs.main_path("segments.png") if kind == "segments" else outputs.path(f"{kind}.png")
+def picture_files(drawn: dict[str, Drawing], header: Header, outputs: Outputs) -> dict[Path, bytes]:
+    suffix = "tif" if header.geo_tags else "png"
+    return encode_pictures({picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header)
+
+
+def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
+    return outputs.main_path(f"segments.{suffix}") if kind == "segments" else outputs.path(f"{kind}.{suffix}")
 
 
 def record(header: Header, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """`segmix quantize`, for one image."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
-from segmix.tasks.savings import savings
+from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.savings import TABLE, savings
 
 GIF_ALPHA = "GIF has no partial transparency, so each pixel is now opaque or hidden; PNG and WebP keep it"
 
@@ -27,15 +27,16 @@ class QuantizeTask:
     save: tuple[str, ...]
     max_pixels: int
 
-    main_suffixes = tuple(INDEXED_ENCODERS)
+    main_suffixes: ClassVar[tuple[str, ...]] = tuple(INDEXED_ENCODERS)
+    table: ClassVar[Table | None] = TABLE
 
-    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
-        path, original = outputs.main_path("png"), Layers.of(read_picture(source, self.max_pixels))
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        path, original = outputs.main_path("png"), Layers.of(read_picture(source.path, self.max_pixels))
         is_gif = path.suffix.lower() == ".gif"
         indexed = _for_gif(self.quantizer, original) if is_gif else self.quantizer(original)
         files = {path: INDEXED_ENCODERS[path.suffix.lower()](indexed)}
         notes = [GIF_ALPHA] if is_gif and original.alpha is not None and (original.alpha % 255).any() else []
-        record = savings(source, files[path], original, Layers.split(indexed.colors()), notes)
+        record = savings(source.path, files[path], original, Layers.split(indexed.colors()), notes)
         codes = [hex_code(color) for color in indexed.palette]
         if "palette" in self.save:
             files[outputs.path("palette.gpl")] = encode_gimp_palette(indexed.palette, codes)

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from segmix.compression.layers import Layers, psnr
+from segmix.tasks.base import Table
+
+TABLE = Table(("width", "height", "method", "input_bytes", "output_bytes", "bits_per_pixel", "psnr", "lossless"))
 
 
 def savings(source: Path, data: bytes, original: Layers, copy: Layers, notes: Sequence[str] = ()) -> dict[str, Any]:

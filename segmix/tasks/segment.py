@@ -1,51 +1,103 @@
 """`segmix segment`, for one image."""
 
+import tempfile
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from segmix.features.picture import to_bytes
-from segmix.files.drawings import heat_drawing, with_alpha
+import numpy as np
+
+from segmix.errors import InputError
+from segmix.features.exclusion import Ignored
+from segmix.features.picture import Drawing, Header, Picture, Raster, strips, to_bytes
+from segmix.features.summary import NOTHING_LEFT
+from segmix.files.drawings import cropped, heat_drawing, with_alpha
 from segmix.files.json_text import encode_json
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
-from segmix.files.pictures import Drawing, encode_pictures
 from segmix.files.png import encode_png
-from segmix.files.reading import read_picture
 from segmix.model import Model
+from segmix.segmentation.classify import Classifier
+from segmix.segmentation.fitting import Fitted, fit_raster
+from segmix.segmentation.labels import ClassRow, class_rows, tally
 from segmix.segmentation.result import Segmentation, segment_picture
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
+from segmix.tasks.base import Input, Record, Table
 from segmix.threads import in_background
 
 OUTLIER_RANGE = 8  # standard deviations at the hot end of the outlier map
+OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 
 
 @dataclass(frozen=True)
 class SegmentTask:
     settings: SegmentSettings
     model: Model | None
+    ignored: tuple[Ignored, ...]
     save: tuple[str, ...]
     max_pixels: int
 
-    main_suffixes = (".png",)
+    main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
+    table: ClassVar[Table | None] = labelled.TABLE
 
-    def __call__(self, source: Path, outputs: Outputs) -> dict[str, Any]:
-        result = segment_picture(read_picture(source, self.max_pixels), self.settings, self.model)
-        header, facts = result._picture.header, result._fitted.as_json() if result._fitted else {}
-        drawings = {labelled.picture_path(kind, header, outputs): it for kind, it in self._drawings(result).items()}
-        classes = in_background(lambda: result.classes)
-        files = encode_pictures(drawings) | self._model_files(result.model, outputs)
-        record = labelled.record(header, self._settings(result.model), classes(), facts)
-        written = outputs.write(files | {outputs.path("json"): encode_json(record)})
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        with source.opened(self.max_pixels, self.ignored) as raster:
+            record = self._whole(raster, outputs) if isinstance(raster, Picture) else self._streamed(raster, outputs)
         for kind in {"masks", "probabilities"} & set(self.save):
-            outputs.prune(kind, len(result.classes))
-        return record | {"outputs": written}
+            outputs.prune(kind, len(record["classes"]))
+        return record
 
-    def _settings(self, model: Model) -> dict[str, Any]:
-        from_model = {"k": len(model.names), "method": model.method, "position": model.recipe.position}
-        return from_model | self.settings.as_json() | {"space": model.recipe.space}
+    def _whole(self, picture: Picture, outputs: Outputs) -> Record:
+        result = segment_picture(picture, self.settings, self.model)
+        drawings = self._drawings(result)
+        classes = in_background(lambda: result.classes)
+        files = labelled.picture_files(drawings, picture.header, outputs) | self._model_files(result.model, outputs)
+        record = self._record(picture.header, result.model, classes(), result._fitted)
+        return record | {"outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})}
+
+    def _streamed(self, raster: Raster, outputs: Outputs) -> Record:
+        """Two passes over the image, one to fit and one to label, with a strip in memory at a time."""
+        from segmix.files.tiff import TiledTiff
+
+        if outputs.main and outputs.main.suffix.lower() == ".png":
+            raise InputError("is so large that its results are tiled TIFF; give -o a folder or a .tif name")
+        fitted = fit_raster(raster, self.settings.fit) if self.settings.fit else None
+        model = fitted.model if fitted else self.model
+        assert model
+        classifier, totals = Classifier(model, self.settings), np.zeros((2, len(model.names)))
+        with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
+            tiffs: dict[Path, TiledTiff] = {}
+            for rows in strips(raster.header):
+                drawings, counts = self._strip(raster, rows, classifier)
+                totals += counts
+                for kind, drawing in drawings.items():
+                    tiffs.setdefault(labelled.picture_path(kind, "tif", outputs), TiledTiff(raster.header, spool)).add(
+                        drawing
+                    )
+            if not totals.any():
+                raise InputError(NOTHING_LEFT)
+            record = self._record(raster.header, model, class_rows(totals, model.names, model.colors), fitted)
+            files = self._model_files(model, outputs) | {outputs.path("json"): encode_json(record)}
+            writers = {path: tiff.write for path, tiff in tiffs.items()}
+            return record | {"outputs": outputs.write(dict(chain(writers.items(), files.items())))}
+
+    def _strip(self, raster: Raster, rows: slice, classifier: Classifier) -> tuple[dict[str, Drawing], np.ndarray]:
+        """The drawings and the tally of some rows, made from enough rows around them that no seam shows."""
+        reach = OVERLAY_REACH if "overlay" in self.save else 0
+        wider = slice(max(rows.start - reach, 0), min(rows.stop + reach, raster.header.height))
+        result = Segmentation.of(raster.strip(wider), classifier)
+        inner = slice(rows.start - wider.start, rows.stop - wider.start)
+        drawings = {kind: cropped(drawing, inner) for kind, drawing in self._drawings(result).items()}
+        return drawings, tally(result.labels[inner], result.uncertainty[inner], len(result.model.names))
+
+    def _record(self, header: Header, model: Model, rows: list[ClassRow], fitted: Fitted | None) -> Record:
+        settings: dict[str, Any] = {"k": len(model.names), "method": model.method, "position": model.recipe.position}
+        settings |= self.settings.as_json() | {"space": model.recipe.space}
+        settings["ignore"] = [f"#{bytes(color).hex()}:{tolerance:g}" for color, tolerance in self.ignored]
+        return labelled.record(header, settings, rows, fitted.as_json() if fitted else {})
 
     def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
         drawn, included = labelled.drawings(result, self.save), result._picture.included

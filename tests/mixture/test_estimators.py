@@ -88,3 +88,17 @@ def test_a_grid_search_over_a_pipeline_finds_the_number_of_blobs():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises(SegmixError, match=words):
         call()
+
+
+@pytest.mark.parametrize("estimator", [GaussianMixture, KMeans])
+def test_partial_fit_approaches_the_whole_fit(estimator):
+    online = estimator(4, n_init=3, random_state=0).partial_fit(VALUES[:60])
+    first, best = online.score(VALUES), estimator(4, n_init=3, random_state=0).fit(VALUES).score(VALUES)
+    for batch in np.array_split(VALUES, 80):
+        online.partial_fit(batch)
+    assert best - online.score(VALUES) < (best - first) / 10
+
+
+def test_partial_fit_weighs_a_batch_by_its_rows():
+    whole = GaussianMixture().partial_fit(VALUES[:10]).partial_fit(VALUES[10:5000] + 100)
+    np.testing.assert_allclose(whole.means_[0], VALUES[10:5000].mean(axis=0) + 100, atol=0.3)

@@ -1,26 +1,59 @@
 """Reading an image file as the picture that a viewer shows. The content, never the name, picks the decoder."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from segmix.errors import InputError, SegmixError
-from segmix.features.picture import Picture
+from segmix.errors import InputError
+from segmix.features.picture import Picture, Raster
 from segmix.files.reading.common import decode_common
+from segmix.files.reading.decoded import damage_as_error
 from segmix.files.text import read_bytes
 
-SIGNATURES = re.compile(rb"\xff\xd8\xff|\x89PNG", re.DOTALL)
+SIGNATURES = {
+    "JPEG": rb"\xff\xd8\xff",
+    "PNG": rb"\x89PNG",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "WEBP": rb"RIFF....WEBP",
+    "AVIF": rb"....ftyp(....){0,8}avi[fs]",
+    "HEIC": rb"....ftyp(hei.|hev.|m[is]f1)",
+    "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
+    "GIF": rb"GIF8[79]a",
+}
 
 
-def looks_like_image(path: Path) -> bool:
-    return SIGNATURES.match(read_bytes(path, 16)) is not None
+def image_format(path: Path) -> str | None:
+    head = read_bytes(path, 64)
+    if not head:
+        raise InputError("the file is empty; copy or export it again")
+    return next((name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
 
 
 def read_picture(path: Path, max_pixels: int) -> Picture:
-    if not read_bytes(path, 16):
-        raise InputError("the file is empty; copy or export it again")
-    try:
-        return decode_common(path, max_pixels).as_picture()
-    except (SegmixError, MemoryError):
-        raise
-    except Exception as error:  # decoders raise all sorts of things on bad data
-        raise InputError(f"the image is damaged or cut off ({error}); copy or export it again") from error
+    name = image_format(path)
+    if name is None:
+        raise InputError(f"not an image that segmix reads; give it one of {', '.join(SIGNATURES)}")
+    with damage_as_error():
+        if name == "TIFF":
+            from segmix.files.reading.tiff import read_tiff
+
+            return read_tiff(path, max_pixels)
+        if name == "HEIC":
+            from segmix.files.reading.heif import decode_heic
+
+            return decode_heic(path, max_pixels).as_picture()
+        return decode_common(path, name, max_pixels).as_picture()
+
+
+@contextmanager
+def open_raster(path: Path, max_pixels: int) -> Iterator[Raster]:
+    """A giant TIFF to be read piece by piece, or else the whole picture."""
+    if image_format(path) == "TIFF":
+        from segmix.files.reading.tiff import stream_tiff
+
+        with stream_tiff(path, max_pixels) as raster:
+            if raster:
+                yield raster
+                return
+    yield read_picture(path, max_pixels)

@@ -11,29 +11,32 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from segmix.errors import InputError
-from segmix.files.reading.decoded import Decoded, check_size, decode_array
+from segmix.files.reading.decoded import SEVERAL_FRAMES, Decoded, check_size, decode_array
+from segmix.files.reading.heif import avif_depth, numbered_color_space
+from segmix.files.reading.samples import full_range
 
-PLUGINS = {"JPEG": "Jpeg", "PNG": "Png"}
+PLUGINS = {"JPEG": "Jpeg", "PNG": "Png", "WEBP": "WebP", "AVIF": "Avif", "BMP": "Bmp", "GIF": "Gif", "TIFF": "Tiff"}
 ORIENTATION_TAG = 274
 DAMAGED_EXIF = "its EXIF data is damaged, so it may not be turned as the camera meant"
-NOT_AN_IMAGE = "not an image that segmix reads; give it a JPEG or PNG"
 # libjpeg goes on after these, and fills what it could not read with gray.
 LOST_PIXELS = ("premature end", "bad huffman", "bad arithmetic", "instead of rst")
 
 _pillow_settings = threading.Lock()
 
 
-def decode_common(path: Path, max_pixels: int) -> Decoded:
-    with _opened(path) as (image, complaints):
+def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
+    with _opened(path, name) as (image, complaints):
         check_size(*image.size, max_pixels)
         orientation, notes = _orientation(image)
     with image:
         if any("exif" in text or "truncated" in text or "metadata" in text for text in complaints):
             notes = (DAMAGED_EXIF,)
-        decoded = DECODERS.get(image.format or "", lambda _, image: _decode_frame(image))(path, image)
-        profile = image.info.get("icc_profile")
-    return replace(decoded, profile=profile, orientation=orientation, notes=notes + decoded.notes)
+        if name != "JPEG" and getattr(image, "is_animated", False):  # a JPEG's other frames are previews
+            notes += (SEVERAL_FRAMES,)
+        decoded = DECODERS[name](path, image) if name in DECODERS else _decode_frame(image)
+        profile = image.info.get("icc_profile") if image.mode != "LAB" else None
+    orientation = 1 if name == "TIFF" else orientation  # Pillow turns a TIFF as it loads it
+    return replace(decoded, profile=profile or decoded.profile, orientation=orientation, notes=notes + decoded.notes)
 
 
 def decode_pillow(image: Image.Image) -> Decoded:
@@ -43,14 +46,17 @@ def decode_pillow(image: Image.Image) -> Decoded:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Image.Image, list[str]]]:
+def _opened(path: Path, name: str) -> Iterator[tuple[Image.Image, list[str]]]:
     """Open a file with our own limit on pixels in place of Pillow's, and collect Pillow's warnings."""
+    import_module(f"PIL.{PLUGINS[name]}ImagePlugin")  # importing every plugin takes longer than a small fit
     complaints: list[str] = []
     with _pillow_settings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
-            image = _identify(path)
+            image = Image.open(path, formats=[name])
+        except UnidentifiedImageError:
+            raise ValueError(f"its {name} header cannot be read") from None
         finally:
             Image.MAX_IMAGE_PIXELS = limit
         try:
@@ -61,20 +67,9 @@ def _opened(path: Path) -> Iterator[tuple[Image.Image, list[str]]]:
     complaints.extend(str(warning.message).lower() for warning in caught)
 
 
-def _identify(path: Path) -> Image.Image:
-    for name, plugin in PLUGINS.items():  # one at a time, as importing every plugin takes longer than a small fit
-        import_module(f"PIL.{plugin}ImagePlugin")
-        try:
-            return Image.open(path, formats=[name])
-        except UnidentifiedImageError:
-            continue
-    raise InputError(NOT_AN_IMAGE)
-
-
 def _orientation(image: Image.Image) -> tuple[int, tuple[str, ...]]:
     try:
-        # The PNG class's own method would decode the whole image to look for a late EXIF chunk.
-        exif = Image.Image.getexif(image)
+        exif = Image.Exif()
         exif.load(image.info.get("exif", b""))
         orientation = exif.get(ORIENTATION_TAG, 1)
     except Exception:  # Pillow's EXIF parser raises all sorts of things
@@ -86,10 +81,11 @@ def _decode_jpeg(path: Path, image: Image.Image) -> Decoded:
     """Faster than Pillow, in half the memory, and it tells when data is missing."""
     import simplejpeg
 
-    if image.mode == "CMYK":
-        return _decode_frame(image)
     data, space = path.read_bytes(), "GRAY" if image.mode == "L" else "RGB"
     try:
+        if image.mode == "CMYK":  # only checked here: Pillow knows how Adobe stores the inks
+            simplejpeg.decode_jpeg(data, "CMYK", strict=True)
+            return _decode_frame(image)
         return Decoded(simplejpeg.decode_jpeg(data, space, strict=True))
     except ValueError as error:
         if any(sign in str(error).lower() for sign in LOST_PIXELS):
@@ -106,6 +102,15 @@ def _decode_png(path: Path, image: Image.Image) -> Decoded:
     return Decoded(samples, has_alpha=samples.shape[2] % 2 == 0)
 
 
+def _decode_avif(path: Path, image: Image.Image) -> Decoded:
+    """Pillow would cut 10 and 12 bits to 8."""
+    import imagecodecs
+
+    samples = np.atleast_3d(imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1))
+    profile, notes = numbered_color_space(path)
+    return Decoded(full_range(samples, avif_depth(path)), samples.shape[2] % 2 == 0, profile=profile, notes=notes)
+
+
 def _decode_frame(image: Image.Image) -> Decoded:
     if image.mode == "CMYK":
         return Decoded(np.asarray(image), is_cmyk=True)
@@ -116,4 +121,4 @@ def _decode_frame(image: Image.Image) -> Decoded:
     return Decoded(np.atleast_3d(samples), has_alpha=image.has_transparency_data)
 
 
-DECODERS = {"JPEG": _decode_jpeg, "MPO": _decode_jpeg, "PNG": _decode_png}
+DECODERS = {"JPEG": _decode_jpeg, "PNG": _decode_png, "AVIF": _decode_avif}

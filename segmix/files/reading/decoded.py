@@ -1,13 +1,28 @@
-"""From what a decoder gives to a picture: turned upright, in sRGB, with alpha set apart."""
+"""From what a decoder gives to a picture: turned upright, in sRGB, with alpha and gaps set apart."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from segmix.errors import InputError
-from segmix.features.picture import Header, Picture, value_scale
-from segmix.files.reading.profiles import to_srgb
+from segmix.errors import InputError, SegmixError
+from segmix.features.picture import Header, Picture, strip_rows, value_scale
+from segmix.files.reading.profiles import profile_problem, to_srgb
+
+EXAMPLE_PIXELS = 1 << 14  # from each strip, to find a stretch that shows bands well
+SEVERAL_FRAMES = "it has several frames or pages; the first is used"
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What must be known of all the values before any can be understood."""
+
+    low: float = 0
+    high: float = 0
+    n_gaps: int = 0
+    examples: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -15,19 +30,72 @@ class Decoded:
     samples: np.ndarray  # (height, width, n_samples), alpha last
     has_alpha: bool = False
     is_cmyk: bool = False
+    is_bands: bool = False  # the file says that its channels are not color
+    valid: np.ndarray | None = None  # False where the file says that there is no data
     profile: bytes | None = None
     orientation: int = 1
+    geo_tags: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @property
+    def n_channels(self) -> int:
+        return 3 if self.is_cmyk else self.samples.shape[2] - self.has_alpha
+
+    @property
+    def is_plain_color(self) -> bool:
+        return self.samples.dtype in (np.uint8, np.uint16) and self.n_channels in (1, 3) and not self.is_bands
+
     def as_picture(self) -> Picture:
-        samples = upright(self.samples, self.orientation)
-        pixels, alpha = (samples[..., :-1], _as_alpha(samples[..., -1])) if self.has_alpha else (samples, None)
-        pixels, valid = _without_gaps(pixels)
-        header = describe(pixels, valid, 3 if self.is_cmyk else pixels.shape[2])
-        pixels, notes = to_srgb(pixels, self.profile, self.is_cmyk) if header.is_color else (pixels, ())
-        header = replace(header, notes=self.notes + notes + header.notes)
-        picture = Picture(header, np.ascontiguousarray(pixels), alpha, valid)
+        height, width = upright(self.samples, self.orientation).shape[:2]
+        surveys = [self._rows(rows).survey() for rows in strip_rows(*self.samples.shape[:2])]  # as a stream would
+        return self.as_strip(self.header(height, width, surveys), 0)
+
+    def as_strip(self, header: Header, top: int) -> Picture:
+        pixels, *planes = self._parts()
+        pixels = upright(pixels, self.orientation)
+        pixels = to_srgb(pixels, self.profile, self.is_cmyk) if header.is_color or self.is_cmyk else pixels
+        alpha, valid = (it if it is None else np.ascontiguousarray(upright(it, self.orientation)) for it in planes)
+        picture = Picture(header, np.ascontiguousarray(pixels), alpha, valid, top)
         return picture if alpha is None else picture.keeping(alpha > 0)
+
+    def survey(self) -> Survey:
+        if self.is_plain_color:
+            return Survey(n_gaps=0 if self.valid is None else int((~self.valid).sum()))
+        pixels, _, valid = self._parts()
+        values = pixels.reshape(-1, pixels.shape[2]) if valid is None else pixels[valid]
+        low, high = (float(values.min()), float(values.max())) if len(values) else (np.inf, -np.inf)
+        examples = values[:: max(len(values) // EXAMPLE_PIXELS, 1)].copy()
+        return Survey(low, high, pixels[..., 0].size - len(values), examples)
+
+    def header(self, height: int, width: int, surveys: Sequence[Survey]) -> Header:
+        """The header of an image of which this is a strip, or the whole."""
+        dtype, notes = self.samples.dtype, list(self.notes)
+        low, high = min(survey.low for survey in surveys), max(survey.high for survey in surveys)
+        white, is_color = value_scale(dtype, self.n_channels, low, high)
+        is_color &= not self.is_bands
+        if not self.is_plain_color and self.n_channels in (1, 3):
+            taken = "color from 0 to 1" if is_color else "bands, not color"
+            notes.append(f"its {dtype} values from {low:g} to {high:g} are taken as {taken}; --space overrides this")
+        if n_gaps := sum(survey.n_gaps for survey in surveys):
+            notes.append(f"{n_gaps:,} pixels without data are left out")
+        if is_color and (problem := profile_problem(self.profile, 4 if self.is_cmyk else self.n_channels)):
+            notes.append(problem)
+        examples = None if is_color else np.concatenate([s.examples for s in surveys if s.examples is not None])
+        return Header(height, width, self.n_channels, white, is_color, tuple(notes), self.geo_tags, examples)
+
+    def _rows(self, rows: slice) -> "Decoded":
+        return replace(self, samples=self.samples[rows], valid=None if self.valid is None else self.valid[rows])
+
+    def _parts(self) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """The pixels with zero in their gaps, any alpha, and where there is data."""
+        pixels, valid = self.samples[..., :-1] if self.has_alpha else self.samples, self.valid
+        if pixels.dtype.kind == "f":
+            pixels = pixels.astype(np.promote_types(pixels.dtype, np.float32), copy=False)
+            valid = np.isfinite(pixels).all(axis=2) & (True if valid is None else valid)
+        alpha = _as_alpha(self.samples[..., -1]) if self.has_alpha else None
+        if valid is None or valid.all():
+            return pixels, alpha, None
+        return np.where(valid[..., None], pixels, 0), alpha, valid
 
 
 def decode_array(array: Any) -> Decoded:
@@ -41,26 +109,25 @@ def decode_array(array: Any) -> Decoded:
         samples = samples * np.uint8(255)
     elif samples.dtype.kind in "iu" and samples.itemsize > 2 and 0 <= samples.min() <= samples.max() <= 65535:
         samples = samples.astype(np.uint8 if samples.max() <= 255 else np.uint16)  # as typed in Python
+    valid = np.atleast_3d(np.ma.getmaskarray(array)).sum(axis=2) == 0 if hasattr(array, "mask") else None
     four_colors = samples.shape[2] == 4 and value_scale(samples.dtype, 3, samples.min(), samples.max())[1]
-    return Decoded(samples, has_alpha=four_colors)
-
-
-def describe(pixels: np.ndarray, valid: np.ndarray | None, n_channels: int) -> Header:
-    is_plain = pixels.dtype in (np.uint8, np.uint16)
-    low, high = (0, 0) if is_plain else (float(pixels.min()), float(pixels.max()))
-    white, is_color = value_scale(pixels.dtype, n_channels, low, high)
-    notes = []
-    if not is_plain and n_channels in (1, 3):
-        taken = "color from 0 to 1" if is_color else "bands, not color"
-        notes.append(f"{pixels.dtype} values from {low:g} to {high:g} are taken as {taken}; --space overrides this")
-    if valid is not None:
-        notes.append(f"{valid.size - np.count_nonzero(valid):,} pixels without data are left out")
-    return Header(pixels.shape[0], pixels.shape[1], n_channels, white, is_color, tuple(notes))
+    return Decoded(samples, has_alpha=four_colors, valid=valid)
 
 
 def check_size(width: int, height: int, max_pixels: int) -> None:
     if width * height > max_pixels:
         raise InputError(f"{width}×{height} is over {max_pixels:,} pixels; raise --max-pixels if you trust the file")
+
+
+@contextmanager
+def damage_as_error() -> Iterator[None]:
+    try:
+        yield
+    except (SegmixError, MemoryError):
+        raise
+    except Exception as error:  # decoders raise all sorts of things on bad data
+        cause = " ".join(str(error).split())
+        raise InputError(f"the image is damaged or cut off ({cause}); copy or export it again") from error
 
 
 def upright(samples: np.ndarray, orientation: int) -> np.ndarray:
@@ -69,16 +136,7 @@ def upright(samples: np.ndarray, orientation: int) -> np.ndarray:
     return turned[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
-def _without_gaps(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Pixels with zero in place of NaN and infinity, and where they were sound."""
-    if pixels.dtype.kind != "f":
-        return pixels, None
-    pixels = pixels.astype(np.promote_types(pixels.dtype, np.float32), copy=False)
-    valid = np.isfinite(pixels).all(axis=2)
-    return (pixels, None) if valid.all() else (np.where(valid[..., None], pixels, 0), valid)
-
-
 def _as_alpha(plane: np.ndarray) -> np.ndarray | None:
-    if plane.dtype.kind == "f":
-        plane = np.rint(np.nan_to_num(plane).clip(0, 1) * 65535).astype(np.uint16)
-    return None if plane.min() == np.iinfo(plane.dtype).max else np.ascontiguousarray(plane)
+    if plane.dtype not in (np.uint8, np.uint16):
+        plane = np.rint(np.nan_to_num(plane).clip(0, 1) * 65535.0).astype(np.uint16)
+    return None if plane.min() == np.iinfo(plane.dtype).max else plane

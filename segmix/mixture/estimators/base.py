@@ -8,7 +8,7 @@ from typing import Any, Generic, Self
 import numpy as np
 
 from segmix.errors import ConvergenceWarning, InputError, NotFittedError, UsageError
-from segmix.mixture.em import Fit, Parameters, best_fit
+from segmix.mixture.em import Fit, Parameters, best_fit, fading
 from segmix.mixture.estimators.checks import as_generator, as_rows, as_values, check_amounts, check_counts
 from segmix.mixture.rows import Rows
 from segmix.threads import cores
@@ -19,6 +19,9 @@ class Estimator(ABC, Generic[Parameters]):
     tol: float
     n_init: int
     random_state: Any
+    lower_bounds_: list[float]
+    converged_: bool
+    _n_batches: int
     _kind = "density_estimator"
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -32,6 +35,19 @@ class Estimator(ABC, Generic[Parameters]):
         if not fit.converged and self.tol > 0:
             message = f"stopped unconverged after {self.n_iter_} iterations; raise max_iter or tol"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from one more batch, keeping only sums of the earlier ones. The first batch gets a whole fit."""
+        if not hasattr(self, "n_features_in_"):
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                return self.fit(X, sample_weight=sample_weight)
+        rows, history = as_rows(self._values(X), sample_weight), self.lower_bounds_
+        n_batches = self._n_batches + 1
+        with cores():
+            parameters, statistics, objective = self._step(rows, fading(n_batches))
+            self._keep(Fit(parameters, (*history, objective), self.converged_, statistics), rows)
+        self._n_batches = n_batches
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
@@ -68,8 +84,12 @@ class Estimator(ABC, Generic[Parameters]):
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Parameters]:
         """Fit from one start."""
 
+    @abstractmethod
+    def _step(self, rows: Rows, memory: float) -> tuple[Parameters, Any, float]:
+        """New parameters, running statistics and the batch's objective, when the old statistics weigh `memory`."""
+
     def _keep(self, fit: Fit[Parameters], rows: Rows) -> None:
-        self._parameters = fit.parameters
+        self._parameters, self._statistics, self._n_batches = fit.parameters, fit.statistics, 1
         self.n_features_in_ = rows.values.shape[1]
         self.converged_, self.n_iter_ = fit.converged, len(fit.objectives)
         self.lower_bounds_, self.lower_bound_ = list(fit.objectives), fit.objectives[-1]

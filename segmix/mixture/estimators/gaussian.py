@@ -6,7 +6,7 @@ import numpy as np
 
 from segmix.errors import UsageError
 from segmix.mixture.covariance import FORMS
-from segmix.mixture.em import Fit, Stopping, run_em
+from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
 from segmix.mixture.estimators.checks import as_array, check_amounts, check_counts, check_enough_rows
 from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.gaussian_family import GaussianFamily, Prior
@@ -71,6 +71,9 @@ class GaussianMixture(DensityEstimator[Gaussians]):
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Gaussians]:
         family = self._family()
         return run_em(family, self._start(family, rows, rng), rows, Stopping(self.max_iter, self.tol))
+
+    def _step(self, rows: Rows, memory: float) -> tuple[Gaussians, Any, float]:
+        return incremental_step(self._family(), self._parameters, self._statistics * memory, rows)
 
     def _start(self, family: GaussianFamily, rows: Rows, rng: np.random.Generator) -> Gaussians:
         if self.warm_start and hasattr(self, "means_"):

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from segmix.errors import UsageError
-from segmix.mixture.em import Fit, Stopping, expect
+from segmix.mixture.em import Fit, Stopping, expect, incremental_step
 from segmix.mixture.estimators.checks import as_array, as_rows, check_counts, check_enough_rows
 from segmix.mixture.estimators.density import DensityEstimator
-from segmix.mixture.kmeans import Centers, KMeansFamily, run_kmeans
+from segmix.mixture.kmeans import Centers, ClusterSums, KMeansFamily, run_kmeans
 from segmix.mixture.rows import Rows, map_chunks, rows_per_chunk
 from segmix.mixture.seeding import draw, kmeans_plus_plus
 from segmix.threads import cores
@@ -65,6 +65,12 @@ class KMeans(DensityEstimator[Centers]):
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
         return run_kmeans(self._start(rows, rng), rows, Stopping(self.max_iter, self.tol), rows.variances().mean())
+
+    def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
+        # Each center is at the mean of its earlier rows, so their offsets from it sum to zero.
+        counts = self._statistics.counts * memory
+        earlier = ClusterSums(counts, np.zeros_like(self.cluster_centers_), np.zeros_like(counts))
+        return incremental_step(KMeansFamily(), self._parameters, earlier, rows)
 
     def _start(self, rows: Rows, rng: np.random.Generator) -> Centers:
         check_counts(n_clusters=self.n_clusters)

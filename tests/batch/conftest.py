@@ -1,0 +1,44 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.scenes import photo, save
+
+
+@pytest.fixture
+def folder(cli):
+    """Makes a folder of distinct photos."""
+
+    def make(count, step=8):
+        pixels = photo(step)
+        for number in range(count):
+            save(np.roll(pixels, number, axis=1) // 2 + np.uint8(number), f"in/{number:02}.png")
+        return "in"
+
+    return make
+
+
+@pytest.fixture
+def half_way():
+    """Starts a real process, and returns it once it has finished a few images."""
+    started = []
+
+    def start(*arguments, output):
+        command = [sys.executable, "-m", "segmix", *map(str, arguments), "-o", output]
+        process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+        )
+        started.append(process)
+        while len(list(Path(output).glob("*.json"))) < 4:
+            assert process.poll() is None, process.communicate()
+            time.sleep(0.005)
+        return process
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()

@@ -1,0 +1,66 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.scenes import tree
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, in a working folder of their own."""
+    (home := tmp_path / "cluster").mkdir()
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", "scheduler.json"]
+            environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(home)}
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        scheduler = dask("scheduler", "--port", "0")
+        workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        while not (home / "scheduler.json").exists() or not (home / "scheduler.json").read_text().endswith("}"):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads((home / "scheduler.json").read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, workers
+
+
+def test_a_cluster_gives_the_bytes_of_a_local_run_even_when_a_worker_is_killed(cli, folder, half_way, cluster):
+    address, workers = cluster
+    fit = ["fit", folder(24, step=3), "--sample", "all", "--max-iter", 3]
+    cli(*fit, "-o", "local.json")
+    cli(*fit, "-o", "remote.json", "--scheduler", address)
+    assert Path("local.json").read_bytes() == Path("remote.json").read_bytes()
+    cli("segment", "in", "-o", "local")
+    cli("segment", "in", "-o", "remote", "--scheduler", address)
+    process = half_way("segment", "in", "--scheduler", address, output="wounded")
+    workers[0].kill()
+    assert (process.communicate(timeout=120)[1], process.returncode) == ("", 0)
+    assert tree("local") == tree("remote") == tree("wounded")
+
+
+def test_an_address_where_nothing_listens_is_one_line(refused, folder, monkeypatch):
+    monkeypatch.setattr("segmix.batch.cluster.CONNECT_SECONDS", 1)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        assert f"no Dask scheduler answers at {address}" in refused(
+            "segment", folder(2), "--scheduler", address, status=1
+        )
