@@ -7,6 +7,7 @@ from segmix.errors import SegmixError
 
 if TYPE_CHECKING:
     from segmix.api.compress import compress, decompress, quantize
+    from segmix.api.regions import find_regions
     from segmix.api.segment import segment
     from segmix.files.models import load_model, save_model
     from segmix.mixture.estimators.gaussian import GaussianMixture
@@ -19,6 +20,7 @@ __all__ = [
     "SegmixError",
     "compress",
     "decompress",
+    "find_regions",
     "load_model",
     "quantize",
     "save_model",
@@ -32,6 +34,7 @@ _HOMES = {
     "compress": "api.compress",
     "decompress": "api.compress",
     "quantize": "api.compress",
+    "find_regions": "api.regions",
     "load_model": "files.models",
     "save_model": "files.models",
     "segment": "api.segment",

@@ -26,7 +26,9 @@ PathLike = str | os.PathLike[str]
 ImageLike = PathLike | Image.Image | np.ndarray
 
 
-def as_picture(image: ImageLike, max_pixels: int) -> Picture:
+def as_picture(image: ImageLike | Picture, max_pixels: int) -> Picture:
+    if isinstance(image, Picture):
+        return image
     if isinstance(image, str | os.PathLike):
         with blaming(image):
             return read_picture(Path(image), max_pixels)
@@ -43,7 +45,9 @@ def as_class_model(model: Model | PathLike | None) -> Model | None:
     return loaded
 
 
-def as_masked_picture(image: ImageLike, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int) -> Picture:
+def as_masked_picture(
+    image: ImageLike | Picture, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
+) -> Picture:
     picture = excluding(as_picture(image, max_pixels), None if mask is None else as_picture(mask, max_pixels), ignored)
     assert isinstance(picture, Picture)
     return picture

@@ -25,6 +25,8 @@ def segment(
     mask: ImageLike | None = None,
     ignore: str | Sequence[str] | None = None,
     model: Model | PathLike | None = None,
+    smooth: float = SegmentSettings.smooth,
+    min_area: int = SegmentSettings.min_area,
     uncertainty: str = SegmentSettings.uncertainty,
     seed: int = FitSettings.seed,
     jobs: int | None = None,
@@ -32,8 +34,8 @@ def segment(
 ) -> Segmentation:
     """Sort the pixels of a path, a Pillow image or an array into `k` color classes, from dark to light.
 
-    The keywords are the options of `segmix segment`. Raise `position` for more compact classes, and use
-    `space="ab"` where shading splits one surface in two.
+    The keywords are the options of `segmix segment`. Set `smooth=1` against speckle, raise `position` for
+    compact classes, and use `space="ab"` where shading splits one surface in two.
 
     >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
     array([[1, 0, 1]], dtype=uint8)

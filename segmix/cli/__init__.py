@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 from segmix import __version__
-from segmix.cli import compress, console, decompress, fit, info, quantize, segment
+from segmix.cli import compress, console, decompress, fit, info, quantize, regions, segment
 from segmix.errors import SegmixError, UsageError
 from segmix.threads import own_the_process
 
@@ -15,7 +15,15 @@ FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    commands=[segment.command, fit.command, quantize.command, compress.command, decompress.command, info.command],
+    commands=[
+        segment.command,
+        regions.command,
+        fit.command,
+        quantize.command,
+        compress.command,
+        decompress.command,
+        info.command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Try `segmix segment photo.jpg`, and `segmix COMMAND --help` for the options and more examples.",
 )

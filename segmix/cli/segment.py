@@ -13,6 +13,20 @@ from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettin
 OPTIONS = [
     *FIT_OPTIONS,
     options.file_option("Classes", "--model", "Apply this fitted model, so that a label means the same in each image."),
+    options.Option(
+        "Cleaning up",
+        "--smooth",
+        metavar="S",
+        default=SegmentSettings.smooth,
+        help="Favor the neighbors' class: 0 is off, 1 is usual.",
+    ),
+    options.Option(
+        "Cleaning up",
+        "--min-area",
+        metavar="PIXELS",
+        default=SegmentSettings.min_area,
+        help="Fold smaller specks into their likeliest neighbor.",
+    ),
     options.output_option(),
     options.Option(
         "Output",
@@ -26,7 +40,7 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
-EXAMPLES = ["photo.jpg", "photo.jpg -k 8 --position 1 --save overlay", "leaves/ --model model.json -o results"]
+EXAMPLES = ["photo.jpg", "photo.jpg -k 8 --smooth 1 --save overlay", "leaves/ --model model.json -o results"]
 
 
 @options.command_of("segment", OPTIONS, EXAMPLES)

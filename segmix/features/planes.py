@@ -33,6 +33,13 @@ def features_of(picture: Picture, recipe: Recipe, span: slice) -> np.ndarray:
     return recipe.features(picture.rows[span], picture.header.white, positions)
 
 
+def features_at(picture: Picture, recipe: Recipe, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The features of the pixels at `rows` and `columns`, which broadcast together."""
+    pixels = picture.rows.take((rows * picture.header.width + columns).ravel(), axis=0)
+    positions = frame_positions(picture.header, picture.top + rows, columns).reshape(-1, 2) if recipe.position else None
+    return recipe.features(pixels, picture.header.white, positions)
+
+
 def _fill(compute: Callable[[slice], Sequence[np.ndarray]], length: int, chunk_size: int) -> list[np.ndarray]:
     first, *others = spans(length, chunk_size)
     parts = compute(first)

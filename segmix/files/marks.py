@@ -16,6 +16,7 @@ MARKS = re.compile(
     | (\xef\xbb\xbf)? image,(label,name,color,pixels,percent,uncertainty|width,height,[a-z_,]*(psnr,lossless|sigma))\r\n
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
+    | <svg\ data-software="segmix"
     | GIMP\ Palette\nName:\ segmix\n
     """,
     re.VERBOSE | re.DOTALL,

@@ -1,6 +1,8 @@
 """The E-step and M-step of a Gaussian mixture."""
 
+import operator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from segmix.mixture.kmeans import Centers
 from segmix.mixture.moments import TINY, Moments
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows
+from segmix.threads import spans, thread_map
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class GaussianFamily:
         prepared = evaluator.prepare(chunk.values)
         shares, log_evidence = normalize(evaluator.log_joint(prepared), chunk.weights)
         return evaluator.moments(prepared, shares, log_evidence @ chunk.weights)
+
+    def statistics_of(self, parameters: Gaussians, values: np.ndarray, shares: np.ndarray) -> Moments:
+        """For weighted responsibilities (K, n) that come from some other E-step."""
+        evaluator, chunks = parameters.evaluator, spans(len(values), parameters.chunk_size)
+        parts = thread_map(lambda span: evaluator.moments(evaluator.prepare(values[span]), shares[:, span], 0), chunks)
+        return reduce(operator.add, parts)
 
     def objective(self, parameters: Gaussians, statistics: Moments) -> float:
         """The mean log-likelihood, plus that of the prior's imagined rows."""

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from segmix.features.picture import Picture
-from segmix.features.planes import map_pixels
+from segmix.features.picture import Header, Picture
+from segmix.features.planes import features_at, map_pixels
 from segmix.mixture.responsibilities import likeliest, rough_responsibilities
+from segmix.mixture.rows import map_chunks
 from segmix.model import Model
 from segmix.segmentation.labels import label_type, mark_excluded
+from segmix.segmentation.specks import fold_specks
 from segmix.segmentation.uncertainty import MEASURES
 from segmix.settings.segment import SegmentSettings
 
@@ -29,11 +31,26 @@ class Classifier:
             return likeliest(responsibilities).astype(dtype), measure(responsibilities).clip(0, 1)
 
         labels, uncertainty = self.read(picture, readout)
+        if self.settings.min_area > 1:
+            labels = self._without_specks(picture, labels, uncertainty)
         return mark_excluded(labels, picture.included), uncertainty
+
+    def reach(self, header: Header) -> int:
+        """How many rows around a strip its labels depend on."""
+        if not self.settings.smooth:
+            return self.settings.min_area
+        from segmix.segmentation.smoothing import reach
+
+        return self.settings.min_area + reach(header)
 
     def read(self, picture: Picture, readout: Readout) -> list[np.ndarray]:
         """Planes made from each pixel's responsibilities, zero where it is excluded."""
-        mixture = self.model.mixture
+        mixture, strength = self.model.mixture, self.settings.smooth
+        if strength:
+            from segmix.segmentation.smoothing import Smoother, flattened_weights
+
+            evidence = flattened_weights(mixture, strength).log_joint
+            return _cleared(Smoother(picture, self.model.recipe, evidence, strength).read(readout), picture)
 
         def reading(features: np.ndarray) -> Sequence[np.ndarray]:
             return readout(rough_responsibilities(mixture.log_joint(features)))
@@ -50,6 +67,24 @@ class Classifier:
 
         recipe = replace(self.model.recipe, position=0)
         return _cleared(map_pixels(picture, recipe, reading, colors.chunk_size), picture)[0]
+
+    def _without_specks(self, picture: Picture, labels: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
+        """Raises `uncertainty` where a pixel is given a class that its own color speaks against."""
+        mixture, recipe = self.model.mixture, self.model.recipe
+
+        def evidence(places: np.ndarray) -> np.ndarray:
+            return mixture.log_joint(features_at(picture, recipe, *np.divmod(places, picture.shape[1]))).T
+
+        def chance_of_new_label(places: np.ndarray) -> np.ndarray:
+            return rough_responsibilities(evidence(places).T)[folded.take(places), np.arange(len(places))]
+
+        folded = fold_specks(
+            labels, picture.included, self.settings.min_area, lambda at: map_chunks(evidence, at, mixture.chunk_size)
+        )
+        if (moved := np.flatnonzero(folded != labels)).size:
+            chances = map_chunks(chance_of_new_label, moved, mixture.chunk_size)
+            uncertainty.put(moved, np.maximum(uncertainty.take(moved), 1 - chances))
+        return folded
 
 
 def _cleared(planes: list[np.ndarray], picture: Picture) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from segmix.features.picture import Raster, color_channels, to_bytes
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary, summarize
 from segmix.mixture.em import best_fit
+from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.responsibilities import likeliest, normalize
 from segmix.mixture.rows import Rows, Source
 from segmix.model import Model, default_names
-from segmix.segmentation.methods import METHODS
+from segmix.segmentation.methods import METHODS, GaussianMethod
 from segmix.segmentation.pixel_source import every_pixel
 from segmix.segmentation.problem import Problem
 from segmix.settings.segment import FitSettings
@@ -46,11 +48,21 @@ def summary_of(raster: Raster, settings: FitSettings) -> Summary:
     return summarize(raster, settings.space, summary_size(settings), settings.position > 0, rng)
 
 
-def fit_raster(raster: Raster, settings: FitSettings) -> Fitted:
-    return fit_summary(summary_of(raster, settings), settings, lambda recipe: every_pixel(raster, recipe))
+def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0) -> Fitted:
+    polish = None
+    if smooth:
+        from segmix.segmentation.smoothing import refit_smoothly
+
+        polish = partial(refit_smoothly, raster, smooth)
+    return fit_summary(summary_of(raster, settings), settings, partial(every_pixel, raster), polish)
 
 
-def fit_summary(summary: Summary, settings: FitSettings, all_pixels: Callable[[Recipe], Source]) -> Fitted:
+def fit_summary(
+    summary: Summary,
+    settings: FitSettings,
+    all_pixels: Callable[[Recipe], Source],
+    polish: Callable[[Recipe, GaussianFamily, Gaussians], Gaussians] | None = None,
+) -> Fitted:
     """With `sample="all"`, the fit of the summary is only the start of exact EM on `all_pixels`."""
     problem, rng = Problem.of(summary, settings.position), np.random.default_rng(settings.seed)
     method = METHODS[settings.method](problem, settings)
@@ -61,6 +73,8 @@ def fit_summary(summary: Summary, settings: FitSettings, all_pixels: Callable[[R
         source = all_pixels(problem.recipe)
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
+    if polish and isinstance(method, GaussianMethod):
+        mixture = polish(problem.recipe, method.family, mixture)
     colors = _class_colors(mixture, problem.rows, summary)
     order = np.argsort(lab(colors, 1)[0], kind="stable")
     model = Model(problem.recipe, settings.method, mixture[order], to_bytes(colors[order], 1), default_names(k))

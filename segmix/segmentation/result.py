@@ -30,6 +30,9 @@ class Labelling:
     @cached_property
     def classes(self) -> list[ClassRow]:
         """For each label: `label`, `name`, `color`, `pixels`, `percent` and `uncertainty`."""
+        return self._class_rows()
+
+    def _class_rows(self) -> list[ClassRow]:
         return class_rows(tally(self.labels, self.uncertainty, len(self._names)), self._names, self._colors)
 
     @property
@@ -110,7 +113,9 @@ def segment_picture(picture: Picture, settings: SegmentSettings, model: Model | 
     if model is not None:
         return Segmentation.of(picture, Classifier(model, settings))
     assert settings.fit
-    wait_for_table = in_background(lambda: settings.fit and not settings.fit.position and picture.color_table)
-    fitted = fit_raster(picture, settings.fit)
+    wait_for_table = in_background(
+        lambda: settings.fit and not (settings.fit.position or settings.smooth) and picture.color_table
+    )
+    fitted = fit_raster(picture, settings.fit, settings.smooth)
     wait_for_table()
     return Segmentation.of(picture, Classifier(fitted.model, settings), fitted)

@@ -11,7 +11,7 @@ METHODS = ("gmm", "kmeans")
 COVARIANCES = ("full", "diag", "tied", "spherical")
 SPACES = ("lab", "oklab", "rgb", "ab", "gray", "bands")
 UNCERTAINTIES = ("max", "margin", "entropy")
-SEGMENT_EXTRAS = ("overlay", "masks", "probabilities", "outliers", "soft", "model", "palette")
+SEGMENT_EXTRAS = ("overlay", "masks", "svg", "probabilities", "outliers", "soft", "model", "palette")
 MAX_CLASSES = 1024
 
 
@@ -24,8 +24,8 @@ class FitSettings:
     position: float = 0.0
     sample: int | str = 8192
     restarts: int = 1
-    max_iter: int = 100
-    tol: float = 1e-3
+    max_iter: int = 200
+    tol: float = 1e-4
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -56,10 +56,12 @@ class FitSettings:
 @dataclass(frozen=True)
 class SegmentSettings:
     fit: FitSettings | None = None  # None when a model is given
+    smooth: float = 0.0
+    min_area: int = 0
     uncertainty: str = "max"
 
     def __post_init__(self) -> None:
-        check_fields(self, uncertainty=OneOf(UNCERTAINTIES))
+        check_fields(self, smooth=Number(0, 100), min_area=Whole(0, 10**9), uncertainty=OneOf(UNCERTAINTIES))
 
     @classmethod
     def from_options(cls, options: Options) -> Self:

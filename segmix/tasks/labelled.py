@@ -41,6 +41,14 @@ def picture_files(drawn: dict[str, Drawing], header: Header, outputs: Outputs) -
     return encode_pictures({picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header)
 
 
+def outline_files(result: Labelling, save: Collection[str], outputs: Outputs) -> dict[Path, bytes]:
+    if "svg" not in save:
+        return {}
+    from segmix.files.svg import encode_svg
+
+    return {outputs.path("svg"): encode_svg(result.labels, result._names, result._colors)}
+
+
 def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
     return outputs.main_path(f"segments.{suffix}") if kind == "segments" else outputs.path(f"{kind}.{suffix}")
 

@@ -29,6 +29,7 @@ from segmix.tasks.base import Input, Record, Table
 from segmix.threads import in_background
 
 OUTLIER_RANGE = 8  # standard deviations at the hot end of the outlier map
+MAX_STREAMED_AREA = 256  # a speck can be as many rows high as it has pixels
 OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 
 
@@ -55,6 +56,7 @@ class SegmentTask:
         drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
         files = labelled.picture_files(drawings, picture.header, outputs) | self._model_files(result.model, outputs)
+        files |= labelled.outline_files(result, self.save, outputs)
         record = self._record(picture.header, result.model, classes(), result._fitted)
         return record | {"outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})}
 
@@ -64,7 +66,11 @@ class SegmentTask:
 
         if outputs.main and outputs.main.suffix.lower() == ".png":
             raise InputError("is so large that its results are tiled TIFF; give -o a folder or a .tif name")
-        fitted = fit_raster(raster, self.settings.fit) if self.settings.fit else None
+        if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
+            raise InputError(
+                f"is so large that it is read in strips; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
+            )
+        fitted = fit_raster(raster, self.settings.fit, self.settings.smooth) if self.settings.fit else None
         model = fitted.model if fitted else self.model
         assert model
         classifier, totals = Classifier(model, self.settings), np.zeros((2, len(model.names)))
@@ -86,7 +92,7 @@ class SegmentTask:
 
     def _strip(self, raster: Raster, rows: slice, classifier: Classifier) -> tuple[dict[str, Drawing], np.ndarray]:
         """The drawings and the tally of some rows, made from enough rows around them that no seam shows."""
-        reach = OVERLAY_REACH if "overlay" in self.save else 0
+        reach = classifier.reach(raster.header) + (OVERLAY_REACH if "overlay" in self.save else 0)
         wider = slice(max(rows.start - reach, 0), min(rows.stop + reach, raster.header.height))
         result = Segmentation.of(raster.strip(wider), classifier)
         inner = slice(rows.start - wider.start, rows.stop - wider.start)

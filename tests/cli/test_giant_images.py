@@ -52,7 +52,9 @@ def test_a_stream_gives_the_labels_that_memory_does(both_ways, layout):
     both_ways()
 
 
-@pytest.mark.parametrize("options", [["--position", 1], ["--ignore", "black:30"], ["--mask", "m.tif"]], ids=str)
+@pytest.mark.parametrize(
+    "options", [["--position", 1], ["--smooth", 1], ["--ignore", "black:30"], ["--mask", "m.tif"]], ids=str
+)
 def test_options_and_extras_leave_no_seams(both_ways, options):
     tifffile.imwrite("a.tif", TALL)
     tifffile.imwrite("m.tif", np.indices(TALL.shape[:2])[0] > 300)

@@ -1,0 +1,35 @@
+"""`segmix regions`."""
+
+from collections.abc import Sequence
+
+from segmix.cli import options
+from segmix.cli.views import show_classes
+from segmix.settings.checks import Options
+from segmix.settings.regions import REGION_EXTRAS, RegionSettings
+
+OPTIONS = [
+    options.Option("Regions", "-n", metavar="N", type=int, help="Make exactly this many regions."),
+    options.Option(
+        "Regions", "--detail", metavar="D", default=RegionSettings.detail, help="Try 2 for more regions, 0.5 for fewer."
+    ),
+    options.MASK,
+    options.output_option(),
+    options.save_option(REGION_EXTRAS),
+    *options.WRITING,
+    options.SEED,
+    *options.RUNNING,
+]
+
+
+@options.command_of("regions", OPTIONS, ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"])
+def command(inputs: Sequence[str], given: Options) -> int:
+    """Find connected objects and surfaces.
+
+    Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
+    """
+    settings = RegionSettings.from_options(given)
+    from segmix.cli.running import Session
+    from segmix.tasks.regions import RegionsTask
+
+    session = Session(inputs, given)
+    return session.run(RegionsTask(settings, given.get("save", ()), session.limits.max_pixels), show_classes)

@@ -1,0 +1,1 @@
+"""Connected regions: superpixels described by mixture responsibilities, merged bottom-up."""

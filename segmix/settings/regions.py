@@ -1,0 +1,25 @@
+"""Options of `regions`."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from segmix.settings.checks import Number, Options, Whole, check_fields, pick, refuse
+from segmix.settings.common import SEED
+
+REGION_EXTRAS = ("overlay", "masks", "svg")
+
+
+@dataclass(frozen=True)
+class RegionSettings:
+    n: int | None = None
+    detail: float = 1.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_fields(self, n=Whole(1, 1000), detail=Number(0, 100), seed=SEED)
+
+    @classmethod
+    def from_options(cls, options: Options) -> Self:
+        if "n" in options:
+            refuse(options, ["detail"], "with -n, which fixes the number of regions")
+        return cls(**pick(options, cls))

@@ -1,0 +1,35 @@
+"""`segmix regions`, for one image."""
+
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+from segmix.api.inputs import as_masked_picture
+from segmix.files.json_text import encode_json
+from segmix.files.outputs import Outputs
+from segmix.files.reading import read_picture
+from segmix.settings.regions import RegionSettings
+from segmix.tasks import labelled
+from segmix.tasks.base import Input, Record, Table
+
+
+@dataclass(frozen=True)
+class RegionsTask:
+    settings: RegionSettings
+    save: tuple[str, ...]
+    max_pixels: int
+
+    main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
+    table: ClassVar[Table | None] = labelled.TABLE
+
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        from segmix.segmentation.regions.find import find_picture_regions  # slow to import, and only workers need it
+
+        picture = as_masked_picture(read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels)
+        result = find_picture_regions(picture, self.settings)
+        record = labelled.record(picture.header, asdict(self.settings), result.classes, {})
+        files = labelled.picture_files(labelled.drawings(result, self.save), picture.header, outputs)
+        files |= labelled.outline_files(result, self.save, outputs)
+        written = outputs.write(files | {outputs.path("json"): encode_json(record)})
+        if "masks" in self.save:
+            outputs.prune("masks", len(result.classes))
+        return record | {"outputs": written}
