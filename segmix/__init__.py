@@ -7,6 +7,7 @@ from segmix.errors import SegmixError
 
 if TYPE_CHECKING:
     from segmix.api.compress import compress, decompress, quantize
+    from segmix.api.denoise import denoise
     from segmix.api.regions import find_regions
     from segmix.api.segment import segment
     from segmix.files.models import load_model, save_model
@@ -20,6 +21,7 @@ __all__ = [
     "SegmixError",
     "compress",
     "decompress",
+    "denoise",
     "find_regions",
     "load_model",
     "quantize",
@@ -35,6 +37,7 @@ _HOMES = {
     "decompress": "api.compress",
     "quantize": "api.compress",
     "find_regions": "api.regions",
+    "denoise": "api.denoise",
     "load_model": "files.models",
     "save_model": "files.models",
     "segment": "api.segment",

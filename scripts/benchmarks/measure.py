@@ -21,6 +21,7 @@ _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEV
 print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
+HELD_OUT = ("ball_caps", "girl", "macaws", "motorcycle", "maya_beach", "puffin", "siberian_tiger", "traffic")
 FLOOR = """
 import sys, click, cv2, PIL.Image
 green = cv2.imread(sys.argv[1])[..., 1]
@@ -94,6 +95,11 @@ def geometric_mean(ratios: Iterable[float]) -> float:
 def read_rgb(path: Path) -> np.ndarray:
     with Image.open(path) as image:
         return np.asarray(image.convert("RGB"))
+
+
+def held_out(data: Path) -> list[Path]:
+    """The photos that the built-in codebook is not trained on."""
+    return [data / "photos" / f"{name}.png" for name in HELD_OUT]
 
 
 def machine() -> str:

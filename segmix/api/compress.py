@@ -56,12 +56,16 @@ def compress(
     *,
     method: str | None = None,
     block: int | None = None,
+    psnr: float | None = None,
+    size: int | str | None = None,
     model: Model | PathLike | None = None,
     seed: int = QuantizeSettings.seed,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> bytes:
     """The bytes of an .smx file. The keywords are the options of `segmix compress`.
+
+    By default a photo looks like its original; give `psnr` in decibels, or `size` in bytes, for another quality.
 
     >>> decompress(compress([[0, 10, 250]], k=4))
     array([[  0,  10, 250]], dtype=uint8)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 from segmix import __version__
-from segmix.cli import compress, console, decompress, fit, info, quantize, regions, segment
+from segmix.cli import compress, console, decompress, denoise, fit, info, quantize, regions, segment
 from segmix.errors import SegmixError, UsageError
 from segmix.threads import own_the_process
 
@@ -22,6 +22,7 @@ FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
         quantize.command,
         compress.command,
         decompress.command,
+        denoise.command,
         info.command,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -13,8 +13,17 @@ from segmix.settings.compress import CODECS, BlockSettings, compress_settings
 method = partial(options.Option, "Method")
 
 OPTIONS = [
-    method("--method", type=click.Choice(CODECS), show_default="palette", help="A codebook of colors, or of blocks."),
-    method("-k", metavar="N", default=BlockSettings.k, help="Entries in the codebook."),
+    method(
+        "--method",
+        type=click.Choice(CODECS),
+        show_default="mixture, or palette where that is smaller",
+        help="A codebook of colors, of blocks or of Gaussians.",
+    ),
+    method("--psnr", metavar="DB", type=float, help="Reach this quality, or just above it."),
+    method("--size", metavar="BYTES", help="Never exceed this size, like 200k."),
+    method(
+        "-k", metavar="N", default=BlockSettings.k, help="Entries in the codebook; alone, implies --method palette."
+    ),
     method("--block", metavar="N", default=BlockSettings.block, help="Side of a block; implies --method block."),
     options.file_option("Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."),
     options.output_option(),
@@ -25,7 +34,11 @@ OPTIONS = [
 ]
 
 
-@options.command_of("compress", OPTIONS, ["photo.png -k 16", "photo.png --block 4 -k 256 --save codebook"])
+@options.command_of(
+    "compress",
+    OPTIONS,
+    ["photo.png", "photo.png --size 200k", "logo.png -k 16", "photo.png --block 4 -k 256 --save codebook"],
+)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Compress images by vector quantization.
 

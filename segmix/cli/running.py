@@ -21,7 +21,7 @@ from segmix.tasks.base import Input, Task
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
-MASK_OPTIONS = ("mask",)
+MASK_OPTIONS = ("mask", "missing")
 FILE_OPTIONS = ("model", "palette", *MASK_OPTIONS)
 MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
 

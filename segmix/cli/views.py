@@ -21,6 +21,11 @@ def show_picture(source: object, record: Record) -> list[str]:
     return [_heading(source, _size(record)), *_written(record)]
 
 
+def show_restored(source: object, record: Record) -> list[str]:
+    filled = f", {record['filled_pixels']:,} pixels filled" if record["filled_pixels"] else ""
+    return [_heading(source, f"{_size(record)}, sigma {record['sigma']:g}{filled}"), *_written(record)]
+
+
 def show_savings(source: object, record: Record) -> list[str]:
     before, after = record["input_bytes"], record["output_bytes"]
     quality = "lossless" if record["lossless"] else f"PSNR {record['psnr']:.2f} dB"
@@ -57,6 +62,8 @@ def _size(record: Record) -> str:
 
 
 def _method(record: Record) -> str:
+    if record["method"] == "mixture":
+        return f"mixture at step {record['step']:.1f}"
     if record["method"] == "block":
         return f"block codebook of {record['k']} entries, {record['block']}×{record['block']}"
     return f"palette of {record['k']}"

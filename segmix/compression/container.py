@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from segmix.errors import InputError
 
 MAGIC, VERSION = b"\x89SMX", 1
-METHODS = ("palette", "block")  # numbered from 1
+METHODS = ("palette", "block", "mixture")  # numbered from 1
 HEADER = struct.Struct("<4sBBBBII")  # magic, version, method, channels, number of sections, width, height
 SECTION = struct.Struct("<4sI")  # tag, length
 CHECKSUM = struct.Struct("<I")

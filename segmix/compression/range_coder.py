@@ -15,11 +15,15 @@ PRECISION = 24
 UNDECODABLE = "its data does not decode"
 
 _CATEGORICAL = constriction.stream.model.Categorical(lazy=True)
+_UNIFORM = constriction.stream.model.Uniform()
 
 
 class Coder(Protocol):
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         """One symbol for each column of `weights`, which are integers of shape (alphabet, n)."""
+
+    def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        """One symbol from 0 to size − 1 for each of `sizes`, which are powers of 2."""
 
 
 class Encoder:
@@ -30,6 +34,12 @@ class Encoder:
         assert symbols is not None
         if weights.shape[0] > 1 and weights.shape[1]:
             self._coder.encode(symbols.astype(np.int32), _CATEGORICAL, _spare_frequencies(weights))
+        return symbols
+
+    def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        assert symbols is not None
+        if len(sizes):
+            self._coder.encode(symbols.astype(np.int32), _UNIFORM, sizes.astype(np.int32))
         return symbols
 
     def finish(self) -> bytes:
@@ -45,8 +55,14 @@ class Decoder:
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         if weights.shape[0] == 1 or not weights.shape[1]:
             return np.zeros(weights.shape[1], np.int32)
+        return self._decode(_CATEGORICAL, _spare_frequencies(weights))
+
+    def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+        return self._decode(_UNIFORM, sizes.astype(np.int32)) if len(sizes) else np.zeros(0, np.int32)
+
+    def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:
-            return self._coder.decode(_CATEGORICAL, _spare_frequencies(weights))
+            return self._coder.decode(family, parameters)
         except (AssertionError, ValueError):
             raise damaged(UNDECODABLE) from None
 

@@ -1,6 +1,5 @@
 """Smooth stand-ins for pixels whose values mean nothing, so that they do not bleed into their neighbors."""
 
-import cv2
 import numpy as np
 
 
@@ -17,6 +16,8 @@ def fill_gaps(pixels: np.ndarray, known: np.ndarray | None) -> np.ndarray:
 
 
 def _spread(weighted: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    import cv2
+
     values = weighted / np.maximum(weights, 1e-20)
     if weights.min() > 0:
         return values

@@ -30,7 +30,7 @@ def _encode_group(group: dict[Path, Drawing], header: Header) -> dict[Path, byte
         if path.suffix.lower() in TIFF_SUFFIXES:
             from segmix.files.tiff import encode_tiff
 
-            encoded[path] = encode_tiff(picture, header)
+            encoded[path] = encode_tiff(picture, header, has_labels=path.stem.endswith(".labels"))
         elif isinstance(picture, Indexed):
             stream = stream or deflate_indices(picture.indices)
             encoded[path] = indexed_png(picture, stream)

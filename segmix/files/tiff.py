@@ -24,6 +24,7 @@ class TiledTiff:
 
     header: Header
     spool: IO[bytes]
+    has_labels: bool = True  # or else a 16-bit picture is a photo, whose white is no gap
     _extents: list[tuple[int, int]] = field(default_factory=list)
     _like: Drawing | None = None
 
@@ -45,7 +46,7 @@ class TiledTiff:
         samples, palette = _samples(self._like), self._like.palette if isinstance(self._like, Indexed) else None
         n_samples = samples.shape[2]
         # TIFF has no transparent index, but maps mark excluded pixels by their nodata value.
-        is_map = palette is not None or (samples.dtype == np.uint16 and n_samples == 1)
+        is_map = palette is not None or (self.has_labels and samples.dtype == np.uint16)
         nodata = [(NODATA_TAG, "s", 0, str(np.iinfo(samples.dtype).max), True)] if is_map else []
         tifffile.imwrite(
             target,
@@ -69,8 +70,8 @@ class TiledTiff:
             yield self.spool.read(length)
 
 
-def encode_tiff(picture: Drawing, header: Header) -> bytes:
-    tiff = TiledTiff(header, io.BytesIO())
+def encode_tiff(picture: Drawing, header: Header, has_labels: bool) -> bytes:
+    tiff = TiledTiff(header, io.BytesIO(), has_labels)
     tiff.add(picture)
     tiff.write(buffer := io.BytesIO())
     return buffer.getvalue()

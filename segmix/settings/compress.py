@@ -1,15 +1,18 @@
 """Options of `quantize`, `compress` and `fit --block`."""
 
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Self
 
 from segmix.errors import UsageError
-from segmix.settings.checks import OneOf, Options, Whole, check_fields, field_names, pick, refuse
+from segmix.settings.checks import Number, OneOf, Options, Whole, check_fields, field_names, pick, refuse
 from segmix.settings.common import SEED
 from segmix.settings.segment import FitSettings
 
 PALETTE_SPACES = ("blend", "rgb", "lab", "oklab")
-CODECS = ("palette", "block")
+CODECS = ("palette", "block", "mixture")
+BYTE_UNITS = {None: 1, "k": 10**3, "m": 10**6, "ki": 2**10, "mi": 2**20}
 MAX_PALETTE = 256
 MAX_CODEBOOK = 4096
 MAX_BLOCK = 16
@@ -50,13 +53,29 @@ class BlockSettings:
         return cls(**pick(options, cls))
 
 
-CompressSettings = QuantizeSettings | BlockSettings
+@dataclass(frozen=True)
+class MixtureSettings:
+    psnr: float | None = None
+    size: int | None = None
+    may_use_palette: bool = False
+
+    def __post_init__(self) -> None:
+        check_fields(self, psnr=Number(10, 60), size=_byte_count)
+
+
+CompressSettings = QuantizeSettings | BlockSettings | MixtureSettings
 
 
 def compress_settings(options: Options, model_block: int | None) -> CompressSettings:
     """The settings of the method that the options ask for or imply. A palette model has a block of 0."""
-    implied = "block" if model_block or "block" in options else "palette"
+    has_codebook = "k" in options or model_block is not None
+    implied = "block" if model_block or "block" in options else "palette" if has_codebook else "mixture"
     method = OneOf(CODECS)("method", options.get("method", implied))
+    if method == "mixture":
+        refuse(options, ["k", "block", "model", "seed", "save"], "with the mixture method, whose codebook is built in")
+        refuse(options, ["size"] if "psnr" in options else [], "with --psnr, which already sets the size")
+        return MixtureSettings(options.get("psnr"), options.get("size"), may_use_palette="method" not in options)
+    refuse(options, ["psnr", "size"], f"with the {method} method, whose quality -k sets")
     if model_block is not None:
         refuse(options, ["k", "block", "seed"], "with --model, which holds the codebook")
         if method != implied:
@@ -65,3 +84,12 @@ def compress_settings(options: Options, model_block: int | None) -> CompressSett
         return BlockSettings(**pick(options, BlockSettings))
     refuse(options, ["block"], f"with --method {method}")
     return QuantizeSettings(**pick(options, QuantizeSettings))
+
+
+def _byte_count(name: str, value: object) -> int:
+    """k and M are powers of 1000, so that a file is within the limit by either convention."""
+    match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]i?)?b?", str(value).strip().lower())
+    count = int(Decimal(match[1]) * BYTE_UNITS[match[2]]) if match else 0
+    if count < 1:
+        raise UsageError(f"--size must be a number of bytes, like 50000, 200k or 1.5M, not {value!r}")
+    return count

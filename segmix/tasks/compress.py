@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from segmix.compression.codebook import Coded
 from segmix.compression.codec import Compressed, compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers, squared_error
@@ -37,8 +38,8 @@ class CompressTask:
         compressed = compress_layers(original, self.settings, self.model)
         data = compressed.container.to_bytes()
         files = {outputs.main_path("smx"): data}
-        if "codebook" in self.save:
-            files |= _codebook_files(compressed, original, outputs)
+        if "codebook" in self.save and compressed.coded:
+            files |= _codebook_files(compressed.coded, compressed, original, outputs)
         record = describe_container(compressed.container) | savings(source.path, data, original, compressed.copy)
         return record | {"outputs": outputs.write(files)}
 
@@ -56,8 +57,8 @@ class DecompressTask:
         return describe_container(container) | {"outputs": outputs.write({outputs.main_path("png"): data})}
 
 
-def _codebook_files(compressed: Compressed, original: Layers, outputs: Outputs) -> dict[Path, bytes]:
-    coded, variance = compressed.coded, squared_error(original, compressed.copy)
+def _codebook_files(coded: Coded, compressed: Compressed, original: Layers, outputs: Outputs) -> dict[Path, bytes]:
+    variance = squared_error(original, compressed.copy)
     counts = np.bincount(coded.indices.ravel(), minlength=len(coded.entries))
     if compressed.container.method == "block":
         model = Model.of_blocks(coded.entries, coded.block, counts, variance)

@@ -6,6 +6,8 @@ from typing import Any
 
 from segmix.compression import container as smx
 from segmix.compression.codebook import codebook_size
+from segmix.compression.mixture_codec.stream import parameters_of
+from segmix.compression.mixture_codec.transform import STEP_BITS
 from segmix.errors import InputError
 from segmix.features.color import hex_code
 from segmix.files import models
@@ -13,7 +15,7 @@ from segmix.files.reading import image_format
 from segmix.files.text import read_bytes, read_text
 from segmix.model import Model
 
-PARTS = {b"BOOK": "codebook", b"INDX": "indices", b"ALPH": "alpha"}
+PARTS = {b"BOOK": "codebook", b"INDX": "indices", b"PARM": "parameters", b"TILE": "blocks", b"ALPH": "alpha"}
 
 
 def describe_file(path: Path) -> dict[str, Any]:
@@ -25,7 +27,11 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 
 def describe_container(container: smx.Container) -> dict[str, Any]:
-    block, k = codebook_size(container)
+    if container.method == "mixture":
+        name, step, _ = parameters_of(container)
+        details: dict[str, Any] = {"codebook": name.hex(), "step": step / 2**STEP_BITS}
+    else:
+        details = dict(zip(("block", "k"), codebook_size(container)))
     total, parts = (
         len(container.to_bytes()),
         {PARTS.get(tag, "other"): len(data) for tag, data in container.sections.items()},
@@ -37,8 +43,7 @@ def describe_container(container: smx.Container) -> dict[str, Any]:
         "width": container.width,
         "height": container.height,
         "channels": container.channels,
-        "k": k,
-        "block": block,
+        **details,
         "bytes": total,
         "bits_per_pixel": round(8 * total / (container.width * container.height), 4),
         "parts": {"header": total - sum(parts.values()), **parts},

@@ -1,9 +1,18 @@
-"""A slow decoder in plain Python that follows docs/smx.md, and shares no code with segmix."""
+"""A slow decoder that follows docs/smx.md, and shares no code with segmix."""
 
 import math
 import struct
 import zlib
+from bisect import bisect_right
 from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from scipy.fft import dctn, idctn
+
+LENGTHS = [0, 1, 2, 3, 4, 6, 8, 11, 15, 19, 25, 32, 42, 56, 76, 104, 140, 192]
+BUCKETS = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 16640]
+ACTIVITIES = [1, 4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 124, 156, 196, 250, 320, 420, 560, 760, 1060, 1500, 2200, 3400]
 
 
 def ceil(a, b):
@@ -21,6 +30,9 @@ class RangeDecoder:
         factor = (2**24 - len(weights)) * 2**32 // max(sum(weights), 1)
         frequencies = [1 + weight * factor // 2**32 for weight in weights]
         frequencies[0] += 2**24 - sum(frequencies)
+        return self.by_frequency(frequencies)
+
+    def by_frequency(self, frequencies):
         scale, symbol = self.range // 2**24, 0
         while self.offset >= scale * frequencies[symbol]:
             self.offset -= scale * frequencies[symbol]
@@ -93,12 +105,110 @@ def codebook_picture(sections, height, width, depth):
     return [[list(book[start : start + depth]) for start in row] for row in starts]
 
 
+def block_kinds(coder, book, down, across):
+    lengths, components, affinities = (book[name].T.tolist() for name in ("lengths", "components", "affinities"))
+    ls, ks = {}, {}
+    for diagonal in range(down + across - 1):
+        blocks = [(y, diagonal - y) for y in range(down) if 0 <= diagonal - y < across]
+        columns = [lengths[19 * ls.get((y, x - 1), 18) + ls.get((y - 1, x), 18)] for y, x in blocks]
+        ls |= {block: coder.symbol(column) for block, column in zip(blocks, columns)}
+        for y, x in blocks:
+            left, up = (affinities[ks.get(near, len(affinities) - 1)] for near in ((y, x - 1), (y - 1, x)))
+            ks[y, x] = coder.symbol([a * b * c for a, b, c in zip(components[ls[y, x]], left, up)])
+        for block, column in zip(blocks, columns):
+            column[ls[block]] += 16
+            components[ls[block]][ks[block]] += 16
+    assert coder.symbol([1] * 256) == (sum(ls.values()) + sum(ks.values())) % 256
+    return ls, ks
+
+
+def block_values(coder, book, step, ls, ks):
+    magnitudes, terms = book["magnitudes"].T.tolist(), book["terms"].tolist()
+    values, quick, slow = {block: [0] * 192 for block in ls}, dict.fromkeys(ls, 0), dict.fromkeys(ls, 0)
+
+    def around(of, y, x):
+        return sum(of.get(near, of[y, x]) for near in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)))
+
+    for i in range(LENGTHS[max(ls.values())]):
+        stage, found = bisect_right(LENGTHS, i) - 1, []
+        for block in (block for block in sorted(ls) if ls[block] > stage):
+            activities = [
+                bisect_right(ACTIVITIES, x) for x in (quick[block], slow[block] // 4, around(slow, *block) // 16)
+            ]
+            level = min(max(int(book["levels"][ks[block], i]) + 64 - (step**4).bit_length(), 0), 63)
+            clues = [level, *(18 * c + stage for c in (ls[block], around(ls, *block) // 3, ks[block], *activities))]
+            column = magnitudes[min(max(sum(term[clue] for term, clue in zip(terms, clues)) // 16, 0), 55)]
+            found.append((block, column, coder.symbol(column)))
+        for block in ls:
+            quick[block], slow[block] = quick[block] - ceil(quick[block], 4), slow[block] - ceil(slow[block], 16)
+        for block, column, b in found:
+            column[b] += 16
+            quick[block], slow[block] = quick[block] + 32 * BUCKETS[b], slow[block] + 32 * BUCKETS[b]
+            if b:
+                n = 2 * (BUCKETS[b + 1] - BUCKETS[b])
+                r = coder.by_frequency([2**24 // n] * n)
+                values[block][i] = (BUCKETS[b] + r // 2) * (-1) ** r
+    assert coder.symbol([1] * 256) == sum(map(sum, values.values())) % 256
+    return values
+
+
+def tile_pixels(coder, book, step, down, across):
+    ls, ks = block_kinds(coder, book, down, across)
+    values, tile = block_values(coder, book, step, ls, ks), np.full((8 * down, 8 * across, 3), 128)
+    for row, column in sorted(ls):
+        places = [(y, x) for y in range(-2, 8) for x in range(-2, 8) if y < 0 or x < 0]
+        if row == 0:
+            places = [(0, min(x, -1)) if y < 0 else (y, x) for y, x in places]
+        elif column == 0:
+            places = [(min(y, -1), 0) if x < 0 else (y, x) for y, x in places]
+        context = np.array([tile[8 * row + y, 8 * column + x] if row or column else [128] * 3 for y, x in places])
+        mean, k = (context.sum(axis=0) + 18) // 36, ks[row, column]
+        y = (np.array(values[row, column]) * step * np.where(np.arange(192) < 3, 1, 2) + 16) // 32
+        y[:32] += (book["predictors"][k] @ (context - mean).ravel() + 32) // 64
+        sums = y @ (16 * book["bases_high"][k].astype(int) + book["bases_low"][k])
+        tile[8 * row : 8 * row + 8, 8 * column : 8 * column + 8] = (
+            mean + (sums.reshape(8, 8, 3) + 2**14) // 2**15
+        ).clip(0, 255)
+    return tile
+
+
+def filtered(picture, step, strength):
+    height, width, depth = picture.shape
+    turn = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]]) if depth == 3 else np.sqrt([[3]])
+    planes = np.pad(picture, ((8, 8), (8, 8), (0, 0)), mode="edge") @ turn.T
+    total = np.zeros_like(planes)
+    for dy, dx in ((1, 5), (3, 1), (5, 7), (7, 3)):
+        for y, x in ((y, x) for y in range(dy, height + 8, 8) for x in range(dx, width + 8, 8)):
+            c = dctn(planes[y : y + 8, x : x + 8], axes=(0, 1), norm="ortho")
+            c[0, 0] = 0
+            total[y : y + 8, x : x + 8] += idctn(c / (1 + (c / (0.35 * step / 256)) ** 4), axes=(0, 1), norm="ortho")
+    return np.rint(picture - strength / 128 * (total[8:-8, 8:-8] / 4) @ np.linalg.inv(turn).T).clip(0, 255)
+
+
+def mixture_picture(sections, height, width, depth):
+    name, step, strength = struct.unpack("<8sHB", sections[b"PARM"])
+    with np.load(Path(__file__).parents[2] / "segmix" / "patches" / f"{name.hex()}.npz") as arrays:
+        book = dict(arrays)
+    counts = [ceil(length, 8) for length in (height, width)]
+    downs, acrosses = (
+        [min(size, n - start) for start in range(0, n, size)] for n in counts for size in [ceil(n, ceil(n, 128))]
+    )
+    data, n_tiles = sections[b"TILE"], len(downs) * len(acrosses)
+    ends = np.cumsum([4 * n_tiles, *struct.unpack_from(f"<{n_tiles}I", data)])
+    coders = (RangeDecoder(data[start:end]) for start, end in zip(ends, ends[1:]))  # noqa: RUF007
+    rgb = np.vstack(
+        [np.hstack([tile_pixels(next(coders), book, step, down, across) for across in acrosses]) for down in downs]
+    )
+    rgb = rgb[:height, :width]
+    return filtered(rgb if depth == 3 else (rgb.sum(axis=2, keepdims=True) + 1) // 3, step, strength).tolist()
+
+
 def decode(data):
     """Rows of pixels, each a list of its channels."""
     method, channels, height, width, sections = parse(data)
     if method == 1:
         return codebook_picture(sections, height, width, channels)
-    pixels = codebook_picture(sections, height, width, 1 if channels < 3 else 3)
+    pixels = (codebook_picture if method == 2 else mixture_picture)(sections, height, width, 1 if channels < 3 else 3)
     if channels % 2:
         return pixels
     k = sections[b"ALPH"][0] + 1

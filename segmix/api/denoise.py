@@ -1,0 +1,41 @@
+"""`segmix.denoise`."""
+
+import numpy as np
+
+from segmix.api.inputs import ImageLike, as_picture
+from segmix.features.exclusion import Mask
+from segmix.features.picture import Picture
+from segmix.restoration.restore import restore_picture
+from segmix.settings.common import Limits
+from segmix.settings.denoise import DenoiseSettings
+from segmix.threads import cores
+
+
+def denoise(
+    image: ImageLike,
+    sigma: float | None = None,
+    *,
+    missing: ImageLike | None = None,
+    jobs: int | None = None,
+    max_pixels: int = Limits.max_pixels,
+) -> np.ndarray:
+    """The image with its noise removed, as an array of the same type and channels.
+
+    `sigma` is the noise's deviation on a scale of 0 to 255, and is estimated if absent; raise it for a smoother result.
+    Pixels that are white or True in `missing` are filled in. With `sigma=0`, no others change.
+    """
+    settings, limits = DenoiseSettings(sigma), Limits(jobs, max_pixels)
+    with cores(limits.jobs):
+        picture = as_picture(image, limits.max_pixels)
+        samples = restore_picture(picture, settings.sigma, marked(missing, picture, limits.max_pixels)).samples
+    if isinstance(image, np.ndarray) and image.ndim == 3:  # an alpha that is opaque throughout was set aside
+        return np.dstack([samples, image[..., samples.shape[2] :].astype(samples.dtype)])
+    return samples[..., 0] if samples.shape[2] == 1 else samples
+
+
+def marked(mask: ImageLike | None, picture: Picture, max_pixels: int) -> np.ndarray | None:
+    return (
+        None
+        if mask is None
+        else Mask.of(as_picture(mask, max_pixels), picture.header).marked(slice(0, picture.shape[0]))
+    )

@@ -1,0 +1,41 @@
+"""`segmix denoise`."""
+
+from collections.abc import Sequence
+
+from segmix.cli import options
+from segmix.cli.views import show_restored
+from segmix.settings.checks import Options
+from segmix.settings.denoise import DenoiseSettings
+
+OPTIONS = [
+    options.Option(
+        "Damage",
+        "--sigma",
+        metavar="S",
+        type=float,
+        show_default="estimated",
+        help="Deviation of the noise, on a scale of 0 to 255 at any bit depth.",
+    ),
+    options.file_option(
+        "Damage", "--missing", "Fill what is white in this image, or in a folder's image of the same name.", "MASK"
+    ),
+    options.output_option(),
+    *options.WRITING,
+    *options.RUNNING,
+]
+
+
+@options.command_of(
+    "denoise", OPTIONS, ["night.png", "night.png --sigma 15", "scan.png --missing scratches.png --sigma 0"]
+)
+def command(inputs: Sequence[str], given: Options) -> int:
+    """Remove noise, and fill scratches.
+
+    Writes NAME.png at the input's bit depth, or NAME.tif for float values and GeoTIFF.
+    """
+    settings = DenoiseSettings(given.get("sigma"))
+    from segmix.cli.running import Session
+    from segmix.tasks.denoise import DenoiseTask
+
+    session = Session(inputs, given)
+    return session.run(DenoiseTask(settings, session.limits.max_pixels), show_restored)

@@ -1,0 +1,1 @@
+"""The codec whose codewords are Gaussians: a component is a predictor, a basis and a guide for the entropy coder."""

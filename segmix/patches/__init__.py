@@ -1,0 +1,1 @@
+"""The built-in mixture of image patches, which compression and restoration share."""

@@ -1,0 +1,42 @@
+"""`segmix denoise`, for one image."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from segmix.api.denoise import marked
+from segmix.errors import InputError
+from segmix.files.outputs import Outputs
+from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
+from segmix.files.reading import read_picture
+from segmix.restoration.restore import restore_picture
+from segmix.settings.denoise import DenoiseSettings
+from segmix.tasks.base import Input, Record, Table
+
+
+@dataclass(frozen=True)
+class DenoiseTask:
+    settings: DenoiseSettings
+    max_pixels: int
+
+    main_suffixes: ClassVar[tuple[str, ...]] = (".png", *TIFF_SUFFIXES)
+    table: ClassVar[Table | None] = Table(("width", "height", "filled_pixels", "sigma"))
+
+    def __call__(self, source: Input, outputs: Outputs) -> Record:
+        picture = read_picture(source.path, self.max_pixels)
+        header, fits_png = picture.header, picture.pixels.dtype in (np.uint8, np.uint16)
+        path = outputs.main_path("png" if fits_png and not header.geo_tags else "tif")
+        if not fits_png and path.suffix.lower() == ".png":
+            raise InputError(f"has {picture.pixels.dtype} values, which PNG cannot hold; give -o a .tif name")
+        outputs.check([path])  # before the slow part
+        missing = marked(source.mask, picture, self.max_pixels)
+        restored = restore_picture(picture, self.settings.sigma, missing)
+        return {
+            "width": header.width,
+            "height": header.height,
+            "sigma": round(restored.sigma, 2),
+            "filled_pixels": 0 if missing is None else int(missing.sum()),
+            "notes": list(header.notes),
+            "outputs": outputs.write(encode_pictures({path: restored.samples}, header)),
+        }
