@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.measure import machine
 
-TOPICS = ["segment", "palettes", "folders", "regions", "codec", "restoration"]
+TOPICS = ["segment", "palettes", "folders", "regions", "codec", "restoration", "toolbox"]
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 INTRODUCTION = """# Benchmarks
 

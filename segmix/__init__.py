@@ -11,14 +11,21 @@ if TYPE_CHECKING:
     from segmix.api.regions import find_regions
     from segmix.api.segment import segment
     from segmix.files.models import load_model, save_model
+    from segmix.mixture.estimators.bayesian import BayesianGaussianMixture
+    from segmix.mixture.estimators.bernoulli import BernoulliMixture
     from segmix.mixture.estimators.gaussian import GaussianMixture
     from segmix.mixture.estimators.kmeans import KMeans
+    from segmix.mixture.estimators.kmeans_variants import KMedoids, SoftKMeans
 
 __version__ = "0.1.0"
 __all__ = [
+    "BayesianGaussianMixture",
+    "BernoulliMixture",
     "GaussianMixture",
     "KMeans",
+    "KMedoids",
     "SegmixError",
+    "SoftKMeans",
     "compress",
     "decompress",
     "denoise",
@@ -31,6 +38,10 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "BayesianGaussianMixture": "mixture.estimators.bayesian",
+    "BernoulliMixture": "mixture.estimators.bernoulli",
+    "KMedoids": "mixture.estimators.kmeans_variants",
+    "SoftKMeans": "mixture.estimators.kmeans_variants",
     "GaussianMixture": "mixture.estimators.gaussian",
     "KMeans": "mixture.estimators.kmeans",
     "compress": "api.compress",

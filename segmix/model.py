@@ -7,6 +7,7 @@ import numpy as np
 from segmix.features.picture import color_channels, to_bytes
 from segmix.features.recipe import Recipe
 from segmix.mixture.gaussians import Gaussians
+from segmix.mixture.responsibilities import normalize
 
 ROUNDING_VARIANCE = 1 / 12
 
@@ -18,6 +19,7 @@ class Model:
     mixture: Gaussians  # K-means is kept as the equal-weight spherical mixture that has the same borders
     colors: np.ndarray  # (n_classes, 3), uint8 sRGB; a palette may have alpha as well
     names: tuple[str, ...]
+    class_sizes: tuple[int, ...] = ()  # how many components in a row each class has; empty for one each
 
     @classmethod
     def of_palette(cls, colors: np.ndarray, counts: np.ndarray, variance: float) -> "Model":
@@ -47,6 +49,19 @@ class Model:
     @property
     def covariances(self) -> np.ndarray:
         return self.mixture.covariances
+
+    @property
+    def class_weights(self) -> np.ndarray:
+        return np.add.reduceat(self.weights, self._firsts) / self.weights.sum()
+
+    def log_joint(self, features: np.ndarray) -> np.ndarray:
+        """(n_classes, n). A class's probability is the sum of its components'."""
+        logs = self.mixture.log_joint(features)
+        return np.array([normalize(part)[1] for part in np.split(logs, self._firsts[1:])]) if self.class_sizes else logs
+
+    @property
+    def _firsts(self) -> np.ndarray:
+        return np.cumsum([0, *self.class_sizes[:-1]]) if self.class_sizes else np.arange(len(self.names))
 
     def __repr__(self) -> str:
         return f"<Model of {len(self.names)} classes: {self.method} in {self.recipe.space}>"

@@ -19,6 +19,7 @@ from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import decode_array
 from segmix.files.text import blaming
 from segmix.model import Model
+from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.checks import Number
 from segmix.settings.common import IGNORE_TOLERANCE
 
@@ -51,6 +52,10 @@ def as_masked_picture(
     picture = excluding(as_picture(image, max_pixels), None if mask is None else as_picture(mask, max_pixels), ignored)
     assert isinstance(picture, Picture)
     return picture
+
+
+def as_scribbles(layer: ImageLike | None, max_pixels: int) -> Scribbles | None:
+    return None if layer is None else Scribbles.of(as_picture(layer, max_pixels))
 
 
 def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:

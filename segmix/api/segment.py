@@ -2,7 +2,15 @@
 
 from collections.abc import Sequence
 
-from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_ignored, as_masked_picture, given_options
+from segmix.api.inputs import (
+    ImageLike,
+    PathLike,
+    as_class_model,
+    as_ignored,
+    as_masked_picture,
+    as_scribbles,
+    given_options,
+)
 from segmix.model import Model
 from segmix.segmentation.result import Segmentation, segment_picture
 from segmix.settings.common import Limits
@@ -12,7 +20,7 @@ from segmix.threads import cores
 
 def segment(
     image: ImageLike,
-    k: int = FitSettings.k,
+    k: int | str | None = None,
     *,
     method: str = FitSettings.method,
     covariance: str = FitSettings.covariance,
@@ -22,6 +30,11 @@ def segment(
     restarts: int = FitSettings.restarts,
     max_iter: int = FitSettings.max_iter,
     tol: float = FitSettings.tol,
+    anneal: bool = False,
+    flatten: bool = False,
+    scribbles: ImageLike | None = None,
+    merge_to: int | None = None,
+    linkage: str = FitSettings.linkage,
     mask: ImageLike | None = None,
     ignore: str | Sequence[str] | None = None,
     model: Model | PathLike | None = None,
@@ -32,7 +45,7 @@ def segment(
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> Segmentation:
-    """Sort the pixels of a path, a Pillow image or an array into `k` color classes, from dark to light.
+    """Sort the pixels of a path, a Pillow image or an array into `k` color classes (5, or "auto"), from dark to light.
 
     The keywords are the options of `segmix segment`. Set `smooth=1` against speckle, raise `position` for
     compact classes, and use `space="ab"` where shading splits one surface in two.
@@ -43,4 +56,4 @@ def segment(
     settings, limits = SegmentSettings.from_options(given_options(segment, locals())), Limits(jobs, max_pixels)
     with cores(limits.jobs):
         picture = as_masked_picture(image, mask, as_ignored(ignore), limits.max_pixels)
-        return segment_picture(picture, settings, as_class_model(model))
+        return segment_picture(picture, settings, as_class_model(model), as_scribbles(scribbles, limits.max_pixels))

@@ -19,8 +19,10 @@ from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
 from segmix.mixture.rows import Rows, Total
 from segmix.model import Model
-from segmix.segmentation.fitting import fit_summary, summary_of, summary_size
+from segmix.segmentation.fitting import Fitted, fit_raster, fit_summary, summary_of, summary_size
+from segmix.segmentation.lighting import flattened
 from segmix.segmentation.pixel_source import every_pixel
+from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.compress import BlockSettings
 from segmix.settings.segment import FitSettings
 from segmix.tasks.base import Input
@@ -32,6 +34,7 @@ POOL_FACTOR = 4  # the running summary is this much larger than the last one, so
 class FolderFit:
     settings: FitSettings | BlockSettings
     ignored: tuple[Ignored, ...]
+    scribbles: Scribbles | None
     max_pixels: int
 
     def run(
@@ -39,6 +42,10 @@ class FolderFit:
     ) -> tuple[Model, dict[str, Any]] | None:
         """The model and the facts of its fit, or None if no file could be used. Each input's notes go to `tell`."""
         settings, rng, used = self.settings, np.random.default_rng(self.settings.seed), []
+        if self.scribbles and isinstance(settings, FitSettings):
+            [painted] = workers.map(partial(self._fit_painted, settings), map(Input.absolute, inputs))
+            tell(inputs[0], painted if isinstance(painted, Failure) else ())
+            return None if isinstance(painted, Failure) else (painted.model, {"images": 1, **painted.as_json()})
         size = training_size(settings) if isinstance(settings, BlockSettings) else summary_size(settings)
         pool: Summary | None = None
         for item, result in zip(inputs, workers.map(self._summarize, map(Input.absolute, inputs))):
@@ -58,7 +65,11 @@ class FolderFit:
 
     def measure(self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input) -> Total:
         with item.opened(self.max_pixels, self.ignored) as raster:
-            return every_pixel(raster, recipe).total(measure, chunk_size)
+            return every_pixel(flattened(raster, recipe.flatten), recipe).total(measure, chunk_size)
+
+    def _fit_painted(self, settings: FitSettings, item: Input) -> Fitted:
+        with item.opened(self.max_pixels, self.ignored) as raster:
+            return fit_raster(flattened(raster, settings.lighting_classes), settings, scribbles=self.scribbles)
 
     def _summarize(self, item: Input) -> tuple[Summary, tuple[str, ...]]:
         if item.problem:
@@ -67,7 +78,7 @@ class FolderFit:
             layers = Layers.of(read_picture(item.path, self.max_pixels))
             return block_summary(layers, self.settings), layers.notes
         with item.opened(self.max_pixels, self.ignored) as raster:
-            return summary_of(raster, self.settings), raster.header.notes
+            return summary_of(flattened(raster, self.settings.lighting_classes), self.settings), raster.header.notes
 
 
 @dataclass(frozen=True)

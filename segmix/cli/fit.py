@@ -43,7 +43,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.info import describe_model
 
     session = Session(inputs, given)
-    fit = FolderFit(settings, as_ignored(given.get("ignore")), session.limits.max_pixels)
+    fit = FolderFit(settings, as_ignored(given.get("ignore")), session.scribbles(), session.limits.max_pixels)
     destination = session.destination([".json"], single=True)
     found = session.inputs(destination.folder)
     outputs = Outputs(

@@ -4,15 +4,20 @@ from functools import partial
 
 import click
 
-from segmix.cli.options import MASK, Option, whole_or_word
+from segmix.cli.options import MASK, Option, file_option, whole_or_word
 from segmix.settings.common import IGNORE_TOLERANCE
-from segmix.settings.segment import COVARIANCES, METHODS, SPACES, FitSettings
+from segmix.settings.segment import COVARIANCES, LINKAGES, MERGED_COMPONENTS, METHODS, SPACES, FitSettings
 
 classes, fitting = partial(Option, "Classes"), partial(Option, "Fitting")
 
 FIT_OPTIONS = [
-    classes("-k", metavar="N", type=whole_or_word, default=FitSettings.k, help="Number of classes."),
-    classes("--method", type=click.Choice(METHODS), default=FitSettings.method, help="Gaussian mixture or K-means."),
+    classes("-k", metavar="N|auto", type=whole_or_word, default=FitSettings.k, help="Number of classes."),
+    classes(
+        "--method",
+        type=click.Choice(METHODS),
+        default=FitSettings.method,
+        help="A Gaussian mixture; K-means; colors that occur; or a mixture that uses at most -k classes.",
+    ),
     classes(
         "--covariance",
         type=click.Choice(COVARIANCES),
@@ -31,6 +36,22 @@ FIT_OPTIONS = [
         default=FitSettings.position,
         help="Weight of a pixel's place: 0 is color only, 1 is balanced, 4 gives compact patches.",
     ),
+    classes(
+        "--merge-to",
+        metavar="N",
+        type=int,
+        help=f"Join the -k components, by default {MERGED_COMPONENTS} for each, into N classes.",
+    ),
+    classes(
+        "--linkage",
+        type=click.Choice(LINKAGES),
+        default=FitSettings.linkage,
+        help="How --merge-to measures the gap between groups.",
+    ),
+    file_option(
+        "Classes", "--scribbles", "A transparent layer of strokes: each color is a class, of up to -k components."
+    ),
+    classes("--flatten", is_flag=True, help="Divide out uneven lighting first."),
     MASK,
     Option(
         "Leaving out",
@@ -46,6 +67,7 @@ FIT_OPTIONS = [
         default=FitSettings.sample,
         help="Pixels in the summary that is fitted; `all` is exact EM on every pixel.",
     ),
+    fitting("--anneal", is_flag=True, help="Also try deterministic annealing, and keep the better fit."),
     fitting("--restarts", metavar="N", default=FitSettings.restarts, help="Fit this many times and keep the best."),
     fitting("--max-iter", metavar="N", default=FitSettings.max_iter, help="Stop after this many iterations."),
     fitting("--tol", metavar="T", default=FitSettings.tol, help="Stop when an iteration gains less than this."),

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from segmix.api.inputs import as_scribbles
 from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
 from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
@@ -13,8 +14,10 @@ from segmix.batch.outcome import Failure, attempt
 from segmix.batch.plan import Destination, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.cli.console import Console, error
+from segmix.errors import UsageError
 from segmix.files.outputs import Outputs
 from segmix.files.tables import encode_csv
+from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 from segmix.tasks.base import Input, Task
@@ -22,7 +25,7 @@ from segmix.tasks.base import Input, Task
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
 MASK_OPTIONS = ("mask", "missing")
-FILE_OPTIONS = ("model", "palette", *MASK_OPTIONS)
+FILE_OPTIONS = ("model", "palette", "scribbles", *MASK_OPTIONS)
 MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
 
 
@@ -44,6 +47,11 @@ class Session:
         inputs = find_inputs(self.arguments, suffixes, output, self.also_read)
         masks = [self.given[name] for name in MASK_OPTIONS if name in self.given]
         return with_masks(inputs, Path(masks[0])) if masks else inputs
+
+    def scribbles(self) -> Scribbles | None:
+        if "scribbles" in self.given and not is_single_file(self.arguments):
+            raise UsageError("--scribbles belong to one image; `fit` a model to that, then apply it with --model")
+        return as_scribbles(self.given.get("scribbles"), self.limits.max_pixels)
 
     def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
         is_batch = not is_single_file(self.arguments)

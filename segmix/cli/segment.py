@@ -60,5 +60,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
         as_ignored(given.get("ignore")),
         as_class_model(given.get("model")),
     )
-    task = SegmentTask(settings, model, ignored, given.get("save", ()), session.limits.max_pixels)
+    task = SegmentTask(settings, model, session.scribbles(), ignored, given.get("save", ()), session.limits.max_pixels)
     return session.run(task, show_classes)

@@ -16,6 +16,7 @@ class Recipe:
     band_deviations: tuple[float, ...] = ()
     position: float = 0.0  # the weight that was asked for
     position_scale: float = 0.0  # feature units to one unit of `frame_positions`
+    flatten: int = 0  # if not 0, uneven light is first divided out, with the help of this many classes
     block: int = 0  # if not 0, a row is a square of pixels of this side, in reading order
 
     @property

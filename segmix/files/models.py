@@ -44,6 +44,7 @@ def encode_model(model: Model) -> bytes:
             "method": model.method,
             "names": list(model.names),
             "colors": [hex_code(color) for color in model.colors],
+            "class_sizes": list(model.class_sizes),
             "features": asdict(model.recipe),
             "weights": model.weights.tolist(),
             "means": model.means.tolist(),
@@ -72,13 +73,16 @@ def decode_model(text: str) -> Model:
 def _model(document: dict[str, Any]) -> Model:
     recipe = _recipe(document["features"])
     mixture = _mixture(document, recipe)
-    names, colors = (_texts(document, key, len(mixture)) for key in ("names", "colors"))
+    sizes = tuple(document["class_sizes"])
+    is_sound = all(type(size) is int and size > 0 for size in sizes) and sum(sizes) in (0, len(mixture))
+    _require(is_sound, "class_sizes must be empty, or add up to the number of components")
+    names, colors = (_texts(document, key, len(sizes) or len(mixture)) for key in ("names", "colors"))
     _require(
         all(re.fullmatch("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?", color) for color in colors), "each color must be #rrggbb"
     )
     palette = np.array([list(bytes.fromhex(f"{color[1:]}ff"[:8])) for color in colors], np.uint8)
     palette = palette[:, :3] if palette[:, 3].min() == 255 else palette
-    return Model(recipe, str(document["method"]), mixture, palette, names)
+    return Model(recipe, str(document["method"]), mixture, palette, names, sizes)
 
 
 def _recipe(features: dict[str, Any]) -> Recipe:
@@ -87,10 +91,11 @@ def _recipe(features: dict[str, Any]) -> Recipe:
     means, deviations = (_numbers(features, key, (n_bands,)) for key in ("band_means", "band_deviations"))
     _require(bool((deviations > 0).all()), "band_deviations must be positive")
     position, scale = (float(_numbers(features, key, ())) for key in ("position", "position_scale"))
-    block = features["block"]
+    block, flatten = features["block"], features["flatten"]
+    _require(flatten in range(MAX_CLASSES + 1), f"flatten must be from 0 to {MAX_CLASSES}")
     _require(block in range(MAX_BLOCK + 1), f"block must be from 0 to {MAX_BLOCK}")
     _require(not block or (space in ("rgb", "gray") and not position), "blocks must be rgb or gray, with no position")
-    return Recipe(space, tuple(means.tolist()), tuple(deviations.tolist()), position, scale, int(block))
+    return Recipe(space, tuple(means.tolist()), tuple(deviations.tolist()), position, scale, int(flatten), int(block))
 
 
 def _mixture(document: dict[str, Any], recipe: Recipe) -> Gaussians:

@@ -1,7 +1,7 @@
 """The E-step and M-step of a Gaussian mixture."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -38,14 +38,20 @@ class GaussianFamily:
     def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
         evaluator = parameters.evaluator
         prepared = evaluator.prepare(chunk.values)
-        shares, log_evidence = normalize(evaluator.log_joint(prepared), chunk.weights)
+        shares, log_evidence = self.assign(evaluator.log_joint(prepared), chunk)
         return evaluator.moments(prepared, shares, log_evidence @ chunk.weights)
 
-    def statistics_of(self, parameters: Gaussians, values: np.ndarray, shares: np.ndarray) -> Moments:
+    def assign(self, log_joint: np.ndarray, chunk: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted responsibilities, and each row's part in the objective."""
+        return normalize(log_joint, chunk.weights)
+
+    def statistics_of(
+        self, parameters: Gaussians, values: np.ndarray, shares: np.ndarray, log_likelihood: float = 0
+    ) -> Moments:
         """For weighted responsibilities (K, n) that come from some other E-step."""
         evaluator, chunks = parameters.evaluator, spans(len(values), parameters.chunk_size)
         parts = thread_map(lambda span: evaluator.moments(evaluator.prepare(values[span]), shares[:, span], 0), chunks)
-        return reduce(operator.add, parts)
+        return replace(reduce(operator.add, parts), log_likelihood=log_likelihood)
 
     def objective(self, parameters: Gaussians, statistics: Moments) -> float:
         """The mean log-likelihood, plus that of the prior's imagined rows."""
@@ -53,7 +59,7 @@ class GaussianFamily:
         log_prior = -self.prior.share * (parameters.log_determinants + spreads).sum() / 2
         return float(statistics.log_likelihood / statistics.weight + log_prior)
 
-    def update(self, parameters: Gaussians, statistics: Moments) -> Gaussians:
+    def update(self, parameters: Gaussians | None, statistics: Moments) -> Gaussians:
         return Gaussians(statistics.counts / statistics.weight, statistics.means, self._covariances(statistics))
 
     def reseed(self, parameters: Gaussians, statistics: Moments) -> Gaussians | None:
@@ -73,16 +79,8 @@ class GaussianFamily:
 
     def start(self, centers: Centers, rows: Rows) -> Gaussians:
         """One M-step with every row given wholly to its nearest center."""
-        n_components = len(centers)
-        rough = Gaussians.spherical(np.full(n_components, 1 / n_components), centers.points, 1)
-        evaluator = Whitened(rough)  # how tight the clusters are is not known yet
-
-        def measure(chunk: Rows) -> Moments:
-            shares = (centers.nearest(chunk.values) == np.arange(n_components)[:, None]) * chunk.weights
-            return evaluator.moments(chunk.values, shares, 0.0)
-
-        statistics = rows.total(measure, rough.chunk_size)
-        start = self.update(rough, statistics)
+        statistics = hard_moments(centers, rows)
+        start = self.update(None, statistics)
         return self.reseed(start, statistics) or start
 
     def _covariances(self, statistics: Moments) -> np.ndarray:
@@ -95,3 +93,15 @@ class GaussianFamily:
         covariances = np.tile(np.diag([0.0] * n_free + list(self.fixed_variances)), (len(counts), 1, 1))
         covariances[:, :n_free, :n_free] = raise_to_floor(free, self.floor) if self.floor else free
         return covariances
+
+
+def hard_moments(centers: Centers, rows: Rows) -> Moments:
+    """With every row given wholly to its nearest center."""
+    spheres = Gaussians.spherical(np.ones(len(centers)), centers.points, 1)
+    evaluator = Whitened(spheres)  # how tight the clusters are is not known yet
+
+    def measure(chunk: Rows) -> Moments:
+        shares = (centers.nearest(chunk.values) == np.arange(len(centers))[:, None]) * chunk.weights
+        return evaluator.moments(chunk.values, shares, 0.0)
+
+    return rows.total(measure, spheres.chunk_size)

@@ -28,9 +28,11 @@ class Moments:
             self.log_likelihood + other.log_likelihood,
         )
 
-    def __mul__(self, factor: float) -> "Moments":
-        counts, sums, products = (factor * total for total in (self.counts, self.sums, self.products))
-        return Moments(self.anchors, counts, sums, products, factor * self.log_likelihood)
+    def __mul__(self, factor: float | np.ndarray) -> "Moments":
+        """Reweighted, as a whole or component by component."""
+        each = np.broadcast_to(factor, self.counts.shape)
+        sums, products = each[:, None] * self.sums, each[:, None, None] * self.products
+        return Moments(self.anchors, each * self.counts, sums, products, each.mean() * self.log_likelihood)
 
     def about(self, anchors: np.ndarray) -> "Moments":
         shift = self.anchors - anchors

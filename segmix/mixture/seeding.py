@@ -10,17 +10,19 @@ MAX_SEEDING_ROWS = 1 << 16  # more rows than this hardly change the seeds
 ROUGH_KMEANS = Stopping(max_iter=30, tol=1e-2)  # enough for a start that EM goes on to refine
 
 
-def kmeans_plus_plus(rows: Rows, n_clusters: int, rng: np.random.Generator) -> Centers:
-    """Draw each center in proportion to its squared distance from those before, keeping the best of a few draws."""
+def kmeans_plus_plus(rows: Rows, n_clusters: int, rng: np.random.Generator, power: int = 2) -> Centers:
+    """Draw each center in proportion to a power of its distance from those before, keeping the best of a few draws."""
     if len(rows) > MAX_SEEDING_ROWS:
         rows = Rows.unweighted(rows.values[draw(rows.weights, MAX_SEEDING_ROWS, rng)])
     chosen = [draw(rows.weights, 1, rng)[0]]
     features = np.ascontiguousarray((rows.values - rows.values[chosen[0]].astype(float)).T)
     closest = norms = np.einsum("dn,dn->n", features, features)
     for _ in range(1, n_clusters):
-        candidates = draw(rows.weights * closest if closest.any() else rows.weights, 2 + int(np.log(n_clusters)), rng)
+        candidates = draw(
+            rows.weights * closest ** (power / 2) if closest.any() else rows.weights, 2 + int(np.log(n_clusters)), rng
+        )
         distances = (norms - 2 * features[:, candidates].T @ features + norms[candidates, None]).clip(0, closest)
-        best = np.argmin(distances @ rows.weights)
+        best = np.argmin(distances ** (power / 2) @ rows.weights)
         chosen.append(candidates[best])
         closest = distances[best]
     return Centers(rows.values[chosen].astype(float))

@@ -47,13 +47,12 @@ class Classifier:
         """Planes made from each pixel's responsibilities, zero where it is excluded."""
         mixture, strength = self.model.mixture, self.settings.smooth
         if strength:
-            from segmix.segmentation.smoothing import Smoother, flattened_weights
+            from segmix.segmentation.smoothing import Smoother
 
-            evidence = flattened_weights(mixture, strength).log_joint
-            return _cleared(Smoother(picture, self.model.recipe, evidence, strength).read(readout), picture)
+            return _cleared(Smoother(picture, self.model, strength).read(readout), picture)
 
         def reading(features: np.ndarray) -> Sequence[np.ndarray]:
-            return readout(rough_responsibilities(mixture.log_joint(features)))
+            return readout(rough_responsibilities(self.model.log_joint(features)))
 
         return _cleared(map_pixels(picture, self.model.recipe, reading, mixture.chunk_size), picture)
 
@@ -73,7 +72,7 @@ class Classifier:
         mixture, recipe = self.model.mixture, self.model.recipe
 
         def evidence(places: np.ndarray) -> np.ndarray:
-            return mixture.log_joint(features_at(picture, recipe, *np.divmod(places, picture.shape[1]))).T
+            return self.model.log_joint(features_at(picture, recipe, *np.divmod(places, picture.shape[1]))).T
 
         def chance_of_new_label(places: np.ndarray) -> np.ndarray:
             return rough_responsibilities(evidence(places).T)[folded.take(places), np.arange(len(places))]

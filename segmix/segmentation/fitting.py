@@ -7,23 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from segmix.features.color import lab
-from segmix.features.display import false_color
-from segmix.features.picture import Raster, color_channels, to_bytes
+from segmix.features.color import hex_code
+from segmix.features.picture import Raster
 from segmix.features.recipe import Recipe
-from segmix.features.summary import Summary, summarize
-from segmix.mixture.em import best_fit
+from segmix.features.summary import Summary, summarize, thin
+from segmix.mixture.em import Fit, best_fit
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
-from segmix.mixture.responsibilities import likeliest, normalize
+from segmix.mixture.kmeans import Centers
+from segmix.mixture.linkage import link
+from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows, Source
-from segmix.model import Model, default_names
-from segmix.segmentation.methods import METHODS, GaussianMethod
+from segmix.mixture.selection import choose_k
+from segmix.model import Model
+from segmix.segmentation.classes import as_model
+from segmix.segmentation.methods import METHODS, GaussianMethod, Method
 from segmix.segmentation.pixel_source import every_pixel
 from segmix.segmentation.problem import Problem
+from segmix.segmentation.scribbles import Scribbles, fit_painted
 from segmix.settings.segment import FitSettings
 
-SOFT_SHARE = 1e-9  # gives a color to a class that is nowhere the likeliest
+MOST_AUTO_CLASSES, AUTO_ROWS, AUTO_EM_STEPS = 12, 2048, 6
+
+Polish = Callable[[Recipe, GaussianFamily, Gaussians], Gaussians]
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,33 @@ class Fitted:
     lower_bounds: tuple[float, ...]
     converged: bool
     notes: tuple[str, ...]
+    k_scores: dict[int, float]
+
+    @classmethod
+    def of(cls, model: Model, fit: Fit[Any], source: Source, notes: list[str], k_scores: dict[int, float]) -> "Fitted":
+        if not fit.converged:
+            notes = [
+                *notes,
+                f"the fit had not converged after {len(fit.objectives)} iterations; raise --max-iter or --tol",
+            ]
+        total, weight = source.total(partial(_evidence, model.mixture), model.mixture.chunk_size)
+        return cls(model, float(total / weight), fit.objectives, fit.converged, tuple(notes), k_scores)
 
     def as_json(self) -> dict[str, Any]:
-        facts = {"log_likelihood": self.log_likelihood, "iterations": len(self.lower_bounds)}
-        return facts | {"converged": self.converged, "notes": list(self.notes)}
+        facts = {
+            "log_likelihood": self.log_likelihood,
+            "iterations": len(self.lower_bounds),
+            "converged": self.converged,
+        }
+        scores = (
+            {"k_scores": [{"k": k, "bic": round(bic, 2)} for k, bic in self.k_scores.items()]} if self.k_scores else {}
+        )
+        return {
+            **facts,
+            "lower_bounds": [round(bound, 7) for bound in self.lower_bounds],
+            **scores,
+            "notes": list(self.notes),
+        }
 
 
 def summary_size(settings: FitSettings) -> int:
@@ -48,65 +77,65 @@ def summary_of(raster: Raster, settings: FitSettings) -> Summary:
     return summarize(raster, settings.space, summary_size(settings), settings.position > 0, rng)
 
 
-def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0) -> Fitted:
-    polish = None
-    if smooth:
+def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0, scribbles: Scribbles | None = None) -> Fitted:
+    """`raster` is already flattened, if the settings ask for that."""
+    summary, polish = summary_of(raster, settings), None
+    if scribbles:
+        return _fit_scribbles(raster, summary, settings, scribbles)
+    if smooth and settings.method == "gmm" and not settings.merge_to:
         from segmix.segmentation.smoothing import refit_smoothly
 
         polish = partial(refit_smoothly, raster, smooth)
-    return fit_summary(summary_of(raster, settings), settings, partial(every_pixel, raster), polish)
+    return fit_summary(summary, settings, partial(every_pixel, raster), polish)
 
 
 def fit_summary(
-    summary: Summary,
-    settings: FitSettings,
-    all_pixels: Callable[[Recipe], Source],
-    polish: Callable[[Recipe, GaussianFamily, Gaussians], Gaussians] | None = None,
+    summary: Summary, settings: FitSettings, all_pixels: Callable[[Recipe], Source], polish: Polish | None = None
 ) -> Fitted:
     """With `sample="all"`, the fit of the summary is only the start of exact EM on `all_pixels`."""
-    problem, rng = Problem.of(summary, settings.position), np.random.default_rng(settings.seed)
+    problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
     method = METHODS[settings.method](problem, settings)
-    k = problem.count_distinct(settings.k)
-    fit = best_fit([method.fit(k, rng) for _ in range(settings.restarts)])
+    first, k_scores = _first_seeds(method, rng)
+    fit = best_fit(
+        [method.fit(method.seeds(len(first), rng) if restart else first) for restart in range(settings.restarts)]
+    )
     source: Source = problem.rows
     if settings.sample == "all":
         source = all_pixels(problem.recipe)
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
-    if polish and isinstance(method, GaussianMethod):
-        mixture = polish(problem.recipe, method.family, mixture)
-    colors = _class_colors(mixture, problem.rows, summary)
-    order = np.argsort(lab(colors, 1)[0], kind="stable")
-    model = Model(problem.recipe, settings.method, mixture[order], to_bytes(colors[order], 1), default_names(k))
-    notes = [f"K was lowered from {settings.k} to {k}, the number of distinct colors"] if k < settings.k else []
-    if not fit.converged:
-        notes.append(f"the fit had not converged after {len(fit.objectives)} iterations; raise --max-iter or --tol")
-    score = mean_log_likelihood(mixture, source)
-    return Fitted(model, score, fit.objectives, fit.converged, tuple(notes))
+    mixture = polish(problem.recipe, method.gaussian_family, mixture) if polish else mixture
+    owners = link(mixture.means, settings.merge_to, settings.linkage) if settings.merge_to else np.arange(len(mixture))
+    is_lowered = isinstance(settings.k, int) and len(first) < settings.k
+    notes = [f"K was lowered from {settings.k} to {len(first)}, the number of distinct colors"] if is_lowered else []
+    return Fitted.of(as_model(problem, summary, settings.method, mixture, owners), fit, source, notes, k_scores)
 
 
-def mean_log_likelihood(mixture: Gaussians, source: Source) -> float:
-    total, weight = source.total(_Evidence(mixture), mixture.chunk_size)
-    return float(total / weight)
+def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers, dict[int, float]]:
+    if isinstance(k := method.settings.k, int):
+        return method.seeds(method.problem.count_distinct(k), rng), {}
+    kept, weights = thin(method.rows.values, method.rows.weights, AUTO_ROWS, rng)
+    most, n_em_steps = (
+        method.problem.count_distinct(MOST_AUTO_CLASSES),
+        AUTO_EM_STEPS * isinstance(method, GaussianMethod),
+    )
+    choice = choose_k(method.gaussian_family, Rows(method.rows.values[kept], weights), most, n_em_steps, rng)
+    return choice.centers, choice.scores
 
 
-@dataclass(frozen=True)
-class _Evidence:  # not a closure, because it may be sent to other processes
-    mixture: Gaussians
+def _fit_scribbles(raster: Raster, summary: Summary, settings: FitSettings, scribbles: Scribbles) -> Fitted:
+    problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
+    method, painted = GaussianMethod(problem, settings), scribbles.rows(raster, problem.recipe)
+    tries = [
+        fit_painted(method.gaussian_family, problem.rows, painted, int(settings.k), method.stopping, rng)
+        for _ in range(settings.restarts)
+    ]
+    fit, owners = max(tries, key=lambda attempt: attempt[0].objectives[-1])
+    model = as_model(
+        problem, summary, settings.method, fit.parameters, owners, [hex_code(paint) for paint in scribbles.paints]
+    )
+    return Fitted.of(model, fit, problem.rows, [], {})
 
-    def __call__(self, chunk: Rows) -> np.ndarray:
-        return np.array([normalize(self.mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()])
 
-
-def _class_colors(mixture: Gaussians, rows: Rows, summary: Summary) -> np.ndarray:
-    """The mean sRGB color of each class's pixels from 0 to 1."""
-    values = summary.values
-    shown = color_channels(values / summary.white) if summary.white else false_color(values, values)
-
-    def measure(chunk: Rows) -> np.ndarray:
-        responsibilities, _ = normalize(mixture.log_joint(chunk.values[:, :-3]))
-        members = (likeliest(responsibilities) == np.arange(len(mixture))[:, None]) + SOFT_SHARE * responsibilities
-        return (members * chunk.weights) @ np.column_stack([chunk.values[:, -3:], np.ones(len(chunk))])
-
-    totals = Rows(np.hstack([rows.values, shown]), rows.weights).total(measure, mixture.chunk_size)
-    return totals[:, :3] / totals[:, 3:]
+def _evidence(mixture: Gaussians, chunk: Rows) -> np.ndarray:
+    return np.array([normalize(mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()])

@@ -9,6 +9,7 @@ from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
 from segmix.features.table import histogram
 from segmix.mixture.rows import Rows
+from segmix.settings.segment import FitSettings
 
 COLOR_STEPS = (1 / 65535, 1 / 255)  # the least and greatest quantization step believed, as a share of white
 BAND_STEPS = (1e-6, 0.02)  # the same, in standard deviations
@@ -22,8 +23,9 @@ class Problem:
     step: float  # between neighboring values of the stored data, in feature units
 
     @classmethod
-    def of(cls, summary: Summary, position: float) -> "Problem":
+    def of(cls, summary: Summary, settings: FitSettings) -> "Problem":
         recipe = _standardized(summary) if summary.space == "bands" else Recipe(summary.space)
+        recipe, position = replace(recipe, flatten=settings.lighting_classes), settings.position
         step = _quantization_step(summary, recipe)
         if position:  # at weight 1, position varies as much as color does
             spread = np.sqrt(Rows(recipe.colors(summary.values, 1), summary.weights).variances().sum())

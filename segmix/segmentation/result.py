@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from segmix.errors import InputError
 from segmix.features.display import as_display
-from segmix.features.picture import Picture, to_bytes
+from segmix.features.picture import Picture, Raster, to_bytes
 from segmix.features.summary import NOTHING_LEFT
 from segmix.model import Model
 from segmix.segmentation.classify import Classifier
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
+from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.segment import SegmentSettings
 from segmix.threads import in_background
 
@@ -107,15 +109,27 @@ class Segmentation(Labelling):
         return self._classifier.outliers(self._picture)
 
 
-def segment_picture(picture: Picture, settings: SegmentSettings, model: Model | None) -> Segmentation:
+def evenly_lit(raster: Raster, settings: SegmentSettings, model: Model | None) -> Raster:
+    k = model.recipe.flatten if model else settings.fit.lighting_classes if settings.fit else 0
+    if not k:
+        return raster
+    from segmix.segmentation.lighting import flattened
+
+    return flattened(raster, k)
+
+
+def segment_picture(
+    picture: Picture, settings: SegmentSettings, model: Model | None, scribbles: Scribbles | None = None
+) -> Segmentation:
     if picture.included is not None and not picture.included.any():
         raise InputError(NOTHING_LEFT)
+    picture = cast(Picture, evenly_lit(picture, settings, model))
     if model is not None:
         return Segmentation.of(picture, Classifier(model, settings))
     assert settings.fit
     wait_for_table = in_background(
         lambda: settings.fit and not (settings.fit.position or settings.smooth) and picture.color_table
     )
-    fitted = fit_raster(picture, settings.fit, settings.smooth)
+    fitted = fit_raster(picture, settings.fit, settings.smooth, scribbles)
     wait_for_table()
     return Segmentation.of(picture, Classifier(fitted.model, settings), fitted)

@@ -15,6 +15,7 @@ from segmix.features.recipe import Recipe
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.rows import map_chunks
+from segmix.model import Model
 from segmix.segmentation import potts
 from segmix.threads import spans, thread_each
 
@@ -37,24 +38,22 @@ def reach(header: Header) -> int:
     return min(cell_size(header), MAX_CELL) * (SWEEPS + potts.LINE_REACH + 3) + PIXEL_SWEEPS + potts.LINE_REACH
 
 
-def flattened_weights(mixture: Gaussians, strength: float) -> Gaussians:
-    """The neighbors now say which classes are likely here, so overall shares count for less."""
-    weights = mixture.weights ** (1 / (1 + 4 * strength))
-    return Gaussians(weights / weights.sum(), mixture.means, mixture.covariances)
+def weight_discounts(weights: np.ndarray, strength: float) -> np.ndarray:
+    """To add to log joints (K, n): the neighbors now say which classes are likely, so overall shares count for less."""
+    return (1 / (1 + 4 * strength) - 1) * np.log(weights + 1e-300)[:, None]
 
 
 @dataclass(frozen=True)
 class Smoother:
     picture: Picture
-    recipe: Recipe
-    evidence: Evidence
+    model: Model
     strength: float
 
     def read(self, readout: Callable[[np.ndarray], Sequence[np.ndarray]]) -> list[np.ndarray]:
         """Planes made from each pixel's responsibilities. Tiles overlap by all that matters, so no seam shows."""
         (height, width), cell = self.picture.shape, min(cell_size(self.picture.header), MAX_CELL)
         lattice = _Lattice(self, cell) if cell > 1 else None
-        samples = readout(np.ones((len(self.evidence_at(np.arange(1), np.arange(1))), 1), np.float32))
+        samples = readout(np.ones((len(self.model.names), 1), np.float32))
         planes = [np.empty((height, width, *sample.shape[1:]), sample.dtype) for sample in samples]
 
         def fill(tile: tuple[slice, slice]) -> None:
@@ -70,7 +69,8 @@ class Smoother:
         return potts.COUPLING * self.strength
 
     def evidence_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        planes = _relative(self.evidence, features_at(self.picture, self.recipe, rows[:, None], columns))
+        features = features_at(self.picture, self.model.recipe, rows[:, None], columns)
+        planes = _relative(self.model.log_joint, weight_discounts(self.model.class_weights, self.strength), features)
         return planes.reshape(-1, len(rows), len(columns))
 
     def inside(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -132,7 +132,9 @@ def refit_smoothly(
     """Variational EM on one pixel of each lattice cell: the E-step is mean field, and the M-step is the usual one."""
     features, inside = _lattice_pixels(raster, recipe)
     for _ in range(EM_STEPS):
-        planes = _relative(flattened_weights(mixture, strength).log_joint, features).reshape(-1, *inside.shape)
+        planes = _relative(mixture.log_joint, weight_discounts(mixture.weights, strength), features).reshape(
+            -1, *inside.shape
+        )
         evidence, margin = potts.with_margin(planes), potts.with_margin(inside)
         shares = potts.beliefs(
             evidence + potts.settled_field(evidence, margin, potts.COUPLING * strength, EM_SWEEPS), margin
@@ -154,11 +156,11 @@ def _lattice_pixels(raster: Raster, recipe: Recipe) -> tuple[np.ndarray, np.ndar
     return np.vstack(features), np.vstack(inside).astype(np.float32)
 
 
-def _relative(evidence: Evidence, features: np.ndarray) -> np.ndarray:
+def _relative(evidence: Evidence, discounts: np.ndarray, features: np.ndarray) -> np.ndarray:
     """(K, n) float32, with 0 for the likeliest class."""
 
     def chunk(values: np.ndarray) -> np.ndarray:
-        logits = evidence(values)
+        logits = evidence(values) + discounts
         return (logits - logits.max(axis=0)).clip(-1e6).astype(np.float32).T
 
     return np.ascontiguousarray(map_chunks(chunk, features, 16_384).T)

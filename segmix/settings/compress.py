@@ -48,7 +48,7 @@ class BlockSettings:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        refuse(options, ["mask", "ignore"], "with --block")
+        refuse(options, ["mask", "ignore", "scribbles"], "with --block")
         refuse(options, [name for name in field_names(FitSettings) if name not in field_names(cls)], "with --block")
         return cls(**pick(options, cls))
 

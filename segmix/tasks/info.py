@@ -51,7 +51,7 @@ def describe_container(container: smx.Container) -> dict[str, Any]:
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    percents = (100 * model.weights / model.weights.sum()).round(6).tolist()
+    percents = (100 * model.class_weights).round(6).tolist()
     classes = [
         {"label": label, "name": name, "color": hex_code(color), "percent": percent}
         for label, (name, color, percent) in enumerate(zip(model.names, model.colors, percents))

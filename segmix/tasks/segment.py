@@ -22,7 +22,8 @@ from segmix.model import Model
 from segmix.segmentation.classify import Classifier
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.labels import ClassRow, class_rows, tally
-from segmix.segmentation.result import Segmentation, segment_picture
+from segmix.segmentation.result import Segmentation, evenly_lit, segment_picture
+from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -37,6 +38,7 @@ OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 class SegmentTask:
     settings: SegmentSettings
     model: Model | None
+    scribbles: Scribbles | None
     ignored: tuple[Ignored, ...]
     save: tuple[str, ...]
     max_pixels: int
@@ -52,7 +54,7 @@ class SegmentTask:
         return record
 
     def _whole(self, picture: Picture, outputs: Outputs) -> Record:
-        result = segment_picture(picture, self.settings, self.model)
+        result = segment_picture(picture, self.settings, self.model, self.scribbles)
         drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
         files = labelled.picture_files(drawings, picture.header, outputs) | self._model_files(result.model, outputs)
@@ -70,7 +72,10 @@ class SegmentTask:
             raise InputError(
                 f"is so large that it is read in strips; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
-        fitted = fit_raster(raster, self.settings.fit, self.settings.smooth) if self.settings.fit else None
+        raster = evenly_lit(raster, self.settings, self.model)
+        fitted = (
+            fit_raster(raster, self.settings.fit, self.settings.smooth, self.scribbles) if self.settings.fit else None
+        )
         model = fitted.model if fitted else self.model
         assert model
         classifier, totals = Classifier(model, self.settings), np.zeros((2, len(model.names)))

@@ -7,9 +7,9 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from segmix.errors import ConvergenceWarning, InputError, NotFittedError, UsageError
+from segmix.errors import ConvergenceWarning, InputError, UsageError
 from segmix.mixture.em import Fit, Parameters, best_fit, fading
-from segmix.mixture.estimators.checks import as_generator, as_rows, as_values, check_amounts, check_counts
+from segmix.mixture.estimators.checks import as_generator, as_rows, as_values, check_amounts, check_counts, not_fitted
 from segmix.mixture.rows import Rows
 from segmix.threads import cores
 
@@ -96,7 +96,7 @@ class Estimator(ABC, Generic[Parameters]):
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "n_features_in_"):
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+            raise not_fitted(f"this {type(self).__name__} is not fitted yet; call fit first")
 
     def _values(self, X: Any) -> np.ndarray:
         """X as rows that the fitted model can take."""

@@ -1,12 +1,13 @@
 """Checks on what an estimator is given. Some wording is fixed by scikit-learn's conformance tests."""
 
 import math
+import sys
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from segmix.errors import InputError, UsageError
+from segmix.errors import InputError, NotFittedError, UsageError
 from segmix.mixture.rows import Rows
 
 
@@ -43,6 +44,13 @@ def as_array(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
+def as_mixing_weights(given: Any, n_components: int) -> np.ndarray:
+    weights = as_array("weights_init", given, (n_components,))
+    if weights.min() < 0 or not np.isclose(weights.sum(), 1):
+        raise UsageError("weights_init must be at least 0 and sum to 1")
+    return weights
+
+
 def as_generator(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
@@ -59,6 +67,18 @@ def check_amounts(**amounts: Any) -> None:
     for name, amount in amounts.items():
         if not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
             raise UsageError(f"{name} must be a finite number of at least 0, not {amount!r}")
+
+
+def check_positive(**amounts: Any) -> None:
+    for name, amount in amounts.items():
+        if not isinstance(amount, Real) or not 0 < float(amount) < math.inf:
+            raise UsageError(f"{name} must be a finite number over 0, not {amount!r}")
+
+
+def not_fitted(message: str) -> NotFittedError:
+    """Where scikit-learn is in use, also its error of that name, which its tools catch."""
+    theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
+    return (type("NotFittedError", (NotFittedError, theirs), {}) if theirs else NotFittedError)(message)
 
 
 def check_enough_rows(rows: Rows, n_components: int) -> None:

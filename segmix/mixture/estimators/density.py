@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from segmix.errors import UsageError
 from segmix.mixture.em import Parameters
 from segmix.mixture.estimators.base import Estimator
-from segmix.mixture.estimators.checks import as_generator, as_rows, check_counts
+from segmix.mixture.estimators.checks import as_array, as_generator, as_rows, check_counts
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import map_chunks, rows_per_chunk
 from segmix.threads import cores
@@ -43,6 +44,23 @@ class DensityEstimator(Estimator[Parameters]):
         """Akaike's information criterion; lower is better."""
         total, _ = self._log_likelihood(X, sample_weight)
         return 2 * self._n_parameters() - 2 * total
+
+    def split_log_likelihood(self, X: Any, responsibilities: Any, sample_weight: Any = None) -> tuple[float, float]:
+        """The mean log-likelihood as a lower bound plus KL(q ‖ posterior), for any responsibilities q.
+
+        The KL term is 0 for those of `predict_proba`: that is what the E-step does.
+        """
+        rows = as_rows(self._values(X), sample_weight)
+        q = as_array("responsibilities", responsibilities, (len(rows), len(self._mixing_weights())))
+        if q.min() < 0 or not np.allclose(q.sum(axis=1), 1):
+            raise UsageError("responsibilities must be at least 0, and each row must sum to 1")
+        log_joint, log_q = self._read(X, np.transpose), np.log(np.where(q > 0, q, 1))
+        log_posterior = log_joint - np.logaddexp.reduce(log_joint, axis=1, keepdims=True)
+        bound, divergence = (
+            np.average((q * logs).sum(axis=1), weights=rows.weights)
+            for logs in (log_joint - log_q, log_q - log_posterior)
+        )
+        return float(bound), float(divergence)
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Random rows from the mixture, and the component of each."""

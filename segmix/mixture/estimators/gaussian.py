@@ -7,7 +7,7 @@ import numpy as np
 from segmix.errors import UsageError
 from segmix.mixture.covariance import FORMS
 from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
-from segmix.mixture.estimators.checks import as_array, check_amounts, check_counts, check_enough_rows
+from segmix.mixture.estimators.checks import as_array, as_mixing_weights, check_amounts, check_counts, check_enough_rows
 from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.gaussian_family import GaussianFamily, Prior
 from segmix.mixture.gaussians import Gaussians
@@ -91,9 +91,7 @@ class GaussianMixture(DensityEstimator[Gaussians]):
     def _given(self, n_features: int) -> dict[str, np.ndarray]:
         given, form, size = {}, FORMS[self.covariance_type], (self.n_components, n_features)
         if self.weights_init is not None:
-            given["weights"] = as_array("weights_init", self.weights_init, size[:1])
-            if given["weights"].min() < 0 or not np.isclose(given["weights"].sum(), 1):
-                raise UsageError("weights_init must be at least 0 and sum to 1")
+            given["weights"] = as_mixing_weights(self.weights_init, self.n_components)
         if self.means_init is not None:
             given["means"] = as_array("means_init", self.means_init, size)
         if self.precisions_init is not None:

@@ -28,6 +28,7 @@ class KMeans(DensityEstimator[Centers]):
     """
 
     _kind = "clusterer"
+    _power = 2  # of the distance whose sum is lowered
 
     def __init__(
         self,
@@ -78,7 +79,7 @@ class KMeans(DensityEstimator[Centers]):
         if not isinstance(self.init, str):
             return Centers(as_array("init", self.init, (self.n_clusters, rows.values.shape[1])))
         if self.init == "k-means++":
-            return kmeans_plus_plus(rows, self.n_clusters, rng)
+            return kmeans_plus_plus(rows, self.n_clusters, rng, self._power)
         if self.init == "random":
             return Centers(rows.values[draw(rows.weights, self.n_clusters, rng)].astype(float))
         raise UsageError(f"init must be k-means++, random or an array of centers, not {self.init!r}")
