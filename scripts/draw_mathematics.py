@@ -30,7 +30,7 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
 def em_steps(values: np.ndarray) -> Figure:
     figure, axes = panels(4)
     angles = np.linspace(0, 2 * np.pi, 80)
-    for panel, n_steps in zip(axes, (1, 10, 15, 30)):
+    for panel, n_steps in zip(axes, (1, 4, 8, 15)):
         fit = after(values, n_steps)
         panel.scatter(*values.T, 6, fit.predict_proba(values) @ INKS)
         for mean, covariance, ink in zip(fit.means_, fit.covariances_, INKS):
@@ -59,7 +59,7 @@ def kmeans_limit(values: np.ndarray) -> Figure:
             .fit(values)
         )
         panel.scatter(*values.T, 6, (fit.predict_proba(values) if temperature else np.eye(2)[fit.labels_]) @ INKS)
-        panel.scatter(*fit.cluster_centers_.T, 60, "black", "x")
+        panel.scatter(*fit.cluster_centers_.T, s=60, c="black", marker="x")
         panel.set_title(f"T = {temperature}" if temperature else "K-means")
     return figure
 

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 import segmix
-from segmix.files.drawings import heat_drawing
+from segmix.features.drawings import heat_drawing
 
 ROOT = Path(__file__).parent.parent
 PANEL = (420, 280)
@@ -14,11 +14,14 @@ CAPTION_HEIGHT, GAP, ACROSS = 30, 8, 3
 
 
 def panels(photo: np.ndarray) -> dict[str, np.ndarray]:
-    classes = segmix.segment(photo)
+    classes = segmix.segment(photo, smooth=1)
     return {
         "photo": photo,
-        "segment": classes.segments,
+        "segment --smooth 1": classes.segments,
         "its uncertainty": heat_drawing(classes.uncertainty, None).colors()[..., :3],
+        "regions": segmix.find_regions(photo).overlay,
+        "quantize -k 8": segmix.quantize(photo, 8).colors(),
+        "compress --size 8k": segmix.decompress(segmix.compress(photo, size="8k")),
     }
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from benchmarks import bsds
-from benchmarks.measure import read_rgb
+from benchmarks.measure import on_one_core, read_rgb
 from scipy.special import xlogy
 from sklearn.ensemble import HistGradientBoostingRegressor
 
@@ -24,7 +24,7 @@ from segmix.segmentation.regions.evidence import border_evidence
 from segmix.segmentation.regions.graph import Graph, group_sums
 from segmix.segmentation.regions.scene import Scene
 from segmix.segmentation.regions.trees import Trees
-from segmix.threads import cores, own_the_process
+from segmix.threads import own_the_process
 
 FOLDER = Path(hierarchy.__file__).parent
 DEPTH = 6
@@ -137,11 +137,6 @@ def fit_trees(samples: Samples, n_trees: int, seed: int = 0) -> Trees:
         leaves[tree] = [sources[place]["value"] for place in range(1 << DEPTH, 2 << DEPTH)]
     leaves[0] += booster._baseline_prediction.item()
     return Trees(features, thresholds, leaves)
-
-
-def on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
-    with cores(1):
-        return function(*arguments)
 
 
 def save(name: str, trees: Trees) -> Trees:

@@ -14,6 +14,8 @@ ROUNDING_VARIANCE = 1 / 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
+    """A fitted mixture with its feature recipe. `names` and `colors` are those of its classes."""
+
     recipe: Recipe
     method: str
     mixture: Gaussians  # K-means is kept as the equal-weight spherical mixture that has the same borders
@@ -40,14 +42,17 @@ class Model:
 
     @property
     def weights(self) -> np.ndarray:
+        """Of each component."""
         return self.mixture.weights
 
     @property
     def means(self) -> np.ndarray:
+        """(n_components, n_features), in the units of the model's space."""
         return self.mixture.means
 
     @property
     def covariances(self) -> np.ndarray:
+        """(n_components, n_features, n_features), whatever their form."""
         return self.mixture.covariances
 
     @property
@@ -55,7 +60,7 @@ class Model:
         return np.add.reduceat(self.weights, self._firsts) / self.weights.sum()
 
     def log_joint(self, features: np.ndarray) -> np.ndarray:
-        """(n_classes, n). A class's probability is the sum of its components'."""
+        """(n_classes, n), for rows of features. A class's probability is the sum of its components'."""
         logs = self.mixture.log_joint(features)
         return np.array([normalize(part)[1] for part in np.split(logs, self._firsts[1:])]) if self.class_sizes else logs
 

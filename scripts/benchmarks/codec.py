@@ -18,7 +18,7 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import segmix as library
-from benchmarks.measure import Row, held_out, memory_row, python, race, read_rgb, run, segmix, time_row
+from benchmarks.measure import Row, held_out, memory_row, on_all_cores, python, race, read_rgb, run, segmix, time_row
 
 FIGURE = Path(__file__).parents[2] / "docs/figures/rate-distortion.png"
 TARGETS = (30, 33, 36)
@@ -60,7 +60,7 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
     yield memory_row("Encoding 24 megapixels with `--psnr 40`", run(pack(louvre, "--psnr", 40)), 1500)
     yield memory_row("Decoding them", run(unpack), 1500)
     photos = list(map(read_rgb, held_out(data)))
-    curves = {name: [curve(pixels, codecs) for pixels in photos] for name, codecs in CURVES.items()}
+    curves = {name: on_all_cores(partial(curve, codecs), photos) for name, codecs in CURVES.items()}
     draw(curves)
     sizes, losses = ({name: at_targets(curves[name], column) for name in curves} for column in (1, 2))
     counted = np.isfinite(sizes["JPEG"] + sizes["WebP"])
@@ -73,7 +73,7 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         )
 
 
-def curve(pixels: np.ndarray, codecs: list[Codec]) -> np.ndarray:
+def curve(codecs: list[Codec], pixels: np.ndarray) -> np.ndarray:
     """Rows of PSNR, log bits a pixel and log (1 − SSIM)."""
     points = []
     for size, copy in (codec(pixels) for codec in codecs):

@@ -4,12 +4,18 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
+from threadpoolctl import threadpool_limits
+
+from segmix.threads import cores
 
 Command = Sequence[object]
 
@@ -77,6 +83,17 @@ def race(*commands: Command, rounds: int = 5) -> list[Cost]:
     return [
         Cost(float(np.median([c.seconds for c in costs])), max(c.megabytes for c in costs)) for costs in zip(*turns)
     ]
+
+
+def on_all_cores(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """For measures of quality, never of time."""
+    with get_context("spawn").Pool() as pool:
+        return pool.map(partial(on_one_core, function), items, 1)
+
+
+def on_one_core(function: Callable[[Any], Any], item: Any) -> Any:
+    with cores(1), threadpool_limits(1):
+        return function(item)
 
 
 def time_row(measure: str, ours: Cost, peer: Cost, at_most: float | None) -> Row:

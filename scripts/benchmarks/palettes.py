@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,18 @@ from skimage.metrics import structural_similarity
 from sklearn.cluster import KMeans
 
 import segmix as library
-from benchmarks.measure import Row, floor, geometric_mean, memory_row, python, race, read_rgb, segmix, time_row
+from benchmarks.measure import (
+    Row,
+    floor,
+    geometric_mean,
+    memory_row,
+    on_all_cores,
+    python,
+    race,
+    read_rgb,
+    segmix,
+    time_row,
+)
 from segmix.features.blocks import to_blocks
 from segmix.features.table import histogram
 
@@ -51,27 +63,29 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         yield time_row(f"Palette `{name}`, 10 megapixels, over the floor", cost, least, 12)
         yield memory_row("Its peak memory", cost, 1000)
     for k, size_goal in ((16, 0.75), (256, 0.95)):
-        error, delta_e, ssim, size = map(geometric_mean, zip(*(palette_ratios(photo, k, scratch) for photo in photos)))
+        error, delta_e, ssim, size = map(
+            geometric_mean, zip(*on_all_cores(partial(palette_ratios, k, scratch), photos))
+        )
         yield Row(f"Squared error with `--space rgb`, K={k}, over scikit-learn", error, "{:.3f}×", at_most=1)
         yield Row(f"Mean ΔE2000, K={k}, over pngquant", delta_e, at_most=1)
         yield Row(f"1 − SSIM, K={k}, over pngquant", ssim, at_most=1)
         yield Row(f"Bytes of a palette `.smx`, K={k}, over WebP", size, at_most=size_goal)
-    error = geometric_mean(map(block_ratio, photos))
+    error = geometric_mean(on_all_cores(block_ratio, photos))
     yield Row("Squared error of `--block 4 -k 256`, over scikit-learn", error, "{:.3f}×", at_most=1.02)
 
 
-def palette_ratios(photo: Path, k: int, scratch: Path) -> tuple[float, ...]:
+def palette_ratios(k: int, scratch: Path, photo: Path) -> tuple[float, ...]:
     pixels = read_rgb(photo)
     colors, counts = histogram(pixels.reshape(-1, 3))
     inertia = KMeans(k, random_state=0).fit(colors.astype(float), sample_weight=counts).inertia_
     error = ((library.quantize(pixels, k, space="rgb").colors() - pixels.astype(float)) ** 2).sum()
-    subprocess.run([PNGQUANT, "--nofs", "-f", "-o", scratch / "peer.png", str(k), photo], check=True)
+    subprocess.run([PNGQUANT, "--nofs", "-f", "-o", scratch / photo.name, str(k), photo], check=True)
     data = library.compress(pixels, k=k)
     ours = library.decompress(data)
     Image.fromarray(ours).save(webp := io.BytesIO(), "WEBP", lossless=True, quality=90, method=5)
     return (
         error / inertia,
-        *(looks(pixels, ours) / looks(pixels, read_rgb(scratch / "peer.png"))),
+        *(looks(pixels, ours) / looks(pixels, read_rgb(scratch / photo.name))),
         len(data) / webp.tell(),
     )
 

@@ -11,6 +11,7 @@ import json
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
 import segmix as library
-from benchmarks.measure import Row, floor, memory_row, race, read_rgb, run, segmix, time_row
+from benchmarks.measure import Row, floor, memory_row, on_all_cores, race, read_rgb, run, segmix, time_row
 
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
@@ -34,7 +35,7 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
     yield memory_row("`segment -k 8`, 24 megapixels", run([*command, data / "large/louvre-24mp.jpg", "-k", 8]), 500)
     yield estimator_speed(read_rgb(coast).reshape(-1, 3)[::19][:500_000].astype(float))
     photos = sorted((data / "photos").glob("*.png"))[::7][:10]
-    gains = np.array([likelihood_gains(photo, scratch) for photo in photos])
+    gains = np.array(on_all_cores(partial(likelihood_gains, scratch), photos))
     for peer, gain in zip(("with the same variance floor", "with its default `reg_covar`"), gains.T):
         measure = f"Log-likelihood of `fit -k 8 --space rgb`, less scikit-learn's {peer}"
         detail = f"nats a pixel, mean of ten photos; median {np.median(gain):+.3f}, worst {gain.min():+.3f}"
@@ -61,9 +62,9 @@ def estimator_speed(values: np.ndarray) -> Row:
     return Row(measure, peer / ours, "{:.1f}×", at_least=15, detail=f"{ours:.2f} s against {peer:.2f} s")
 
 
-def likelihood_gains(photo: Path, scratch: Path) -> list[float]:
-    run(segmix("fit", photo, "-k", 8, "--space", "rgb", "-o", scratch))
-    model, pixels = json.loads((scratch / "model.json").read_text()), read_rgb(photo).reshape(-1, 3).astype(float)
+def likelihood_gains(scratch: Path, photo: Path) -> list[float]:
+    run(segmix("fit", photo, "-k", 8, "--space", "rgb", "-o", path := scratch / f"{photo.stem}.json"))
+    model, pixels = json.loads(path.read_text()), read_rgb(photo).reshape(-1, 3).astype(float)
     densities = [multivariate_normal(*shape).logpdf(pixels) for shape in zip(model["means"], model["covariances"])]
     ours = logsumexp(densities, axis=0, b=np.array(model["weights"])[:, None]).mean()
     return [

@@ -14,6 +14,7 @@ from segmix.compression.codec import compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers
 from segmix.compression.quantize import apply_palette, quantize_layers
+from segmix.compression.quantized import Quantized
 from segmix.errors import UsageError
 from segmix.features.picture import Indexed
 from segmix.files.text import blaming, read_bytes
@@ -36,7 +37,7 @@ def quantize(
     seed: int = QuantizeSettings.seed,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
-) -> Indexed:
+) -> Quantized:
     """Cut an image to at most `k` colors. The result has `palette`, `indices` and `colors()`.
 
     The keywords are the options of `segmix quantize`. The default space looks best, and `space="rgb"` has the
@@ -47,7 +48,8 @@ def quantize(
     """
     quantizer, limits = Quantizer.from_options(given_options(quantize, locals())), Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        return quantizer(Layers.of(as_picture(image, limits.max_pixels)))
+        indexed = quantizer(Layers.of(as_picture(image, limits.max_pixels)))
+    return Quantized(indexed.palette, indexed.indices)
 
 
 def compress(

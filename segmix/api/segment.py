@@ -12,7 +12,8 @@ from segmix.api.inputs import (
     given_options,
 )
 from segmix.model import Model
-from segmix.segmentation.result import Segmentation, segment_picture
+from segmix.segmentation.result import Segmentation
+from segmix.segmentation.segment import segment_picture
 from segmix.settings.common import Limits
 from segmix.settings.segment import FitSettings, SegmentSettings
 from segmix.threads import cores

@@ -24,6 +24,7 @@ RESULT_KINDS = {
     "soft",
     "palette",
     "codebook",
+    "preview",
 }
 CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT}
 

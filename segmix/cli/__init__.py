@@ -51,6 +51,9 @@ def run(arguments: Sequence[str]) -> int:
     except SegmixError as error:
         console.error(str(error))
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    except OSError as error:
+        console.error(f"{error.filename}: {error.strerror}; check the path and its permissions")
+        return FAILED
     except (click.Abort, KeyboardInterrupt):
         console.error("interrupted; run the same command to go on")
         return INTERRUPTED

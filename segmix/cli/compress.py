@@ -28,6 +28,7 @@ OPTIONS = [
     options.file_option("Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."),
     options.output_option(),
     options.save_option(["codebook"]),
+    options.REPORT,
     *options.WRITING,
     options.SEED,
     *options.RUNNING,
@@ -50,4 +51,6 @@ def command(inputs: Sequence[str], given: Options) -> int:
 
     session, model = Session(inputs, given), as_model(given.get("model"))
     settings = compress_settings(given, model.recipe.block if model else None)
-    return session.run(CompressTask(settings, model, given.get("save", ()), session.limits.max_pixels), show_savings)
+    return session.run(
+        CompressTask(settings, model, session.save, session.report, session.limits.max_pixels), show_savings
+    )

@@ -20,6 +20,7 @@ OPTIONS = [
         "Damage", "--missing", "Fill what is white in this image, or in a folder's image of the same name.", "MASK"
     ),
     options.output_option(),
+    options.REPORT,
     *options.WRITING,
     *options.RUNNING,
 ]
@@ -38,4 +39,4 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.denoise import DenoiseTask
 
     session = Session(inputs, given)
-    return session.run(DenoiseTask(settings, session.limits.max_pixels), show_restored)
+    return session.run(DenoiseTask(settings, session.report, session.limits.max_pixels), show_restored)

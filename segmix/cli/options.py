@@ -76,6 +76,7 @@ def output_option(text: str = "Folder for the results; with one input, a file na
 MASK = file_option(
     "Leaving out", "--mask", "Use only what is white in this image, or in a folder's image of the same name.", "PATH"
 )
+REPORT = Option("Output", "--report", is_flag=True, help="Also write report.html, to look through the results.")
 JSON = Option("Output", "--json", is_flag=True, help="Print one line of JSON for each input.")
 SEED = Option("Running", "--seed", metavar="N", default=0, help="Seed for every random choice.")
 WRITING = [

@@ -31,6 +31,7 @@ OPTIONS = [
         "Output", "--skip-if-larger", is_flag=True, help="Write nothing if it would be larger than the input."
     ),
     options.save_option(["palette"]),
+    options.REPORT,
     *options.WRITING,
     options.SEED,
     *options.RUNNING,
@@ -49,5 +50,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.quantize import QuantizeTask
 
     session, skip = Session(inputs, given), given.get("skip_if_larger", False)
-    task = QuantizeTask(Quantizer.from_options(given), skip, given.get("save", ()), session.limits.max_pixels)
+    task = QuantizeTask(Quantizer.from_options(given), skip, session.save, session.report, session.limits.max_pixels)
     return session.run(task, show_savings)

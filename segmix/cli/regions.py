@@ -15,6 +15,7 @@ OPTIONS = [
     options.MASK,
     options.output_option(),
     options.save_option(REGION_EXTRAS),
+    options.REPORT,
     *options.WRITING,
     options.SEED,
     *options.RUNNING,
@@ -32,4 +33,4 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
-    return session.run(RegionsTask(settings, given.get("save", ()), session.limits.max_pixels), show_classes)
+    return session.run(RegionsTask(settings, session.save, session.report, session.limits.max_pixels), show_classes)

@@ -6,17 +6,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import click
+
 from segmix.api.inputs import as_scribbles
 from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
 from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
+from segmix.batch.overviews import Overviews
 from segmix.batch.plan import Destination, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.cli.console import Console, error
 from segmix.errors import UsageError
-from segmix.files.outputs import Outputs
-from segmix.files.tables import encode_csv
+from segmix.files.report import Report
 from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
@@ -35,6 +37,7 @@ class Session:
     def __init__(self, arguments: Sequence[str], given: Options) -> None:
         self.arguments, self.given = arguments, given
         self.limits, self.scheduler = Limits(**pick(given, Limits)), given.get("scheduler")
+        self.save, self.report = given.get("save", ()), given.get("report", False)
         self.console = Console(given.get("json", False), given.get("quiet", False))
         self.also_read = [Path(given[name]) for name in FILE_OPTIONS if os.path.exists(given.get(name, ""))]  # noqa: PTH110
         self._failures: list[str] = []
@@ -58,34 +61,34 @@ class Session:
         destination = self.destination(task.main_suffixes, single=not is_batch)
         inputs = self.inputs(destination.folder, suffixes)
         jobs = list(map(Job, inputs, plan_outputs(inputs, destination, self.also_read)))
-        summary, table = Outputs(destination.folder, "summary", destination.overwrite), task.table if is_batch else None
-        summary.check([summary.path("csv")] if table else [])
-        run, rows = Run(task, jobs, Journal(destination.folder, task) if is_batch else None), []
+        report = (
+            Report(destination.folder, click.get_current_context().info_name or "", "model" in self.given)
+            if self.report
+            else None
+        )
+        overviews = Overviews(destination, task.table if is_batch else None, report)
+        run = Run(task, jobs, Journal(destination.folder, task) if is_batch else None)
+        self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else lambda *_: [])
+        if is_batch:
+            self._tell_totals(len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs))
+        if isinstance(written := attempt(overviews.write), Failure):
+            self._failures.append(written.message)
+        elif written:
+            self.console.tell(f"wrote {' and '.join(map(str, written))}")
+        return self.finish()
+
+    def _follow(self, run: Run, overviews: Overviews, show: Show) -> None:
         with (
             self.console.progress(run.n_due) as advance,
             closing(run.results(self.limits.jobs, self.scheduler)) as results,
         ):
-            for job, record, is_fresh in results:
+            for job, outcome, is_fresh in results:
                 advance(is_fresh)
-                if isinstance(record, Failure):
-                    self.fail(job.source.path, record)
-                    continue
-                self.console.result(
-                    job.source.path, record, show(job.source.path, record) if len(jobs) <= MAX_SHOWN else []
-                )
-                rows += [[job.source.place.as_posix(), *row] for row in table.rows(record)] if table else []
-        if is_batch:
-            self._tell_totals(len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs))
-        if table and (rows or summary.path("csv").exists()):
-            self.write(summary, {summary.path("csv"): encode_csv(["image", *table.columns], rows)})
-        return self.finish()
-
-    def write(self, outputs: Outputs, files: Mapping[Path, bytes]) -> None:
-        written = attempt(outputs.write, files)
-        if isinstance(written, Failure):
-            self._failures.append(written.message)
-        else:
-            self.console.tell(f"wrote {', '.join(map(str, written))}")
+                overviews.add(job.source, outcome)
+                if isinstance(outcome, Failure):
+                    self.fail(job.source.path, outcome)
+                else:
+                    self.console.result(job.source.path, outcome, show(job.source.path, outcome))
 
     def fail(self, source: Path, failure: Failure) -> None:
         self.console.result(source, {"error": failure.message}, [])

@@ -36,6 +36,7 @@ OPTIONS = [
         help="What the map shows: the chance of a wrong label, a close second, or the spread over all classes.",
     ),
     options.save_option(SEGMENT_EXTRAS),
+    options.REPORT,
     *options.WRITING,
     options.SEED,
     *options.RUNNING,
@@ -60,5 +61,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
         as_ignored(given.get("ignore")),
         as_class_model(given.get("model")),
     )
-    task = SegmentTask(settings, model, session.scribbles(), ignored, given.get("save", ()), session.limits.max_pixels)
+    task = SegmentTask(
+        settings, model, session.scribbles(), ignored, session.save, session.report, session.limits.max_pixels
+    )
     return session.run(task, show_classes)

@@ -1,10 +1,14 @@
-"""Any picture as 8-bit RGB, to be looked at."""
+"""Any picture as 8-bit color, to be looked at."""
+
+import io
+from collections.abc import Sequence
 
 import numpy as np
 
-from segmix.features.picture import Picture, color_channels, to_bytes
+from segmix.features.picture import Drawing, Indexed, Picture, color_channels, to_bytes
 
 STRETCH_PERCENTILES = (2, 98)
+NOTEBOOK_SIDE = 1200
 
 
 def as_display(picture: Picture) -> np.ndarray:
@@ -19,3 +23,26 @@ def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
     n_shown = 3 if bands.shape[-1] >= 3 else 1
     low, high = np.percentile(examples[:, :n_shown], STRETCH_PERCENTILES, axis=0)
     return color_channels(((bands[..., :n_shown] - low) / np.where(high > low, high - low, 1)).clip(0, 1))
+
+
+def with_alpha(colors: np.ndarray, included: np.ndarray | None) -> np.ndarray:
+    return colors if included is None else np.dstack([colors, included * np.uint8(255)])
+
+
+def shrunk(drawing: Drawing, zoom: float) -> np.ndarray:
+    """An 8-bit drawing as RGBA, scaled by `zoom`."""
+    from PIL import Image
+
+    samples = np.atleast_3d(drawing.colors() if isinstance(drawing, Indexed) else drawing)
+    image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
+    width, height = (max(round(zoom * length), 1) for length in image.size)
+    return np.asarray(image.resize((width, height), Image.Resampling.BOX).convert("RGBA"))
+
+
+def notebook_png(drawings: Sequence[Drawing], shape: tuple[int, ...]) -> bytes:
+    """Drawings of one shape, side by side."""
+    from PIL import Image
+
+    zoom = min(NOTEBOOK_SIDE / max(shape[0], len(drawings) * shape[1]), 1)
+    Image.fromarray(np.hstack([shrunk(drawing, zoom) for drawing in drawings])).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()

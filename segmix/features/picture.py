@@ -81,6 +81,7 @@ class Indexed:
     indices: np.ndarray  # (height, width)
 
     def colors(self) -> np.ndarray:
+        """The picture as an array of its palette's colors."""
         return self.palette.take(self.indices, axis=0)
 
 

@@ -17,6 +17,7 @@ MARKS = re.compile(
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
     | <svg\ data-software="segmix"
+    | <!doctype\ html>\s*<html\ lang="en"\ data-software="segmix"
     | GIMP\ Palette\nName:\ segmix\n
     """,
     re.VERBOSE | re.DOTALL,

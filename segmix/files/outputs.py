@@ -23,6 +23,10 @@ class Outputs:
     def path(self, ending: str) -> Path:
         return self.folder / f"{self.name}.{ending}"
 
+    @property
+    def preview_path(self) -> Path:
+        return self.path("preview.webp")
+
     def main_path(self, ending: str) -> Path:
         return self.main or self.path(ending)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class Gaussians:
         """Components that share one variance, and so one matrix in memory."""
         k, n_features = means.shape
         return cls(weights, means, np.broadcast_to(variance * np.eye(n_features), (k, n_features, n_features)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled without what is cached, and with a shared matrix only once."""
+        if self.covariances.strides[0] == 0:
+            return Gaussians.spherical, (self.weights, self.means, self.covariances[0, 0, 0])
+        return Gaussians, (self.weights, self.means, self.covariances)
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -1,22 +1,17 @@
-"""What `segment` returns."""
+"""What `segment` and `find_regions` return."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
-from segmix.errors import InputError
-from segmix.features.display import as_display
-from segmix.features.picture import Picture, Raster, to_bytes
-from segmix.features.summary import NOTHING_LEFT
+from segmix.features.display import as_display, notebook_png
+from segmix.features.drawings import heat_drawing, painted
+from segmix.features.picture import Picture, to_bytes
 from segmix.model import Model
 from segmix.segmentation.classify import Classifier
-from segmix.segmentation.fitting import Fitted, fit_raster
+from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
-from segmix.segmentation.scribbles import Scribbles
-from segmix.settings.segment import SegmentSettings
-from segmix.threads import in_background
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +52,12 @@ class Labelling:
         """What the command would have told you about the input and the fit."""
         return self._picture.header.notes
 
+    def _repr_png_(self) -> bytes:
+        """In a notebook: the photo, its segments and their uncertainty."""
+        included = self._picture.included
+        maps = [painted(self.labels, self._colors, included), heat_drawing(self.uncertainty, included)]
+        return notebook_png([as_display(self._picture), *maps], self.labels.shape)
+
     def __repr__(self) -> str:
         height, width = self.labels.shape
         return f"<{type(self).__name__} of {width}×{height} pixels, {len(self._names)} labels>"
@@ -64,7 +65,9 @@ class Labelling:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Labelling):
-    """The classes of an image."""
+    """The classes of an image. `labels` has one for each pixel, with the largest value of its type where the pixel is
+    excluded. `uncertainty` is float32 from 0 to 1, and 0 where excluded.
+    """
 
     _classifier: Classifier
     _fitted: Fitted | None
@@ -107,29 +110,3 @@ class Segmentation(Labelling):
     def outliers(self) -> np.ndarray:
         """How many standard deviations each pixel's color lies from the nearest class."""
         return self._classifier.outliers(self._picture)
-
-
-def evenly_lit(raster: Raster, settings: SegmentSettings, model: Model | None) -> Raster:
-    k = model.recipe.flatten if model else settings.fit.lighting_classes if settings.fit else 0
-    if not k:
-        return raster
-    from segmix.segmentation.lighting import flattened
-
-    return flattened(raster, k)
-
-
-def segment_picture(
-    picture: Picture, settings: SegmentSettings, model: Model | None, scribbles: Scribbles | None = None
-) -> Segmentation:
-    if picture.included is not None and not picture.included.any():
-        raise InputError(NOTHING_LEFT)
-    picture = cast(Picture, evenly_lit(picture, settings, model))
-    if model is not None:
-        return Segmentation.of(picture, Classifier(model, settings))
-    assert settings.fit
-    wait_for_table = in_background(
-        lambda: settings.fit and not (settings.fit.position or settings.smooth) and picture.color_table
-    )
-    fitted = fit_raster(picture, settings.fit, settings.smooth, scribbles)
-    wait_for_table()
-    return Segmentation.of(picture, Classifier(fitted.model, settings), fitted)

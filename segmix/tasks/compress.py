@@ -20,7 +20,7 @@ from segmix.model import Model
 from segmix.settings.compress import CompressSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.info import describe_container
-from segmix.tasks.savings import TABLE, savings
+from segmix.tasks.savings import TABLE, before_and_after, savings
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,22 @@ class CompressTask:
     settings: CompressSettings
     model: Model | None
     save: tuple[str, ...]
+    report: bool
     max_pixels: int
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".smx",)
     table: ClassVar[Table | None] = TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        original = Layers.of(read_picture(source.path, self.max_pixels))
+        picture = read_picture(source.path, self.max_pixels)
+        original = Layers.of(picture)
         compressed = compress_layers(original, self.settings, self.model)
         data = compressed.container.to_bytes()
         files = {outputs.main_path("smx"): data}
         if "codebook" in self.save and compressed.coded:
             files |= _codebook_files(compressed.coded, compressed, original, outputs)
+        if self.report:
+            files[outputs.preview_path] = before_and_after(original, compressed.copy, picture.header)
         record = describe_container(compressed.container) | savings(source.path, data, original, compressed.copy)
         return record | {"outputs": outputs.write(files)}
 

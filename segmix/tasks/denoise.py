@@ -1,15 +1,17 @@
 """`segmix denoise`, for one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from segmix.api.denoise import marked
 from segmix.errors import InputError
+from segmix.features.display import as_display
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
 from segmix.files.reading import read_picture
+from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.restoration.restore import restore_picture
 from segmix.settings.denoise import DenoiseSettings
 from segmix.tasks.base import Input, Record, Table
@@ -18,6 +20,7 @@ from segmix.tasks.base import Input, Record, Table
 @dataclass(frozen=True)
 class DenoiseTask:
     settings: DenoiseSettings
+    report: bool
     max_pixels: int
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".png", *TIFF_SUFFIXES)
@@ -32,11 +35,17 @@ class DenoiseTask:
         outputs.check([path])  # before the slow part
         missing = marked(source.mask, picture, self.max_pixels)
         restored = restore_picture(picture, self.settings.sigma, missing)
+        files = encode_pictures({path: restored.samples}, header)
+        if self.report:
+            after = replace(picture, pixels=np.nan_to_num(restored.samples[..., : header.n_channels]))
+            files[outputs.preview_path] = encode_preview(
+                preview_layers([as_display(picture), as_display(after)], header)
+            )
         return {
             "width": header.width,
             "height": header.height,
             "sigma": round(restored.sigma, 2),
             "filled_pixels": 0 if missing is None else int(missing.sum()),
             "notes": list(header.notes),
-            "outputs": outputs.write(encode_pictures({path: restored.samples}, header)),
+            "outputs": outputs.write(files),
         }

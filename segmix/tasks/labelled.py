@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from segmix.features.display import as_display, with_alpha
+from segmix.features.drawings import cropped, heat_drawing, label_drawing, painted
 from segmix.features.picture import Drawing, Header
-from segmix.files.drawings import heat_drawing, label_drawing, painted, with_alpha
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
+from segmix.files.report.previews import preview_layers
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
@@ -34,6 +36,11 @@ def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
     if "masks" in save:
         drawn |= {f"masks.{k}": (result.labels == k) * np.uint8(255) for k in range(len(result._names))}
     return drawn
+
+
+def preview(result: Labelling, drawn: dict[str, Drawing], rows: slice = slice(None)) -> np.ndarray:
+    layers = [as_display(result._picture), drawn["segments"], drawn["uncertainty"]]
+    return preview_layers([cropped(layer, rows) for layer in layers], result._picture.header)
 
 
 def picture_files(drawn: dict[str, Drawing], header: Header, outputs: Outputs) -> dict[Path, bytes]:

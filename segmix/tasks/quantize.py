@@ -15,7 +15,7 @@ from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
 from segmix.tasks.base import Input, Record, Table
-from segmix.tasks.savings import TABLE, savings
+from segmix.tasks.savings import TABLE, before_and_after, savings
 
 GIF_ALPHA = "GIF has no partial transparency, so each pixel is now opaque or hidden; PNG and WebP keep it"
 
@@ -25,18 +25,23 @@ class QuantizeTask:
     quantizer: Quantizer
     skip_if_larger: bool
     save: tuple[str, ...]
+    report: bool
     max_pixels: int
 
     main_suffixes: ClassVar[tuple[str, ...]] = tuple(INDEXED_ENCODERS)
     table: ClassVar[Table | None] = TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        path, original = outputs.main_path("png"), Layers.of(read_picture(source.path, self.max_pixels))
+        picture = read_picture(source.path, self.max_pixels)
+        path, original = outputs.main_path("png"), Layers.of(picture)
         is_gif = path.suffix.lower() == ".gif"
         indexed = _for_gif(self.quantizer, original) if is_gif else self.quantizer(original)
         files = {path: INDEXED_ENCODERS[path.suffix.lower()](indexed)}
         notes = [GIF_ALPHA] if is_gif and original.alpha is not None and (original.alpha % 255).any() else []
-        record = savings(source.path, files[path], original, Layers.split(indexed.colors()), notes)
+        copy = Layers.split(indexed.colors())
+        record = savings(source.path, files[path], original, copy, notes)
+        if self.report:
+            files[outputs.preview_path] = before_and_after(original, copy, picture.header)
         codes = [hex_code(color) for color in indexed.palette]
         if "palette" in self.save:
             files[outputs.path("palette.gpl")] = encode_gimp_palette(indexed.palette, codes)

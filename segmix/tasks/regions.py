@@ -7,6 +7,7 @@ from segmix.api.inputs import as_masked_picture
 from segmix.files.json_text import encode_json
 from segmix.files.outputs import Outputs
 from segmix.files.reading import read_picture
+from segmix.files.report.previews import encode_preview
 from segmix.settings.regions import RegionSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -16,6 +17,7 @@ from segmix.tasks.base import Input, Record, Table
 class RegionsTask:
     settings: RegionSettings
     save: tuple[str, ...]
+    report: bool
     max_pixels: int
 
     main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
@@ -27,7 +29,10 @@ class RegionsTask:
         picture = as_masked_picture(read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels)
         result = find_picture_regions(picture, self.settings)
         record = labelled.record(picture.header, asdict(self.settings), result.classes, {})
-        files = labelled.picture_files(labelled.drawings(result, self.save), picture.header, outputs)
+        drawings = labelled.drawings(result, self.save)
+        files = labelled.picture_files(drawings, picture.header, outputs)
+        if self.report:
+            files[outputs.preview_path] = encode_preview(labelled.preview(result, drawings))
         files |= labelled.outline_files(result, self.save, outputs)
         written = outputs.write(files | {outputs.path("json"): encode_json(record)})
         if "masks" in self.save:

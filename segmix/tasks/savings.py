@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from segmix.compression.layers import Layers, psnr
+from segmix.features.picture import Header
+from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.tasks.base import Table
 
 TABLE = Table(("width", "height", "method", "input_bytes", "output_bytes", "bits_per_pixel", "psnr", "lossless"))
@@ -26,3 +28,8 @@ def savings(source: Path, data: bytes, original: Layers, copy: Layers, notes: Se
         "lossless": math.isinf(decibels),
         "notes": [*original.notes, *notes, *growth],
     }
+
+
+def before_and_after(original: Layers, copy: Layers, header: Header) -> bytes:
+    """Lossless, so that what is seen is this copy's loss and not the preview's."""
+    return encode_preview(preview_layers([original.joined(), copy.joined()], header), lossless=True)

@@ -1,29 +1,33 @@
 """`segmix segment`, for one image."""
 
 import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from segmix.errors import InputError
+from segmix.features.display import with_alpha
+from segmix.features.drawings import cropped, heat_drawing
 from segmix.features.exclusion import Ignored
 from segmix.features.picture import Drawing, Header, Picture, Raster, strips, to_bytes
 from segmix.features.summary import NOTHING_LEFT
-from segmix.files.drawings import cropped, heat_drawing, with_alpha
 from segmix.files.json_text import encode_json
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
+from segmix.files.report.previews import encode_preview
 from segmix.model import Model
 from segmix.segmentation.classify import Classifier
-from segmix.segmentation.fitting import Fitted, fit_raster
+from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, tally
-from segmix.segmentation.result import Segmentation, evenly_lit, segment_picture
+from segmix.segmentation.result import Segmentation
 from segmix.segmentation.scribbles import Scribbles
+from segmix.segmentation.segment import evenly_lit, fit_classifier, segment_picture
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -41,6 +45,7 @@ class SegmentTask:
     scribbles: Scribbles | None
     ignored: tuple[Ignored, ...]
     save: tuple[str, ...]
+    report: bool
     max_pixels: int
 
     main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
@@ -59,6 +64,8 @@ class SegmentTask:
         classes = in_background(lambda: result.classes)
         files = labelled.picture_files(drawings, picture.header, outputs) | self._model_files(result.model, outputs)
         files |= labelled.outline_files(result, self.save, outputs)
+        if self.report:
+            files[outputs.preview_path] = encode_preview(labelled.preview(result, drawings))
         record = self._record(picture.header, result.model, classes(), result._fitted)
         return record | {"outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})}
 
@@ -66,43 +73,42 @@ class SegmentTask:
         """Two passes over the image, one to fit and one to label, with a strip in memory at a time."""
         from segmix.files.tiff import TiledTiff
 
-        if outputs.main and outputs.main.suffix.lower() == ".png":
-            raise InputError("is so large that its results are tiled TIFF; give -o a folder or a .tif name")
-        if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
-            raise InputError(
-                f"is so large that it is read in strips; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
-            )
+        self._check_streamable(outputs)
         raster = evenly_lit(raster, self.settings, self.model)
-        fitted = (
-            fit_raster(raster, self.settings.fit, self.settings.smooth, self.scribbles) if self.settings.fit else None
-        )
-        model = fitted.model if fitted else self.model
-        assert model
-        classifier, totals = Classifier(model, self.settings), np.zeros((2, len(model.names)))
+        classifier, fitted = fit_classifier(raster, self.settings, self.model, self.scribbles)
+        model, totals, previews = classifier.model, np.zeros((2, len(classifier.model.names))), []
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
-            tiffs: dict[Path, TiledTiff] = {}
-            for rows in strips(raster.header):
-                drawings, counts = self._strip(raster, rows, classifier)
-                totals += counts
+            tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
+            for result, rows in self._strips(raster, classifier):
+                drawings = self._drawings(result)
+                totals += tally(result.labels[rows], result.uncertainty[rows], len(model.names))
+                previews += [labelled.preview(result, drawings, rows)] if self.report else []
                 for kind, drawing in drawings.items():
-                    tiffs.setdefault(labelled.picture_path(kind, "tif", outputs), TiledTiff(raster.header, spool)).add(
-                        drawing
-                    )
+                    tiffs[labelled.picture_path(kind, "tif", outputs)].add(cropped(drawing, rows))
             if not totals.any():
                 raise InputError(NOTHING_LEFT)
             record = self._record(raster.header, model, class_rows(totals, model.names, model.colors), fitted)
             files = self._model_files(model, outputs) | {outputs.path("json"): encode_json(record)}
-            writers = {path: tiff.write for path, tiff in tiffs.items()}
-            return record | {"outputs": outputs.write(dict(chain(writers.items(), files.items())))}
+            files |= {outputs.preview_path: encode_preview(np.concatenate(previews, axis=1))} if previews else {}
+            return record | {"outputs": outputs.write({**{path: tiff.write for path, tiff in tiffs.items()}, **files})}
 
-    def _strip(self, raster: Raster, rows: slice, classifier: Classifier) -> tuple[dict[str, Drawing], np.ndarray]:
-        """The drawings and the tally of some rows, made from enough rows around them that no seam shows."""
+    def _check_streamable(self, outputs: Outputs) -> None:
+        if outputs.main and outputs.main.suffix.lower() == ".png":
+            raise InputError("is so large that its results are tiled TIFF; give -o a folder or a .tif name")
+        if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
+            raise InputError(
+                f"is read in strips, being so large; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
+            )
+
+    def _strips(self, raster: Raster, classifier: Classifier) -> Iterator[tuple[Segmentation, slice]]:
+        """Each strip, segmented with enough rows around it that no seam shows; and which rows are its own."""
         reach = classifier.reach(raster.header) + (OVERLAY_REACH if "overlay" in self.save else 0)
-        wider = slice(max(rows.start - reach, 0), min(rows.stop + reach, raster.header.height))
-        result = Segmentation.of(raster.strip(wider), classifier)
-        inner = slice(rows.start - wider.start, rows.stop - wider.start)
-        drawings = {kind: cropped(drawing, inner) for kind, drawing in self._drawings(result).items()}
-        return drawings, tally(result.labels[inner], result.uncertainty[inner], len(result.model.names))
+        for rows in strips(raster.header):
+            wider = slice(max(rows.start - reach, 0), min(rows.stop + reach, raster.header.height))
+            yield (
+                Segmentation.of(raster.strip(wider), classifier),
+                slice(rows.start - wider.start, rows.stop - wider.start),
+            )
 
     def _record(self, header: Header, model: Model, rows: list[ClassRow], fitted: Fitted | None) -> Record:
         settings: dict[str, Any] = {"k": len(model.names), "method": model.method, "position": model.recipe.position}

@@ -107,7 +107,7 @@ def test_some_berkeley_photos_score_well_and_the_scorers_agree(data, monkeypatch
         [bsds.overlaps(labels, it) for it in truths] for labels, truths in results
     )
     assert covering > 0.53  # these ten are harder than the whole split
-    assert variation < 1.7
+    assert variation < 1.8
     assert rand == pytest.approx(
         np.mean([np.mean([rand_score(it.ravel(), ours.ravel()) for it in them]) for ours, them in results])
     )

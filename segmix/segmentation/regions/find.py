@@ -40,7 +40,7 @@ class RegionRow(ClassRow):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regions(Labelling):
-    """The connected regions of an image."""
+    """The connected regions of an image, with `labels` and `uncertainty` as in a `Segmentation`."""
 
     _centroids: np.ndarray
 

@@ -52,10 +52,6 @@ def heat_colors() -> np.ndarray:
     return np.rint([np.interp(places, range(len(stops)), channel) for channel in stops.T]).astype(np.uint8).T
 
 
-def with_alpha(colors: np.ndarray, included: np.ndarray | None) -> np.ndarray:
-    return colors if included is None else np.dstack([colors, included * np.uint8(255)])
-
-
 def cropped(drawing: Drawing, rows: slice) -> Drawing:
     """Some rows of a drawing, with the same channels whether or not anything in these rows is excluded."""
     if isinstance(drawing, Indexed):

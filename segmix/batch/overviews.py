@@ -1,0 +1,40 @@
+"""The files that describe a whole run: summary.csv and report.html."""
+
+from pathlib import Path
+from typing import Any
+
+from segmix.batch.outcome import Failure
+from segmix.batch.plan import Destination
+from segmix.files.outputs import Outputs
+from segmix.files.report import Report
+from segmix.files.tables import encode_csv
+from segmix.tasks.base import Input, Record, Table
+
+
+class Overviews:
+    def __init__(self, destination: Destination, table: Table | None, report: Report | None) -> None:
+        self._outputs, self._table, self._report = (
+            Outputs(destination.folder, "summary", destination.overwrite),
+            table,
+            report,
+        )
+        self._table_path, self._report_path = self._outputs.path("csv"), destination.folder / "report.html"
+        self._rows: list[list[Any]] = []
+        self._outputs.check([path for path, it in ((self._table_path, table), (self._report_path, report)) if it])
+
+    def add(self, source: Input, outcome: Record | Failure) -> None:
+        name = source.place.as_posix()
+        if isinstance(outcome, Failure):
+            if self._report:
+                self._report.add_failure(name, outcome.message)
+            return
+        if self._table:
+            self._rows += [[name, *row] for row in self._table.rows(outcome)]
+        if self._report:
+            self._report.add(name, outcome)
+
+    def write(self) -> list[Path]:
+        files = {self._report_path: self._report.encode()} if self._report else {}
+        if self._table and (self._rows or self._table_path.exists()):  # an old table must not outlive its results
+            files[self._table_path] = encode_csv(["image", *self._table.columns], self._rows)
+        return self._outputs.write(files) if files else []

@@ -1,0 +1,28 @@
+"""One small picture for each image of a report, with its layers one above another.
+
+Browsers cannot show every input or result, and the inputs may not travel with the report.
+"""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+
+from segmix.features.display import shrunk
+from segmix.features.picture import Drawing, Header
+from segmix.files.marks import XMP_MARK
+
+MAX_SIDE = 800
+
+
+def preview_layers(drawings: Sequence[Drawing], header: Header) -> np.ndarray:
+    """(n_layers, height, width, 4), for a whole image or a strip of it."""
+    zoom = min(MAX_SIDE / max(header.height, header.width), 1)
+    return np.array([shrunk(drawing, zoom) for drawing in drawings])
+
+
+def encode_preview(layers: np.ndarray, lossless: bool = False) -> bytes:
+    sheet = Image.fromarray(layers.reshape(-1, *layers.shape[2:]))
+    sheet.save(file := io.BytesIO(), "WEBP", lossless=lossless, quality=20 if lossless else 88, method=1, xmp=XMP_MARK)
+    return file.getvalue()

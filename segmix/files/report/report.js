@@ -1,0 +1,150 @@
+"use strict";
+const PAGE = 20;
+const data = JSON.parse(document.getElementById("data").textContent);
+const find = (selector) => document.querySelector(selector);
+const first = data.images[0] ?? {};
+const collator = new Intl.Collator(undefined, { numeric: true });
+
+// Children that are strings become text nodes, so nothing from a file's name is ever read as markup.
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.filter((child) => child !== null));
+  return element;
+}
+
+const fixed = (digits, unit = "") => (value) => value.toFixed(digits) + unit;
+const grouped = (value) => value.toLocaleString("en");
+const decibels = (value) => (value === Infinity ? "lossless" : `${value.toFixed(2)} dB`);
+const psnr = (image) => (image.lossless ? Infinity : image.psnr);
+const doubt = (image) => image.classes.reduce((sum, row) => sum + (row.percent * row.uncertainty) / 100, 0);
+
+// The second column says how doubtful a result is, and `worst` which way that runs.
+function chooseColumns() {
+  const name = { title: "Image", value: (image) => image.name };
+  if (first.classes) {
+    const shares = first.classes.map((row, k) => (
+      { title: row.name, value: (image) => image.classes[k].percent, show: fixed(2, "%") }));
+    const count = { title: "Labels", value: (image) => image.classes.length, show: grouped };
+    return [name, { title: "Uncertainty", value: doubt, show: fixed(3), worst: -1 }, ...(data.oneModel ? shares.slice(0, 32) : [count])];
+  }
+  if ("sigma" in first) return [name, { title: "Noise σ", value: (image) => image.sigma, show: fixed(1), worst: -1 }];
+  return [
+    name,
+    { title: "PSNR", value: psnr, show: decibels, worst: 1 },
+    { title: "Bytes before", value: (image) => image.input_bytes, show: grouped },
+    { title: "Bytes after", value: (image) => image.output_bytes, show: grouped },
+    { title: "Bits a pixel", value: (image) => image.bits_per_pixel, show: fixed(2) },
+  ];
+}
+
+const columns = chooseColumns();
+const view = { column: 1, direction: columns[1].worst, images: [], shown: 0 };
+
+function layer(image, position, alt, className = "") {
+  return make("img", { src: image.preview, alt, className, loading: "lazy", style: `object-position: ${position}` });
+}
+
+function frame(image, ...layers) {
+  const shape = `aspect-ratio: ${image.width} / ${image.height}; max-width: ${(80 * image.width) / image.height}vh`;
+  return make("div", { className: "frame", style: `${shape}; --split: 50%` }, ...layers);
+}
+
+function comparison(image) {
+  const result = layer(image, image.classes ? "center" : "bottom", "Result");
+  const pictures = frame(image, result, layer(image, "top", "Original", "before"), make("div", { className: "divider" }));
+  const slider = make("input", { type: "range", value: 50, ariaLabel: `Original against result for ${image.name}` });
+  slider.oninput = () => pictures.style.setProperty("--split", `${slider.value}%`);
+  const caption = make("figcaption", {}, make("span", {}, "original"), make("span", {}, "result"));
+  return make("figure", { style: `max-width: min(800px, ${pictures.style.maxWidth})` }, pictures, slider, caption);
+}
+
+function uncertainty(image) {
+  const pictures = frame(image, layer(image, "bottom", "Uncertainty map"));
+  const scale = make("div", { className: "scale", style: `background: linear-gradient(to right, ${data.heat})` });
+  const ticks = ["0, sure", "uncertainty 0.5", "1"].map((text) => make("span", {}, text));
+  return make("figure", { style: `max-width: ${pictures.style.maxWidth}` }, pictures, scale, make("figcaption", {}, ...ticks));
+}
+
+function classItem({ name, color, percent }) {
+  const swatch = make("span", { className: "swatch", style: `background: ${color}` });
+  return make("li", {}, swatch, make("code", {}, color), make("span", { className: "name" }, name), `${percent.toFixed(2)}%`);
+}
+
+function card(image) {
+  const figures = columns.slice(1, image.classes ? 2 : undefined).map((it) => `${it.title} ${it.show(it.value(image))}`);
+  const link = image.result ? make("a", { href: image.result }, "result file") : "not written";
+  const facts = make("p", { className: "hint" }, [`${image.width}×${image.height}`, ...figures, ""].join(" · "), link);
+  const pictures = image.preview ? [comparison(image), image.classes ? uncertainty(image) : null] : [];
+  const classes = image.classes ? make("ul", { className: "classes" }, ...image.classes.map(classItem)) : null;
+  const notes = image.notes.map((note) => make("p", { className: "hint" }, `Note: ${note}`));
+  const panels = make("div", { className: "panels" }, ...pictures, classes);
+  return make("article", { tabIndex: -1 }, make("h2", {}, image.name), facts, panels, ...notes);
+}
+
+function showMore() {
+  const cards = view.images.slice(view.shown, view.shown + PAGE).map((image) => (image.card ??= card(image)));
+  find("#cards").append(...cards);
+  view.shown += PAGE;
+  find("#more").hidden = view.shown >= view.images.length;
+  return cards;
+}
+
+function reveal(image) {
+  if (!image.card?.isConnected) find("#cards").prepend((image.card ??= card(image)));
+  image.card.scrollIntoView();
+  image.card.focus();
+}
+
+function row(image) {
+  const name = make("td", {}, make("button", { onclick: () => reveal(image) }, image.name));
+  return make("tr", {}, name, ...columns.slice(1).map((it) => make("td", {}, it.show(it.value(image)))));
+}
+
+function drawShares() {
+  const canvas = find("canvas"), count = view.images.length, width = Math.ceil(1200 / Math.max(count, 1));
+  Object.assign(canvas, { width: Math.min(width * count, 16000) || 1, height: 240 });
+  const pen = canvas.getContext("2d"), totals = first.classes.map(() => 0);
+  pen.scale(canvas.width / Math.max(count, 1), canvas.height / 100);
+  view.images.forEach((image, x) => {
+    let top = 100;
+    image.classes.forEach(({ color, percent }, k) => {
+      pen.fillStyle = color;
+      pen.fillRect(x, (top -= percent), count > 100 ? 1 : 0.94, percent);
+      totals[k] += percent / count;
+    });
+  });
+  find("#shares ul").replaceChildren(...first.classes.map((it, k) => classItem({ ...it, percent: totals[k] })));
+}
+
+function refresh() {
+  const wanted = find("#filter").value.normalize().toLowerCase(), { value } = columns[view.column];
+  const compare = view.column ? (a, b) => (a > b) - (a < b) : collator.compare;
+  view.images = data.images.filter((image) => image.name.normalize().toLowerCase().includes(wanted));
+  view.images.sort((a, b) => view.direction * compare(value(a), value(b)));
+  find("tbody").replaceChildren(...view.images.map((image) => (image.row ??= row(image))));
+  document.querySelectorAll("th").forEach((heading, column) => {
+    heading.ariaSort = column !== view.column ? null : view.direction > 0 ? "ascending" : "descending";
+  });
+  find("#matches").textContent = `${grouped(view.images.length)} of ${grouped(data.images.length)}`;
+  if (!find("#shares").hidden) drawShares();
+  find("#cards").replaceChildren();
+  view.shown = 0;
+  showMore();
+}
+
+function sortBy(column) {
+  view.direction = column === view.column ? -view.direction : (columns[column].worst ?? (column ? -1 : 1));
+  view.column = column;
+  refresh();
+}
+
+const failed = data.failures.length ? `, ${grouped(data.failures.length)} failed` : "";
+find("#totals").textContent = `segmix ${data.command}: ${grouped(data.images.length)} done${failed}. Large pictures are shown reduced.`;
+find("#failures").hidden = !data.failures.length;
+find("#failures ul").append(...data.failures.map(({ name, message }) => make("li", {}, make("strong", {}, name), `: ${message}`)));
+find("#listing").hidden = data.images.length < 2;
+find("#shares").hidden = !(data.oneModel && first.classes) || data.images.length < 2;
+find("thead tr").append(...columns.map(({ title }, column) => make("th", { scope: "col" }, make("button", { onclick: () => sortBy(column) }, title))));
+find("#filter").oninput = refresh;
+find("#more").onclick = () => showMore()[0].focus();
+refresh();

@@ -1,0 +1,123 @@
+import csv
+import os
+import re
+import runpy
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from importlib.metadata import version
+from io import BytesIO
+from pathlib import Path
+
+import pytest
+
+import segmix
+from tests.scenes import ROOT, load, photo
+
+RECIPES = {part.partition("\n")[0]: part for part in (ROOT / "docs/recipes.md").read_text("utf-8").split("\n## ")[1:]}
+
+
+def blocks(text, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    """Runs a script in a folder that looks like a clone, and stops whatever it leaves running."""
+    for name in ("images", "scripts"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+    def run(script):
+        with subprocess.Popen(["bash", "-ec", script], start_new_session=True) as process:
+            try:
+                assert process.wait(timeout=120) == 0
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+
+    return run
+
+
+def table(name):
+    with Path("segmix-out", name, "summary.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_leaf_recipe_measures_the_diseased_area(shell):
+    shell(blocks(RECIPES["Diseased area over a folder of leaves"], "sh"))
+    shares = [float(row["percent"]) for row in table("leaves") if row["name"] == "lesion"]
+    assert shares == pytest.approx([2, 5, 10, 15, 25, 40], abs=1)
+
+
+def test_the_poster_recipe(shell):
+    shell(blocks(RECIPES["A 16-color poster"], "sh"))
+    poster, matching = (
+        {*map(tuple, load(f"segmix-out/{name}.png", "RGB").reshape(-1, 3))} for name in ("poster", "matching")
+    )
+    assert len(poster) == 16
+    assert matching <= poster
+
+
+def test_the_satellite_recipe(shell):
+    shell(blocks(RECIPES["Satellite bands"], "sh"))
+    assert load("segmix-out/scene/scene.labels.tif").max() == 2
+
+
+def test_the_size_recipe(shell):
+    shell(blocks(RECIPES["A photo to a size budget"], "sh"))
+    assert 19_000 < Path("segmix-out/small.smx").stat().st_size <= 20_000
+    assert load("segmix-out/small.png").shape == (400, 600, 3)
+
+
+def test_the_cluster_recipe(shell):
+    shell(blocks(RECIPES["A cluster"], "sh"))
+    assert len(table("cluster")) == 6 * 5
+
+
+def test_the_readmes_examples_run(shell):
+    usage = (ROOT / "README.md").read_text("utf-8").partition("\n## ")[2]
+    Path("example.py").write_text(blocks(usage, "python"), "utf-8")
+    shell(blocks(usage, "sh") + "python example.py")
+    assert Path("segmix-out/report.html").exists()
+
+
+@pytest.mark.skipif(version("click") < "8.3", reason="older versions of click lay help out otherwise")
+def test_the_references_are_not_stale():
+    for path, page in runpy.run_path(str(ROOT / "scripts/write_references.py"))["pages"]().items():
+        assert path.read_text("utf-8") == page, "run scripts/write_references.py"
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower(), (
+                page.name,
+                anchor,
+            )
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("segmix qu", "plain,quantize"),
+        ("segmix segment a --method kme", "plain,kmedoids"),
+        ("segmix segment ", "file,"),
+    ],
+)
+def test_the_shell_completes(line, expected):
+    words = {"_SEGMIX_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
+    assert (
+        expected in subprocess.check_output([sys.executable, "-m", "segmix"], env=os.environ | words, text=True).split()
+    )
+
+
+def test_results_show_themselves_in_a_notebook():
+    classes, quantized = segmix.segment(photo()), segmix.quantize(photo(), 4)
+    assert (load(BytesIO(classes._repr_png_()), "RGB")[:, 150:300] == classes.segments).all()
+    assert (load(BytesIO(quantized._repr_png_()), "RGB") == quantized.colors()).all()
