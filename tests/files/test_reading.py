@@ -85,8 +85,7 @@ def test_16_bits_are_kept(levels, suffix, tmp_path):
 def test_10_and_12_bits_are_kept_and_reach_white(tmp_path):
     ramp = np.tile(np.arange(1024, dtype=np.uint16), (8, 1))
     (tmp_path / "a.avif").write_bytes(imagecodecs.avif_encode(np.dstack([ramp] * 3), level=100, bitspersample=10))
-    tifffile.imwrite(tmp_path / "a.tif", ramp, bitspersample=10)
-    for path in (tmp_path / "a.avif", tmp_path / "a.tif", SAMPLES / "ramp-10-bit.heic"):
+    for path in (tmp_path / "a.avif", SAMPLES / "ramp-10-bit.tif", SAMPLES / "ramp-10-bit.heic"):
         green = read(path).pixels[..., -1]
         assert len(np.unique(green)) > 800
         assert near(green, ramp * (65535 / 1023), 100)
