@@ -62,6 +62,10 @@ class Picture:
         pays = len(self.rows) >= MIN_TABLE_PIXELS or self.pixels.shape[2] == 1
         return ColorTable(self.rows) if pays and ColorTable.holds(self.rows) else None
 
+    def forget_color_table(self) -> None:
+        """It holds 64 MB, and is made again if it is needed."""
+        vars(self).pop("color_table", None)
+
     def strip(self, rows: slice) -> "Picture":
         alpha, included = (None if plane is None else plane[rows] for plane in (self.alpha, self.included))
         return Picture(self.header, self.pixels[rows], alpha, included, self.top + rows.start)

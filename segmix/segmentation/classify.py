@@ -31,6 +31,7 @@ class Classifier:
             return likeliest(responsibilities).astype(dtype), measure(responsibilities).clip(0, 1)
 
         labels, uncertainty = self.read(picture, readout)
+        picture.forget_color_table()
         if self.settings.min_area > 1:
             labels = self._without_specks(picture, labels, uncertainty)
         return mark_excluded(labels, picture.included), uncertainty

@@ -82,6 +82,7 @@ class MixtureEncoder:
             value = surplus(stream := self.at_step(step))
             if 0 <= value <= least:
                 best, least = stream, value
+            del stream  # a large picture's takes hundreds of megabytes
             if least <= slack:
                 break
             below, above = (below, step) if sign * value > 0 else (step, above)
