@@ -29,7 +29,10 @@ In a notebook, the results of `segment`, `find_regions` and `quantize` show them
 
 
 def commands_page() -> str:
-    parts, parent = [f"# Commands\n\n{GENERATED}\n"], click.Context(group, None, "segmix", terminal_width=110)
+    parts, parent = (
+        [f"# Commands\n\n{GENERATED}\n"],
+        click.Context(group, None, "segmix", terminal_width=110, **group.context_settings),
+    )
     for name, command in group.commands.items():
         parts.append(f"## {name}\n\n```text\n{command.get_help(click.Context(command, parent, name))}\n```\n")
     return "\n".join([*parts, COMPLETION])
