@@ -12,7 +12,7 @@ from segmix.features.drawings import cropped, heat_drawing, label_drawing, paint
 from segmix.features.picture import Drawing, Header
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
-from segmix.files.report.previews import preview_layers
+from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
@@ -43,17 +43,20 @@ def preview(result: Labelling, drawn: dict[str, Drawing], rows: slice = slice(No
     return preview_layers([cropped(layer, rows) for layer in layers], result._picture.header)
 
 
-def picture_files(drawn: dict[str, Drawing], header: Header, outputs: Outputs) -> dict[Path, bytes]:
+def encode(
+    result: Labelling, drawn: dict[str, Drawing], save: Collection[str], report: bool, outputs: Outputs
+) -> dict[Path, bytes]:
+    """The pictures of an image in memory, with its outlines and its preview if they are asked for."""
+    header = result._picture.header
     suffix = "tif" if header.geo_tags else "png"
-    return encode_pictures({picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header)
+    files = encode_pictures({picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header)
+    if "svg" in save:
+        from segmix.files.svg import encode_svg
 
-
-def outline_files(result: Labelling, save: Collection[str], outputs: Outputs) -> dict[Path, bytes]:
-    if "svg" not in save:
-        return {}
-    from segmix.files.svg import encode_svg
-
-    return {outputs.path("svg"): encode_svg(result.labels, result._names, result._colors)}
+        files[outputs.path("svg")] = encode_svg(result.labels, result._names, result._colors)
+    if report:
+        files[outputs.preview_path] = encode_preview(preview(result, drawn))
+    return files
 
 
 def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:

@@ -7,7 +7,6 @@ from segmix.api.inputs import as_masked_picture
 from segmix.files.json_text import encode_json
 from segmix.files.outputs import Outputs
 from segmix.files.reading import read_picture
-from segmix.files.report.previews import encode_preview
 from segmix.settings.regions import RegionSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -29,11 +28,7 @@ class RegionsTask:
         picture = as_masked_picture(read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels)
         result = find_picture_regions(picture, self.settings)
         record = labelled.record(picture.header, asdict(self.settings), result.classes, {})
-        drawings = labelled.drawings(result, self.save)
-        files = labelled.picture_files(drawings, picture.header, outputs)
-        if self.report:
-            files[outputs.preview_path] = encode_preview(labelled.preview(result, drawings))
-        files |= labelled.outline_files(result, self.save, outputs)
+        files = labelled.encode(result, labelled.drawings(result, self.save), self.save, self.report, outputs)
         written = outputs.write(files | {outputs.path("json"): encode_json(record)})
         if "masks" in self.save:
             outputs.prune("masks", len(result.classes))

@@ -62,10 +62,8 @@ class SegmentTask:
         result = segment_picture(picture, self.settings, self.model, self.scribbles)
         drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
-        files = labelled.picture_files(drawings, picture.header, outputs) | self._model_files(result.model, outputs)
-        files |= labelled.outline_files(result, self.save, outputs)
-        if self.report:
-            files[outputs.preview_path] = encode_preview(labelled.preview(result, drawings))
+        files = labelled.encode(result, drawings, self.save, self.report, outputs)
+        files |= self._model_files(result.model, outputs)
         record = self._record(picture.header, result.model, classes(), result._fitted)
         return record | {"outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})}
 
