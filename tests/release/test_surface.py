@@ -1,0 +1,89 @@
+"""A program written against a release keeps working: adding passes, and removing or renaming fails."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import segmix
+from tests.release import surface
+from tests.scenes import SAMPLES
+
+RELEASED = json.loads((SAMPLES / "surface-0.1.0.json").read_bytes())
+VARIADIC = ("var_positional", "var_keyword")
+
+
+def breaks(released, present):
+    """How a signature fails callers of the released one."""
+    old = [parameter.split(" ", 2) for parameter in released]
+    new = [parameter.split(" ", 2) for parameter in present]
+    old_names = [name for name, _, _ in old]
+    found = []
+    if [name for name, _, _ in new if name in old_names] != old_names:
+        return ["a parameter is gone, or out of order"]
+    for place, (name, kind, default) in enumerate(new):
+        if name not in old_names:
+            if default == "required" and kind not in VARIADIC:
+                found.append(f"{name} is new and required")
+            continue
+        old_place = old_names.index(name)
+        _, old_kind, old_default = old[old_place]
+        if old_kind == "positional_or_keyword" and (kind, place) != (old_kind, old_place):
+            found.append(f"{name} has moved")
+        if default not in (old_default, "None"):  # None leaves the default to be worked out
+            found.append(f"{name} has another default")
+    return found
+
+
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_every_signature_is_kept(name):
+    assert not breaks(RELEASED["signatures"][name], surface.signatures()[name])
+
+
+@pytest.mark.parametrize(
+    ("present", "is_break"),
+    [
+        (["k positional_or_keyword 5", "new keyword_only 1", "seed keyword_only 0"], False),
+        (["n positional_or_keyword 5", "seed keyword_only 0"], True),
+        (["n positional_or_keyword 1", "k positional_or_keyword 5", "seed keyword_only 0"], True),
+        (["k keyword_only 5", "seed keyword_only 0"], True),
+        (["k positional_or_keyword 6", "seed keyword_only 0"], True),
+        (["k positional_or_keyword 5", "seed keyword_only 0", "new keyword_only required"], True),
+    ],
+)
+def test_only_additions_pass(present, is_break):
+    assert bool(breaks(["k positional_or_keyword 5", "seed keyword_only 0"], present)) == is_break
+
+
+@pytest.mark.parametrize("part", ["members", "flags", "files"])
+def test_every_name_is_kept(part):
+    present = getattr(surface, part)()
+    lost = {owner: sorted(set(names) - set(present.get(owner, ()))) for owner, names in RELEASED[part].items()}
+    assert not {owner: names for owner, names in lost.items() if names}
+
+
+@pytest.mark.parametrize("name", surface.MODEL_FILES)
+def test_every_kind_of_model_has_working_members(name):
+    model = segmix.load_model(SAMPLES / name)
+    stored = json.loads((SAMPLES / name).read_bytes())
+    n_classes, n_features = np.shape(stored["means"])
+    assert list(model.names) == stored["names"]
+    assert model.weights.tolist() == stored["weights"]
+    assert model.means.tolist() == stored["means"]
+    assert model.covariances.shape == (n_classes, n_features, n_features)
+    assert model.palette.shape == (n_classes, 4)
+    assert (model.palette[:, :3] == model.colors[:, :3]).all()
+    assert model.log_joint(model.means).shape == (n_classes, n_classes)
+
+
+def test_pickled_estimators_load_and_go_on_learning():
+    rows = surface.estimator_rows()
+    frozen = pickle.loads((SAMPLES / "estimators-0.1.0.pickle").read_bytes())
+    assert len(frozen) == 6
+    for estimator, probabilities, after_another_batch in frozen:
+        assert type(estimator) is getattr(segmix, type(estimator).__name__)
+        np.testing.assert_allclose(estimator.predict_proba(rows), probabilities, atol=1e-9)
+        estimator.partial_fit(rows[:30])
+        np.testing.assert_allclose(estimator.predict_proba(rows), after_another_batch, atol=1e-9)
+        assert np.isfinite(estimator.fit(rows).bic(rows))
