@@ -27,7 +27,15 @@ Times are of whole processes unless a row says otherwise, and are the median of 
 def section(topic: str, data: Path) -> str:
     module = import_module(f"benchmarks.{topic}")
     title, _, method = (inspect.getdoc(module) or "").partition("\n\n")
-    lines = [f"## {title.rstrip('.')}", "", method, "", machine(), "", "| Measure | Result | Goal | Detail |"]
+    lines = [
+        f"## {title.rstrip('.')}",
+        "",
+        method,
+        "",
+        machine(),
+        "",
+        "| Measure | Result | Goal | Detail |",
+    ]
     lines.append("|---|---|---|---|")
     print("\n".join(lines))
     with tempfile.TemporaryDirectory() as scratch:
@@ -38,16 +46,24 @@ def section(topic: str, data: Path) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("data", type=Path)
     parser.add_argument("topics", nargs="*", help=f"any of {', '.join(TOPICS)}; all by default")
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    compileall.compile_dir(PAGE.parent.parent / "segmix", quiet=1)  # as installing does, and as the peers are
+    compileall.compile_dir(
+        PAGE.parent.parent / "segmix", quiet=1
+    )  # as installing does, and as the peers are
     for topic in arguments.topics or TOPICS:
         measured = section(topic, arguments.data.resolve())
         if arguments.write:
-            old = re.split(r"(?m)^(?=## )", PAGE.read_text(encoding="utf-8"))[1:] if PAGE.exists() else []
+            old = (
+                re.split(r"(?m)^(?=## )", PAGE.read_text(encoding="utf-8"))[1:]
+                if PAGE.exists()
+                else []
+            )
             sections = {text.partition("\n")[0]: text.rstrip() + "\n" for text in [*old, measured]}
             PAGE.write_text("\n".join([INTRODUCTION, *sections.values()]), encoding="utf-8")
 

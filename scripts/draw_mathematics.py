@@ -34,17 +34,34 @@ def em_steps(values: np.ndarray) -> Figure:
         fit = after(values, n_steps)
         panel.scatter(*values.T, 6, fit.predict_proba(values) @ INKS)
         for mean, covariance, ink in zip(fit.means_, fit.covariances_, INKS):
-            panel.plot(*(mean[:, None] + np.linalg.cholesky(covariance) @ [np.cos(angles), np.sin(angles)]), color=ink)
+            panel.plot(
+                *(
+                    mean[:, None]
+                    + np.linalg.cholesky(covariance) @ [np.cos(angles), np.sin(angles)]
+                ),
+                color=ink,
+            )
         panel.set_title(f"after step {n_steps}")
     return figure
 
 
 def rising_bound(values: np.ndarray) -> Figure:
     fits = [after(values, n_steps) for n_steps in range(1, 31)]
-    bounds = [new.split_log_likelihood(values, old.predict_proba(values))[0] for old, new in zip(fits, fits[1:])]  # noqa: RUF007
+    bounds = [
+        new.split_log_likelihood(values, old.predict_proba(values))[0]
+        for old, new in zip(fits, fits[1:])
+    ]  # noqa: RUF007
     figure, panel = plt.subplots(figsize=(6, 2.8), layout="constrained")
-    panel.plot(range(1, 31), [fit.score(values) for fit in fits], "o-", markersize=3, label="log-likelihood")
-    panel.plot(range(2, 31), bounds, "x", markersize=4, label="bound after the M-step; the gap is KL")
+    panel.plot(
+        range(1, 31),
+        [fit.score(values) for fit in fits],
+        "o-",
+        markersize=3,
+        label="log-likelihood",
+    )
+    panel.plot(
+        range(2, 31), bounds, "x", markersize=4, label="bound after the M-step; the gap is KL"
+    )
     panel.set(xlabel="step", ylabel="nats a row")
     panel.legend()
     return figure
@@ -54,11 +71,19 @@ def kmeans_limit(values: np.ndarray) -> Figure:
     figure, axes = panels(4)
     for panel, temperature in zip(axes, (1.6, 0.8, 0.2, 0)):
         fit = (
-            (SoftKMeans(2, temperature=temperature, init=START) if temperature else KMeans(2, init=START))
+            (
+                SoftKMeans(2, temperature=temperature, init=START)
+                if temperature
+                else KMeans(2, init=START)
+            )
             .set_params(tol=1e-9)
             .fit(values)
         )
-        panel.scatter(*values.T, 6, (fit.predict_proba(values) if temperature else np.eye(2)[fit.labels_]) @ INKS)
+        panel.scatter(
+            *values.T,
+            6,
+            (fit.predict_proba(values) if temperature else np.eye(2)[fit.labels_]) @ INKS,
+        )
         panel.scatter(*fit.cluster_centers_.T, s=60, c="black", marker="x")
         panel.set_title(f"T = {temperature}" if temperature else "K-means")
     return figure
@@ -66,7 +91,10 @@ def kmeans_limit(values: np.ndarray) -> Figure:
 
 def digit_prototypes(digits: np.ndarray) -> Figure:
     pixels = digits[np.isin(digits[:, -1], (2, 3, 4)), :-1] / 255
-    means = [*BernoulliMixture(3, n_init=5, random_state=0).fit(pixels).means_, *BernoulliMixture().fit(pixels).means_]
+    means = [
+        *BernoulliMixture(3, n_init=5, random_state=0).fit(pixels).means_,
+        *BernoulliMixture().fit(pixels).means_,
+    ]
     figure, axes = panels(4)
     for panel, mean, title in zip(axes, means, ("first of three", "second", "third", "one alone")):
         panel.imshow(mean.reshape(28, 28), "gray_r", vmin=0, vmax=1)
@@ -75,7 +103,9 @@ def digit_prototypes(digits: np.ndarray) -> Figure:
 
 
 def main(data: Path) -> None:
-    geyser = np.loadtxt(data / "textbook/old-faithful.csv", delimiter=",", skiprows=1, usecols=(0, 1))
+    geyser = np.loadtxt(
+        data / "textbook/old-faithful.csv", delimiter=",", skiprows=1, usecols=(0, 1)
+    )
     geyser = (geyser - geyser.mean(axis=0)) / geyser.std(axis=0)
     digits = np.loadtxt(data / "textbook/mnist-5k.csv.gz", delimiter=",")
     for draw, values in (

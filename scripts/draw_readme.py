@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 import segmix
-from segmix.features.drawings import heat_drawing
+from segmix.pictures.drawings import heat_drawing
 
 ROOT = Path(__file__).parent.parent
 PANEL = (420, 280)
@@ -32,7 +32,9 @@ def main() -> None:
     for number, (caption, pixels) in enumerate(drawn.items()):
         left, top = number % ACROSS * width, number // ACROSS * height
         sheet.paste(Image.fromarray(pixels).resize(PANEL, Image.Resampling.LANCZOS), (left, top))
-        ImageDraw.Draw(sheet).text((left + 2, top + PANEL[1] + 4), caption, fill="black", font_size=17)
+        ImageDraw.Draw(sheet).text(
+            (left + 2, top + PANEL[1] + 4), caption, fill="black", font_size=17
+        )
     sheet.save(ROOT / "docs" / "figures" / "overview.jpg", quality=90, subsampling=0)
 
 

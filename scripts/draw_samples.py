@@ -33,7 +33,11 @@ def leaf(rng: np.random.Generator, diseased: float) -> np.ndarray:
     is_leaf, spots = np.abs(y) < 0.75 * (1 - (x / 0.9) ** 2), patches(rng, 7)
     kinds = is_leaf * (1 + (spots > np.quantile(spots[is_leaf], 1 - diseased)))
     shading = 1 + 0.04 * is_leaf * patches(rng, 15)
-    return rng.normal(np.array([PAPER, LEAF, LESION])[kinds] * shading[..., None], 3).clip(0, 255).astype(np.uint8)
+    return (
+        rng.normal(np.array([PAPER, LEAF, LESION])[kinds] * shading[..., None], 3)
+        .clip(0, 255)
+        .astype(np.uint8)
+    )
 
 
 def main(folder: Path) -> None:
@@ -45,7 +49,9 @@ def main(folder: Path) -> None:
         )
     ground = np.array(list(GROUND.values()))[np.argmax([patches(rng, 18) for _ in GROUND], axis=0)]
     bands = rng.normal(ground, 260).clip(1).astype(np.uint16)
-    tifffile.imwrite(folder / "scene.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID)
+    tifffile.imwrite(
+        folder / "scene.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID
+    )
 
 
 if __name__ == "__main__":

@@ -25,7 +25,9 @@ SCHEDULE = ((80_000, 8), (240_000, 10), (900_000, 5))  # patches, and iterations
 VARIANTS = 6  # of each photo
 NOISE = 20  # a variance: detail under it is lost at ordinary qualities, and should not sway the fit
 FAINT = 0.1  # keeps faint patches, which are mostly noise, from weighing too much
-USUAL_VARIANCE = 60  # of every component at a gain of 1; left free, its scale and its gains would drift apart
+USUAL_VARIANCE = (
+    60  # of every component at a gain of 1; left free, its scale and its gains would drift apart
+)
 STARVED = 0.12  # of the mean component's work
 RIDGE = 0.005  # of the patch's variance
 FLAT = np.tile(np.eye(3), (SIDE * SIDE, 1)) / SIDE  # (SIZE, 3): the directions of flat color
@@ -38,7 +40,9 @@ class PatchSums:
     cost: float
 
     def __add__(self, other: "PatchSums") -> "PatchSums":
-        return PatchSums(self.counts + other.counts, self.products + other.products, self.cost + other.cost)
+        return PatchSums(
+            self.counts + other.counts, self.products + other.products, self.cost + other.cost
+        )
 
 
 class PatchFamily:
@@ -59,10 +63,17 @@ class PatchFamily:
         bases, predictors, variances, predicted = map(np.array, zip(*map(component, covariances)))
         whole = [
             np.rint(values * 2**bits).astype(np.int16)
-            for values, bits in ((bases, codebook.BASIS_BITS), (predictors, codebook.PREDICTOR_BITS))
+            for values, bits in (
+                (bases, codebook.BASIS_BITS),
+                (predictors, codebook.PREDICTOR_BITS),
+            )
         ]
         return PatchMixture(
-            *whole, *(values.astype(np.float32) for values in (variances, predicted, counts / counts.sum()))
+            *whole,
+            *(
+                values.astype(np.float32)
+                for values in (variances, predicted, counts / counts.sum())
+            ),
         )
 
     def reseed(self, parameters: PatchMixture, statistics: PatchSums) -> PatchMixture | None:
@@ -74,13 +85,20 @@ class PatchFamily:
         sources = np.arange(N_COMPONENTS)
         sources[starved] = np.argsort(-work)[: starved.size]
         twins = PatchMixture(*(array[sources] for array in astuple(parameters)))
-        twins.variances[starved, :HEAD] *= np.random.default_rng(starved).lognormal(0, 0.3, (starved.size, HEAD))
+        twins.variances[starved, :HEAD] *= np.random.default_rng(starved).lognormal(
+            0, 0.3, (starved.size, HEAD)
+        )
         twins.weights[:] /= np.bincount(sources)[sources, None]
         return twins
 
 
-def sums_of(values: np.ndarray, components: np.ndarray, gains: np.ndarray, costs: np.ndarray) -> PatchSums:
-    counts, products = np.zeros((N_COMPONENTS, len(GAINS))), np.zeros((N_COMPONENTS, values.shape[1], values.shape[1]))
+def sums_of(
+    values: np.ndarray, components: np.ndarray, gains: np.ndarray, costs: np.ndarray
+) -> PatchSums:
+    counts, products = (
+        np.zeros((N_COMPONENTS, len(GAINS))),
+        np.zeros((N_COMPONENTS, values.shape[1], values.shape[1])),
+    )
     np.add.at(counts, (components, gains), 1)
     for k, members in members_of(components):
         scaled = (values[members] / np.sqrt(GAINS[gains[members], None] + FAINT)).astype(np.float32)
@@ -91,14 +109,18 @@ def sums_of(values: np.ndarray, components: np.ndarray, gains: np.ndarray, costs
 def component(joint: np.ndarray) -> tuple[np.ndarray, ...]:
     """Condition on the context, and find the directions: first a head that holds flat color, then the rest."""
     own, cross, context = joint[:SIZE, :SIZE], joint[:SIZE, SIZE:], joint[SIZE:, SIZE:]
-    regression = np.linalg.solve(context + RIDGE * np.trace(own) / SIZE * np.eye(len(context)), cross.T).T
+    regression = np.linalg.solve(
+        context + RIDGE * np.trace(own) / SIZE * np.eye(len(context)), cross.T
+    ).T
     explained = regression @ cross.T
     scale = USUAL_VARIANCE * SIZE / np.trace(own - explained)
     own, explained = scale * own, scale * explained
     span = np.linalg.eigh(own - 0.8 * explained + 1e9 * FLAT @ FLAT.T)[1][:, ::-1]
     parts = ((span[:, :HEAD], own - explained), (span[:, HEAD:], own))
     spectra = [np.linalg.eigh(part.T @ covariance @ part) for part, covariance in parts]
-    basis = np.vstack([(part @ vectors[:, ::-1]).T for (part, _), (_, vectors) in zip(parts, spectra)])
+    basis = np.vstack(
+        [(part @ vectors[:, ::-1]).T for (part, _), (_, vectors) in zip(parts, spectra)]
+    )
     variances = np.concatenate([values[::-1] for values, _ in spectra]).clip(1e-3)
     return basis, basis[:HEAD] @ regression, variances, basis[:HEAD] @ explained @ basis[:HEAD].T
 
@@ -115,7 +137,11 @@ def variant(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     )
     luma = pixels @ np.float32([[0.299], [0.587], [0.114]])
     chroma = cv2.GaussianBlur(pixels - luma, (0, 0), rng.choice([0.1, 0.8, 1.2]))
-    return np.rint(luma + chroma * rng.choice([0, 0.3, 0.3, 0.6, 0.6, 1, 1, 1])).clip(0, 255).astype(np.uint8)
+    return (
+        np.rint(luma + chroma * rng.choice([0, 0.3, 0.3, 0.6, 0.6, 1, 1, 1]))
+        .clip(0, 255)
+        .astype(np.uint8)
+    )
 
 
 def draw_patches(pixels: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -125,15 +151,23 @@ def draw_patches(pixels: np.ndarray, count: int, rng: np.random.Generator) -> np
     y, x = (rng.integers(MARGIN, length - SIDE, (count, 1)) for length in pixels.shape[:2])
     down, across = np.indices((SIDE, SIDE)).reshape(2, -1)
     context = lossy[y + CONTEXT[:, 0], x + CONTEXT[:, 1]]
-    rows = np.hstack([pixels[y + down, x + across], context]) - np.rint(context.mean(axis=1, keepdims=True))
+    rows = np.hstack([pixels[y + down, x + across], context]) - np.rint(
+        context.mean(axis=1, keepdims=True)
+    )
     return rows.reshape(count, -1).astype(np.int16)
 
 
 def train_mixture(pictures: list[np.ndarray], rng: np.random.Generator) -> PatchMixture:
-    values = rng.permutation(np.vstack([draw_patches(it, SCHEDULE[-1][0] // len(pictures), rng) for it in pictures]))
+    values = rng.permutation(
+        np.vstack([draw_patches(it, SCHEDULE[-1][0] // len(pictures), rng) for it in pictures])
+    )
     family, first = PatchFamily(), values[: 20 * N_COMPONENTS * 10]
-    gains = np.abs(np.log(first.var(axis=1, keepdims=True) / 400 + 1e-9) - np.log(GAINS)).argmin(axis=1)
-    mixture = family.update(None, sums_of(first, rng.integers(N_COMPONENTS, size=len(first)), gains, np.zeros(1)))
+    gains = np.abs(np.log(first.var(axis=1, keepdims=True) / 400 + 1e-9) - np.log(GAINS)).argmin(
+        axis=1
+    )
+    mixture = family.update(
+        None, sums_of(first, rng.integers(N_COMPONENTS, size=len(first)), gains, np.zeros(1))
+    )
     for size, n_iterations in SCHEDULE:
         fit = run_em(family, mixture, Rows.unweighted(values[:size]), Stopping(n_iterations, 0))
         print(f"{size:,} patches: log-likelihood", np.round(fit.objectives, 2), flush=True)
@@ -150,7 +184,9 @@ def main(data: Path) -> None:
     rng = np.random.default_rng(0)
     pictures = training_pictures(data, rng)
     mixture = train_mixture(pictures, rng)
-    stored = codebook.encode_codebook(mixture, train_tables(mixture, pictures[:: VARIANTS // 2], rng))
+    stored = codebook.encode_codebook(
+        mixture, train_tables(mixture, pictures[:: VARIANTS // 2], rng)
+    )
     path = Path(codebook.__file__).with_name(f"{codebook.name_of(stored).hex()}.npz")
     path.write_bytes(stored)
     print(f"wrote {path.name}, {len(stored):,} bytes")

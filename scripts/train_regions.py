@@ -37,18 +37,27 @@ Samples = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, targets, weights
 @dataclass(frozen=True)
 class Example:
     scene: Scene
-    tables: list[np.ndarray]  # for each person, the pixels that each superpixel shares with each segment
+    tables: list[
+        np.ndarray
+    ]  # for each person, the pixels that each superpixel shares with each segment
 
     @classmethod
     def of(cls, photo: Path, mirrored: bool = False) -> "Example":
         columns = slice(None, None, -1 if mirrored else 1)
-        scene = Scene.of(np.ascontiguousarray(read_rgb(photo)[:, columns]), None, seed=int(mirrored))
-        return cls(scene, [bsds.overlaps(scene.labels, truth[:, columns]) for truth in bsds.truths(photo)])
+        scene = Scene.of(
+            np.ascontiguousarray(read_rgb(photo)[:, columns]), None, seed=int(mirrored)
+        )
+        return cls(
+            scene, [bsds.overlaps(scene.labels, truth[:, columns]) for truth in bsds.truths(photo)]
+        )
 
     def with_contours(self, trees: Trees) -> "Example":
         graph = self.scene.graph
         return replace(
-            self, scene=replace(self.scene, graph=graph.with_contours(trees.predict(border_evidence(graph))))
+            self,
+            scene=replace(
+                self.scene, graph=graph.with_contours(trees.predict(border_evidence(graph)))
+            ),
         )
 
     def apartness(self, owners: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -73,14 +82,22 @@ def contour_samples(example: Example) -> Samples:
     graph = example.scene.graph
     some = np.random.default_rng(0).permutation(len(graph.pairs))[:1200]
     targets = example.apartness(np.arange(len(graph.regions)), graph.pairs[some])
-    return border_evidence(graph)[some], np.sqrt(targets.clip(0)), np.sqrt(graph.borders[some, sums.LENGTH])
+    return (
+        border_evidence(graph)[some],
+        np.sqrt(targets.clip(0)),
+        np.sqrt(graph.borders[some, sums.LENGTH]),
+    )
 
 
 def merge_samples(trees: Trees | None, seed: int, example: Example) -> Samples:
     """Borders as merging meets them, led by `trees` or, before there are any, by the contours alone."""
 
     def judge(graph: Graph, evidence: np.ndarray) -> np.ndarray:
-        return trees.predict(evidence) if trees else graph.borders[:, sums.ODDS.start] / graph.borders[:, sums.LENGTH]
+        return (
+            trees.predict(evidence)
+            if trees
+            else graph.borders[:, sums.ODDS.start] / graph.borders[:, sums.LENGTH]
+        )
 
     rng, parts = np.random.default_rng(seed), []
     for step in hierarchy.rounds(example.scene.graph, judge):
@@ -96,7 +113,9 @@ def merge_samples(trees: Trees | None, seed: int, example: Example) -> Samples:
     return joined(parts)
 
 
-def doubt_samples(judges: Sequence[Trees], example: Example) -> tuple[Samples, list[list[np.ndarray]]]:
+def doubt_samples(
+    judges: Sequence[Trees], example: Example
+) -> tuple[Samples, list[list[np.ndarray]]]:
     """The share of each superpixel that is wrong in two cuts; and the overlaps of the cuts at all HEIGHTS."""
     graph = example.scene.graph
     opinions = [hierarchy.border_levels(graph, trees) for trees in judges]
@@ -104,12 +123,19 @@ def doubt_samples(judges: Sequence[Trees], example: Example) -> tuple[Samples, l
     cuts = [hierarchy.cut(len(areas), graph.pairs, levels, height) for height in HEIGHTS]
     for owners in (cuts[1], cuts[-1]):
         right = [
-            table[np.arange(len(areas)), group_sums(owners, table).argmax(axis=1)[owners]] for table in example.tables
+            table[np.arange(len(areas)), group_sums(owners, table).argmax(axis=1)[owners]]
+            for table in example.tables
         ]
         parts.append(
-            (doubt_evidence(example.scene, owners, levels, opinions), 1 - np.mean(right, axis=0) / areas, areas)
+            (
+                doubt_evidence(example.scene, owners, levels, opinions),
+                1 - np.mean(right, axis=0) / areas,
+                areas,
+            )
         )
-    return joined(parts), [[group_sums(owners, table) for table in example.tables] for owners in cuts]
+    return joined(parts), [
+        [group_sums(owners, table) for table in example.tables] for owners in cuts
+    ]
 
 
 def joined(parts: Sequence[Samples]) -> Samples:
@@ -117,25 +143,38 @@ def joined(parts: Sequence[Samples]) -> Samples:
 
 
 def fit_trees(samples: Samples, n_trees: int, seed: int = 0) -> Trees:
-    shape = {"max_depth": DEPTH, "max_leaf_nodes": 48, "min_samples_leaf": 300, "max_features": 0.25, "max_bins": 63}
+    shape = {
+        "max_depth": DEPTH,
+        "max_leaf_nodes": 48,
+        "min_samples_leaf": 300,
+        "max_features": 0.25,
+        "max_bins": 63,
+    }
     booster = HistGradientBoostingRegressor(
-        max_iter=n_trees, learning_rate=8 / n_trees, early_stopping=False, random_state=seed, **shape
+        max_iter=n_trees,
+        learning_rate=8 / n_trees,
+        early_stopping=False,
+        random_state=seed,
+        **shape,
     )
     booster.fit(*samples)
     features, (thresholds, leaves) = (
         np.zeros((n_trees, 1 << DEPTH), np.uint8),
         np.zeros((2, n_trees, 1 << DEPTH), np.float32),
     )
-    for tree, (predictor,) in enumerate(booster._predictors):
+    for tree, (predictor,) in enumerate(booster._predictors):  # noqa: SLF001 (no public way)
         sources = {1: predictor.nodes[0]}
         for place in range(1, 1 << DEPTH):  # a leaf above the last level is copied down
             node = sources[place]
-            features[tree, place], thresholds[tree, place] = node["feature_idx"], node["num_threshold"]
+            features[tree, place], thresholds[tree, place] = (
+                node["feature_idx"],
+                node["num_threshold"],
+            )
             sources[2 * place], sources[2 * place + 1] = (
                 (node, node) if node["is_leaf"] else predictor.nodes[[node["left"], node["right"]]]
             )
         leaves[tree] = [sources[place]["value"] for place in range(1 << DEPTH, 2 << DEPTH)]
-    leaves[0] += booster._baseline_prediction.item()
+    leaves[0] += booster._baseline_prediction.item()  # noqa: SLF001
     return Trees(features, thresholds, leaves)
 
 
@@ -161,12 +200,18 @@ def main(data: Path) -> None:
         for number in range(hierarchy.N_OPINIONS):
             half = examples[len(photos) :] if number % 2 == 0 else examples[: len(photos)]
             fresh = each(partial(merge_samples, leader, 1 + number), half)
-            leader, earlier = save(f"merges-{number}", fit_trees(joined(earlier + fresh), 120, number)), fresh
+            leader, earlier = (
+                save(f"merges-{number}", fit_trees(joined(earlier + fresh), 120, number)),
+                fresh,
+            )
             judges.append(leader)
         samples, tables = zip(*each(partial(doubt_samples, judges), examples[len(photos) :]))
     save("doubts", fit_trees(joined(samples), 80))
     for height, at_height in zip(HEIGHTS, zip(*tables)):
-        print(f"cut at {height}: covering, PRI and VI on train are", bsds.mean_scores(at_height).round(3))
+        print(
+            f"cut at {height}: covering, PRI and VI on train are",
+            bsds.mean_scores(at_height).round(3),
+        )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import click
 import segmix
 from segmix.cli import segmix as group
 from segmix.compression.quantized import Quantized
-from segmix.model import Model
+from segmix.models.model import Model
 from segmix.segmentation.regions.find import Regions
 from segmix.segmentation.result import Segmentation
 
@@ -34,7 +34,9 @@ def commands_page() -> str:
         click.Context(group, None, "segmix", terminal_width=110, **group.context_settings),
     )
     for name, command in group.commands.items():
-        parts.append(f"## {name}\n\n```text\n{command.get_help(click.Context(command, parent, name))}\n```\n")
+        parts.append(
+            f"## {name}\n\n```text\n{command.get_help(click.Context(command, parent, name))}\n```\n"
+        )
     return "\n".join([*parts, COMPLETION])
 
 
@@ -45,7 +47,10 @@ def python_page() -> str:
     parts += [entry(name, thing) for name, thing in public.items() if inspect.isfunction(thing)]
     parts += [
         "## Results\n",
-        *(f"### {it.__name__}\n\n{text(it)}\n\n{members(it)}" for it in (Segmentation, Regions, Quantized, Model)),
+        *(
+            f"### {it.__name__}\n\n{text(it)}\n\n{members(it)}"
+            for it in (Segmentation, Regions, Quantized, Model)
+        ),
     ]
     parts += [
         "## Estimators\n",
@@ -61,7 +66,9 @@ def entry(name: str, thing: Any) -> str:
 
 def signature(thing: Any) -> str:
     parameters = [
-        it.replace(annotation=it.empty) for it in inspect.signature(thing).parameters.values() if it.name != "self"
+        it.replace(annotation=it.empty)
+        for it in inspect.signature(thing).parameters.values()
+        if it.name != "self"
     ]
     return str(inspect.Signature(parameters))
 
@@ -77,7 +84,9 @@ def members(kind: type) -> str:
         kind, lambda it: inspect.isfunction(it) or isinstance(it, property | cached_property)
     ):
         if not name.startswith("_") and (meaning := text(member).partition("\n")[0]):
-            lines.append(f"| `{name}{signature(member) if inspect.isfunction(member) else ''}` | {meaning} |")
+            lines.append(
+                f"| `{name}{signature(member) if inspect.isfunction(member) else ''}` | {meaning} |"
+            )
     return "\n".join(lines) + "\n"
 
 

@@ -18,7 +18,12 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-LIBRARY_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+LIBRARY_THREADS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OPENCV_FOR_THREADS_NUM",
+)
 LARGE_BLOCK = 16 << 20
 
 _budget: ContextVar[int | None] = ContextVar("cores", default=None)
@@ -93,7 +98,9 @@ def _single_threaded_blas() -> Iterator[None]:
         yield
         return
     with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas_controller().limit(limits=1, user_api="blas"))
+        _blas_limits.append(
+            None if _blas_limits else _blas_controller().limit(limits=1, user_api="blas")
+        )
     try:
         yield
     finally:
@@ -110,4 +117,6 @@ def _blas_controller() -> Any:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child inherits the pool but not its threads
+    os.register_at_fork(
+        after_in_child=_pool.cache_clear
+    )  # a forked child inherits the pool but not its threads

@@ -9,7 +9,12 @@ from hypothesis import HealthCheck, settings
 from segmix.cli import run
 
 settings.register_profile(
-    "quick", max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 

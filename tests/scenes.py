@@ -7,9 +7,19 @@ from PIL import Image
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
-COFFEE, ROCKET, TISSUE = (ROOT / "images" / f"{name}.jpg" for name in ("coffee", "rocket", "tissue"))
+COFFEE, ROCKET, TISSUE = (
+    ROOT / "images" / f"{name}.jpg" for name in ("coffee", "rocket", "tissue")
+)
 COLORS = np.array(
-    [[30, 40, 120], [200, 40, 40], [60, 170, 70], [240, 230, 190], [20, 20, 20], [220, 150, 20], [150, 90, 200]]
+    [
+        [30, 40, 120],
+        [200, 40, 40],
+        [60, 170, 70],
+        [240, 230, 190],
+        [20, 20, 20],
+        [220, 150, 20],
+        [150, 90, 200],
+    ]
 )
 
 
@@ -29,7 +39,11 @@ def photo(step=4, path=COFFEE):
 
 
 def noisy(clean, noise, seed=0):
-    return np.rint(clean + np.random.default_rng(seed).normal(0, noise, np.shape(clean))).clip(0, 255).astype(np.uint8)
+    return (
+        np.rint(clean + np.random.default_rng(seed).normal(0, noise, np.shape(clean)))
+        .clip(0, 255)
+        .astype(np.uint8)
+    )
 
 
 def stripes(colors, shape=(60, 84), noise=0.0, seed=0):
@@ -58,7 +72,11 @@ def blobs(n_rows, n_features=3, n_blobs=4, seed=0):
 
 def tree(folder):
     """The bytes of every visible file."""
-    files = (path for path in sorted(Path(folder).rglob("*")) if path.is_file() and not path.name.startswith("."))
+    files = (
+        path
+        for path in sorted(Path(folder).rglob("*"))
+        if path.is_file() and not path.name.startswith(".")
+    )
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 

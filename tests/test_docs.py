@@ -16,7 +16,10 @@ import pytest
 import segmix
 from tests.scenes import ROOT, load, photo
 
-RECIPES = {part.partition("\n")[0]: part for part in (ROOT / "docs/recipes.md").read_text("utf-8").split("\n## ")[1:]}
+RECIPES = {
+    part.partition("\n")[0]: part
+    for part in (ROOT / "docs/recipes.md").read_text("utf-8").split("\n## ")[1:]
+}
 
 
 def blocks(text, language):
@@ -56,7 +59,8 @@ def test_the_leaf_recipe_measures_the_diseased_area(shell):
 def test_the_poster_recipe(shell):
     shell(blocks(RECIPES["A 16-color poster"], "sh"))
     poster, matching = (
-        {*map(tuple, load(f"segmix-out/{name}.png", "RGB").reshape(-1, 3))} for name in ("poster", "matching")
+        {*map(tuple, load(f"segmix-out/{name}.png", "RGB").reshape(-1, 3))}
+        for name in ("poster", "matching")
     )
     assert len(poster) == 16
     assert matching <= poster
@@ -85,7 +89,9 @@ def test_the_readmes_examples_run(shell):
     assert Path("segmix-out/report.html").exists()
 
 
-@pytest.mark.skipif(version("click") < "8.3", reason="older versions of click lay help out otherwise")
+@pytest.mark.skipif(
+    version("click") < "8.3", reason="older versions of click lay help out otherwise"
+)
 def test_the_references_are_not_stale():
     for path, page in runpy.run_path(str(ROOT / "scripts/write_references.py"))["pages"]().items():
         assert path.read_text("utf-8") == page, "run scripts/write_references.py"
@@ -96,7 +102,9 @@ def test_every_link_leads_somewhere():
         for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower(), (
+            assert (
+                not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+            ), (
                 page.name,
                 anchor,
             )
@@ -111,9 +119,16 @@ def test_every_link_leads_somewhere():
     ],
 )
 def test_the_shell_completes(line, expected):
-    words = {"_SEGMIX_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
+    words = {
+        "_SEGMIX_COMPLETE": "bash_complete",
+        "COMP_WORDS": line,
+        "COMP_CWORD": str(line.count(" ")),
+    }
     assert (
-        expected in subprocess.check_output([sys.executable, "-m", "segmix"], env=os.environ | words, text=True).split()
+        expected
+        in subprocess.check_output(
+            [sys.executable, "-m", "segmix"], env=os.environ | words, text=True
+        ).split()
     )
 
 

@@ -13,7 +13,9 @@ def photos(data: Path, split: str) -> list[Path]:
 
 
 def truths(photo: Path) -> list[np.ndarray]:
-    cells = loadmat(photo.parents[2] / "truth" / photo.parent.name / f"{photo.stem}.mat")["groundTruth"].ravel()
+    cells = loadmat(photo.parents[2] / "truth" / photo.parent.name / f"{photo.stem}.mat")[
+        "groundTruth"
+    ].ravel()
     return [cell["Segmentation"].item().astype(np.intp) for cell in cells]
 
 
@@ -30,10 +32,19 @@ def table_scores(table: np.ndarray) -> list[float]:
     best_fits = (table / np.maximum(np.add.outer(ours, theirs) - table, 1)).max(axis=0)
     split_pairs = np.square(ours).sum() + np.square(theirs).sum() - 2 * np.square(table).sum()
     bits = [entropy(counts.ravel(), base=2) for counts in (table, ours, theirs)]
-    return [best_fits @ theirs / total, 1 - split_pairs / (total * (total - 1)), 2 * bits[0] - bits[1] - bits[2]]
+    return [
+        best_fits @ theirs / total,
+        1 - split_pairs / (total * (total - 1)),
+        2 * bits[0] - bits[1] - bits[2],
+    ]
 
 
 def mean_scores(tables_by_photo: Iterable[Iterable[np.ndarray]]) -> np.ndarray:
     """Covering is a mean over all segmentations, and the others over photos, as in the benchmark's own code."""
     scores = [np.array([table_scores(table) for table in tables]) for tables in tables_by_photo]
-    return np.array([np.vstack(scores)[:, 0].mean(), *np.mean([photo.mean(axis=0) for photo in scores], axis=0)[1:]])
+    return np.array(
+        [
+            np.vstack(scores)[:, 0].mean(),
+            *np.mean([photo.mean(axis=0) for photo in scores], axis=0)[1:],
+        ]
+    )

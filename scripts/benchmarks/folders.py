@@ -22,13 +22,21 @@ SIDE, TILE = 20_480, 512
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
     photos = data / "bsds500/images"
-    one, two = (watch(segmix("segment", photos, "--jobs", jobs, "-o", scratch / str(jobs))) for jobs in (1, 2))
+    one, two = (
+        watch(segmix("segment", photos, "--jobs", jobs, "-o", scratch / str(jobs)))
+        for jobs in (1, 2)
+    )
     same = all(
         path.read_bytes() == (scratch / "2" / path.relative_to(scratch / "1")).read_bytes()
         for path in (scratch / "1").rglob("[!.]*.*")
     )
     detail = f"{two.seconds:.1f} s against {one.seconds:.1f} s; {'the same' if same else '**different**'} bytes"
-    yield Row("300 photos: speed of `--jobs 2` over `--jobs 1`", one.seconds / two.seconds, at_least=1.6, detail=detail)
+    yield Row(
+        "300 photos: speed of `--jobs 2` over `--jobs 1`",
+        one.seconds / two.seconds,
+        at_least=1.6,
+        detail=detail,
+    )
     before = stamps(scratch / "2")
     again = watch(segmix("segment", photos, "--jobs", 2, "-o", scratch / "2"))
     yield time_row("The finished run again, over the first", again, two, 1 / 3)
@@ -42,7 +50,9 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
     yield memory_ratio("Peak memory of `fit`, 3,000 photos over 300", *fits, None)
     write_giant(read_rgb(data / "large/coast-10mp.jpg"), scratch / "giant.tif")
     yield memory_row(
-        "`segment` on a 20,480 × 20,480 TIFF", run(segmix("segment", scratch / "giant.tif", "-o", scratch)), 1000
+        "`segment` on a 20,480 × 20,480 TIFF",
+        run(segmix("segment", scratch / "giant.tif", "-o", scratch)),
+        1000,
     )
 
 
@@ -52,7 +62,13 @@ def watch(command: Command) -> Cost:
         root = psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(member.memory_info().rss for member in [root, *root.children(recursive=True)]))
+                peak = max(
+                    peak,
+                    sum(
+                        member.memory_info().rss
+                        for member in [root, *root.children(recursive=True)]
+                    ),
+                )
             time.sleep(0.05)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
@@ -70,7 +86,15 @@ def stamps(folder: Path) -> set[tuple[Path, int]]:
 
 def write_giant(photo: np.ndarray, path: Path) -> None:
     down, across = (length // TILE for length in photo.shape[:2])
-    corners = ((row % down * TILE, column % across * TILE) for row, column in np.ndindex(SIDE // TILE, SIDE // TILE))
+    corners = (
+        (row % down * TILE, column % across * TILE)
+        for row, column in np.ndindex(SIDE // TILE, SIDE // TILE)
+    )
     tiles = (photo[top : top + TILE, left : left + TILE] for top, left in corners)
-    layout = {"tile": (TILE, TILE), "compression": "zlib", "compressionargs": {"level": 1}, "bigtiff": True}
+    layout = {
+        "tile": (TILE, TILE),
+        "compression": "zlib",
+        "compressionargs": {"level": 1},
+        "bigtiff": True,
+    }
     tifffile.imwrite(path, tiles, shape=(SIDE, SIDE, 3), dtype=np.uint8, **layout)

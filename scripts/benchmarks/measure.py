@@ -27,7 +27,16 @@ _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEV
 print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
-HELD_OUT = ("ball_caps", "girl", "macaws", "motorcycle", "maya_beach", "puffin", "siberian_tiger", "traffic")
+HELD_OUT = (
+    "ball_caps",
+    "girl",
+    "macaws",
+    "motorcycle",
+    "maya_beach",
+    "puffin",
+    "siberian_tiger",
+    "traffic",
+)
 FLOOR = """
 import sys, click, cv2, PIL.Image
 green = cv2.imread(sys.argv[1])[..., 1]
@@ -74,14 +83,17 @@ def floor(photo: Path, scratch: Path) -> Command:
 
 
 def run(command: Command) -> Cost:
-    return Cost(*map(float, subprocess.check_output([*map(str, python(LAUNCHER, *command))]).split()))
+    return Cost(
+        *map(float, subprocess.check_output([*map(str, python(LAUNCHER, *command))]).split())
+    )
 
 
 def race(*commands: Command, rounds: int = 5) -> list[Cost]:
     """Each command's median time and highest peak of memory, taking turns."""
     turns = [[run(command) for command in commands] for _ in range(rounds)]
     return [
-        Cost(float(np.median([c.seconds for c in costs])), max(c.megabytes for c in costs)) for costs in zip(*turns)
+        Cost(float(np.median([c.seconds for c in costs])), max(c.megabytes for c in costs))
+        for costs in zip(*turns)
     ]
 
 
@@ -102,7 +114,9 @@ def time_row(measure: str, ours: Cost, peer: Cost, at_most: float | None) -> Row
 
 
 def memory_row(measure: str, cost: Cost, at_most: float) -> Row:
-    return Row(measure, cost.megabytes, "{:,.0f} MB", at_most=at_most, detail=f"{cost.seconds:.1f} s")
+    return Row(
+        measure, cost.megabytes, "{:,.0f} MB", at_most=at_most, detail=f"{cost.seconds:.1f} s"
+    )
 
 
 def geometric_mean(ratios: Iterable[float]) -> float:
@@ -121,8 +135,10 @@ def held_out(data: Path) -> list[Path]:
 
 def machine() -> str:
     about = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    names = [line.partition(":")[2].strip() for line in about.splitlines() if line.startswith("model name")]
+    names = [
+        line.partition(":")[2].strip()
+        for line in about.splitlines()
+        if line.startswith("model name")
+    ]
     processor = names[0] if names else platform.machine()
-    return (
-        f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}, NumPy {np.__version__}."
-    )
+    return f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}, NumPy {np.__version__}."

@@ -33,7 +33,7 @@ from benchmarks.measure import (
     time_row,
 )
 from segmix.features.blocks import to_blocks
-from segmix.features.table import histogram
+from segmix.pictures.table import histogram
 
 PNGQUANT = shutil.which("pngquant", path=Path(sys.executable).parent) or "pngquant"
 ONE_AFTER_ANOTHER = """
@@ -52,7 +52,9 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         *ours,
     )
     theirs = python(ONE_AFTER_ANOTHER, PNGQUANT, scratch / "peer.png", *photos[:25])
-    yield time_row("Time for 25 photos, K=256, `--jobs 1`, over pngquant", *race(afresh, theirs, rounds=3), 1)
+    yield time_row(
+        "Time for 25 photos, K=256, `--jobs 1`, over pngquant", *race(afresh, theirs, rounds=3), 1
+    )
     coast = data / "large/coast-10mp.jpg"
     pack, unpack = (
         segmix("compress", coast, "-k", 256, "-o", scratch),
@@ -66,12 +68,19 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         error, delta_e, ssim, size = map(
             geometric_mean, zip(*on_all_cores(partial(palette_ratios, k, scratch), photos))
         )
-        yield Row(f"Squared error with `--space rgb`, K={k}, over scikit-learn", error, "{:.3f}×", at_most=1)
+        yield Row(
+            f"Squared error with `--space rgb`, K={k}, over scikit-learn",
+            error,
+            "{:.3f}×",
+            at_most=1,
+        )
         yield Row(f"Mean ΔE2000, K={k}, over pngquant", delta_e, at_most=1)
         yield Row(f"1 − SSIM, K={k}, over pngquant", ssim, at_most=1)
         yield Row(f"Bytes of a palette `.smx`, K={k}, over WebP", size, at_most=size_goal)
     error = geometric_mean(on_all_cores(block_ratio, photos))
-    yield Row("Squared error of `--block 4 -k 256`, over scikit-learn", error, "{:.3f}×", at_most=1.02)
+    yield Row(
+        "Squared error of `--block 4 -k 256`, over scikit-learn", error, "{:.3f}×", at_most=1.02
+    )
 
 
 def palette_ratios(k: int, scratch: Path, photo: Path) -> tuple[float, ...]:
@@ -79,7 +88,9 @@ def palette_ratios(k: int, scratch: Path, photo: Path) -> tuple[float, ...]:
     colors, counts = histogram(pixels.reshape(-1, 3))
     inertia = KMeans(k, random_state=0).fit(colors.astype(float), sample_weight=counts).inertia_
     error = ((library.quantize(pixels, k, space="rgb").colors() - pixels.astype(float)) ** 2).sum()
-    subprocess.run([PNGQUANT, "--nofs", "-f", "-o", scratch / photo.name, str(k), photo], check=True)
+    subprocess.run(
+        [PNGQUANT, "--nofs", "-f", "-o", scratch / photo.name, str(k), photo], check=True
+    )
     data = library.compress(pixels, k=k)
     ours = library.decompress(data)
     Image.fromarray(ours).save(webp := io.BytesIO(), "WEBP", lossless=True, quality=90, method=5)
@@ -97,5 +108,11 @@ def looks(original: np.ndarray, copy: np.ndarray) -> np.ndarray:
 
 def block_ratio(photo: Path) -> float:
     pixels = read_rgb(photo)
-    inertia = KMeans(256, random_state=0).fit(to_blocks(pixels, 4).reshape(-1, 48).astype(np.float32)).inertia_
-    return ((library.decompress(library.compress(pixels, k=256, block=4)) - pixels.astype(float)) ** 2).sum() / inertia
+    inertia = (
+        KMeans(256, random_state=0)
+        .fit(to_blocks(pixels, 4).reshape(-1, 48).astype(np.float32))
+        .inertia_
+    )
+    return (
+        (library.decompress(library.compress(pixels, k=256, block=4)) - pixels.astype(float)) ** 2
+    ).sum() / inertia

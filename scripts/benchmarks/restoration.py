@@ -25,7 +25,13 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         ("PSNR of `--missing`, less OpenCV's `INPAINT_NS`", filling, 0.5),
     ):
         ours, peer = np.mean([trial(pixels, rng) for pixels in photos], axis=0)
-        yield Row(measure, ours - peer, "{:+.2f} dB", at_least=goal, detail=f"{ours:.2f} against {peer:.2f}")
+        yield Row(
+            measure,
+            ours - peer,
+            "{:+.2f} dB",
+            at_least=goal,
+            detail=f"{ours:.2f} against {peer:.2f}",
+        )
     yield Row(
         "PSNR of a clean photo after `denoise`, worst case",
         min(psnr(it, library.denoise(it)) for it in photos),
@@ -35,7 +41,9 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
 
 def denoising(clean: np.ndarray, rng: np.random.Generator) -> list[float]:
     noisy = rng.normal(clean, SIGMA).round().clip(0, 255).astype(np.uint8)
-    peer = denoise_nl_means(noisy.astype(np.float32), 5, 6, 15, sigma=SIGMA, channel_axis=2, preserve_range=True)
+    peer = denoise_nl_means(
+        noisy.astype(np.float32), 5, 6, 15, sigma=SIGMA, channel_axis=2, preserve_range=True
+    )
     return [psnr(clean, library.denoise(noisy)), psnr(clean, peer)]
 
 
@@ -44,7 +52,10 @@ def filling(clean: np.ndarray, rng: np.random.Generator) -> list[float]:
     for start, end in rng.integers(clean.shape[1::-1], size=(25, 2, 2)).tolist():
         cv2.line(mask, start, end, 255, 2)  # which OpenCV draws 3 wide
     scratched = clean | mask[..., None]
-    copies = library.denoise(scratched, 0, missing=mask), cv2.inpaint(scratched, mask, 3, cv2.INPAINT_NS)
+    copies = (
+        library.denoise(scratched, 0, missing=mask),
+        cv2.inpaint(scratched, mask, 3, cv2.INPAINT_NS),
+    )
     return [psnr(clean[mask > 0], copy[mask > 0]) for copy in copies]
 
 

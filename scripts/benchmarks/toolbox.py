@@ -11,7 +11,7 @@ import numpy as np
 
 import segmix as library
 from benchmarks.measure import Row, read_rgb
-from segmix.features.color import lab
+from segmix.pictures.color import lab
 
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
@@ -19,10 +19,21 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
     for method in ("gmm", "kmeans"):
         (fixed, _), (auto, counts) = (timed(photos, k, method) for k in (5, "auto"))
         detail = f"it chose from {min(counts)} to {max(counts)} classes"
-        yield Row(f"Time of `-k auto` over `-k 5`, in process, `{method}`", auto / fixed, at_most=5, detail=detail)
+        yield Row(
+            f"Time of `-k auto` over `-k 5`, in process, `{method}`",
+            auto / fixed,
+            at_most=5,
+            detail=detail,
+        )
     gains = [log_likelihood(pixels, True) - log_likelihood(pixels, False) for pixels in photos]
     detail = f"nats a pixel; from {min(gains):+.3f} to {max(gains):+.3f}"
-    yield Row("Gain in log-likelihood from `--anneal`, K=8", np.mean(gains), "{:+.3f}", at_least=0, detail=detail)
+    yield Row(
+        "Gain in log-likelihood from `--anneal`, K=8",
+        np.mean(gains),
+        "{:+.3f}",
+        at_least=0,
+        detail=detail,
+    )
 
 
 def timed(photos: list[np.ndarray], k: int | str, method: str) -> tuple[float, list[int]]:

@@ -8,7 +8,15 @@ from typing import Self
 import numpy as np
 from PIL import Image
 
-from segmix.api.inputs import ImageLike, PathLike, as_class_model, as_model, as_picture, given_options
+from segmix.api.inputs import (
+    ImageLike,
+    PathLike,
+    as_class_model,
+    as_model,
+    as_picture,
+    codec_of,
+    given_options,
+)
 from segmix.api.palettes import Colors, as_colors, as_palette
 from segmix.compression.codec import compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
@@ -16,9 +24,9 @@ from segmix.compression.layers import Layers
 from segmix.compression.quantize import apply_palette, quantize_layers
 from segmix.compression.quantized import Quantized
 from segmix.errors import UsageError
-from segmix.features.picture import Indexed
 from segmix.files.text import blaming, read_bytes
-from segmix.model import Model
+from segmix.models.model import Model
+from segmix.pictures.drawings import Indexed
 from segmix.settings.checks import Options
 from segmix.settings.common import Limits
 from segmix.settings.compress import QuantizeSettings, compress_settings
@@ -46,7 +54,10 @@ def quantize(
     >>> quantize([[0, 10, 250]], palette="black, white").indices
     array([[0, 0, 1]], dtype=uint8)
     """
-    quantizer, limits = Quantizer.from_options(given_options(quantize, locals())), Limits(jobs, max_pixels)
+    quantizer, limits = (
+        Quantizer.from_options(given_options(quantize, locals())),
+        Limits(jobs, max_pixels),
+    )
     with cores(limits.jobs):
         indexed = quantizer(Layers.of(as_picture(image, limits.max_pixels)))
     return Quantized(indexed.palette, indexed.indices)
@@ -72,13 +83,21 @@ def compress(
     >>> decompress(compress([[0, 10, 250]], k=4))
     array([[  0,  10, 250]], dtype=uint8)
     """
-    options, limits, codebook = given_options(compress, locals()), Limits(jobs, max_pixels), as_model(model)
-    settings = compress_settings(options, codebook.recipe.block if codebook else None)
+    options, limits, codebook = (
+        given_options(compress, locals()),
+        Limits(jobs, max_pixels),
+        as_model(model),
+    )
+    settings = compress_settings(options, codec_of(codebook))
     with cores(limits.jobs):
-        return compress_layers(Layers.of(as_picture(image, limits.max_pixels)), settings, codebook).container.to_bytes()
+        return compress_layers(
+            Layers.of(as_picture(image, limits.max_pixels)), settings, codebook
+        ).container.to_bytes()
 
 
-def decompress(data: bytes | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels) -> np.ndarray:
+def decompress(
+    data: bytes | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels
+) -> np.ndarray:
     """The uint8 picture in an .smx file or its bytes: (height, width) for gray, else with 2, 3 or 4 channels."""
     if isinstance(data, str | os.PathLike):
         with blaming(data):
@@ -99,11 +118,22 @@ class Quantizer:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        settings, model = QuantizeSettings.from_options(options), as_class_model(options.get("model"))
+        settings, model = (
+            QuantizeSettings.from_options(options),
+            as_class_model(options.get("model")),
+        )
         keep = np.unique(as_colors(options.get("keep", ()), "--keep"), axis=0)
         if len(keep) > settings.k:
-            raise UsageError(f"--keep names {len(keep)} colors, more than -k {settings.k}; raise -k")
-        palette = model.palette if model else as_palette(options["palette"]) if "palette" in options else None
+            raise UsageError(
+                f"--keep names {len(keep)} colors, more than -k {settings.k}; raise -k"
+            )
+        palette = (
+            model.palette
+            if model
+            else as_palette(options["palette"])
+            if "palette" in options
+            else None
+        )
         return cls(settings, palette, keep)
 
     def __call__(self, layers: Layers) -> Indexed:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from segmix.api.inputs import ImageLike, as_picture
-from segmix.features.exclusion import Mask
-from segmix.features.picture import Picture
+from segmix.pictures.exclusion import Mask
+from segmix.pictures.picture import Picture
 from segmix.restoration.restore import restore_picture
 from segmix.settings.common import Limits
 from segmix.settings.denoise import DenoiseSettings
@@ -27,8 +27,12 @@ def denoise(
     settings, limits = DenoiseSettings(sigma), Limits(jobs, max_pixels)
     with cores(limits.jobs):
         picture = as_picture(image, limits.max_pixels)
-        samples = restore_picture(picture, settings.sigma, marked(missing, picture, limits.max_pixels)).samples
-    if isinstance(image, np.ndarray) and image.ndim == 3:  # an alpha that is opaque throughout was set aside
+        samples = restore_picture(
+            picture, settings.sigma, marked(missing, picture, limits.max_pixels)
+        ).samples
+    if (
+        isinstance(image, np.ndarray) and image.ndim == 3
+    ):  # an alpha that is opaque throughout was set aside
         return np.dstack([samples, image[..., samples.shape[2] :].astype(samples.dtype)])
     return samples[..., 0] if samples.shape[2] == 1 else samples
 
@@ -37,5 +41,7 @@ def marked(mask: ImageLike | None, picture: Picture, max_pixels: int) -> np.ndar
     return (
         None
         if mask is None
-        else Mask.of(as_picture(mask, max_pixels), picture.header).marked(slice(0, picture.shape[0]))
+        else Mask.of(as_picture(mask, max_pixels), picture.header).marked(
+            slice(0, picture.shape[0])
+        )
     )

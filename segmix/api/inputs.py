@@ -10,15 +10,17 @@ import numpy as np
 from PIL import Image
 
 from segmix.errors import UsageError
-from segmix.features.exclusion import Ignored, excluding
-from segmix.features.picture import Picture
 from segmix.files.models import load_model
 from segmix.files.palettes import parse_colors
 from segmix.files.reading import read_picture
 from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import decode_array
 from segmix.files.text import blaming
-from segmix.model import Model
+from segmix.models.classes import ColorClasses
+from segmix.models.codebooks import BlockCodebook, Palette
+from segmix.models.model import Model
+from segmix.pictures.exclusion import Ignored, excluding
+from segmix.pictures.picture import Picture
 from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.checks import Number
 from segmix.settings.common import IGNORE_TOLERANCE
@@ -33,23 +35,42 @@ def as_picture(image: ImageLike | Picture, max_pixels: int) -> Picture:
     if isinstance(image, str | os.PathLike):
         with blaming(image):
             return read_picture(Path(image), max_pixels)
-    return (decode_pillow(image) if isinstance(image, Image.Image) else decode_array(image)).as_picture()
+    return (
+        decode_pillow(image) if isinstance(image, Image.Image) else decode_array(image)
+    ).as_picture()
 
 
 def as_model(model: Model | PathLike | None) -> Model | None:
     return model if model is None or isinstance(model, Model) else load_model(model)
 
 
-def as_class_model(model: Model | PathLike | None) -> Model | None:
-    if (loaded := as_model(model)) and loaded.recipe.block:
-        raise UsageError("--model is a codebook of blocks, not of colors; use it with `segmix compress`")
-    return loaded
+def as_class_model(model: Model | PathLike | None) -> ColorClasses | None:
+    """A palette serves as classes too."""
+    loaded = as_model(model)
+    if loaded is None or isinstance(loaded, ColorClasses):
+        return loaded
+    if isinstance(loaded, Palette):
+        return loaded.as_classes()
+    raise UsageError(
+        "--model is a codebook of blocks, not of colors; use it with `segmix compress`"
+    )
+
+
+def codec_of(model: Model | None) -> str | None:
+    """The method of `compress` that can use a model."""
+    if model is None:
+        return None
+    return "block" if isinstance(model, BlockCodebook) else "palette"
 
 
 def as_masked_picture(
     image: ImageLike | Picture, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
 ) -> Picture:
-    picture = excluding(as_picture(image, max_pixels), None if mask is None else as_picture(mask, max_pixels), ignored)
+    picture = excluding(
+        as_picture(image, max_pixels),
+        None if mask is None else as_picture(mask, max_pixels),
+        ignored,
+    )
     assert isinstance(picture, Picture)
     return picture
 
@@ -64,7 +85,9 @@ def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
     for text in [ignore] if isinstance(ignore, str) else ignore or ():
         colors, has_tolerance, number = str(text).partition(":")
         try:
-            tolerance = Number(0, 200)("ignore", float(number) if has_tolerance else IGNORE_TOLERANCE)
+            tolerance = Number(0, 200)(
+                "ignore", float(number) if has_tolerance else IGNORE_TOLERANCE
+            )
             ignored += [(tuple(color[:3]), tolerance) for color in parse_colors(colors).tolist()]
         except ValueError:
             wanted = "a color, then perhaps a tolerance from 0 to 200, like white or #00ff00:25"
@@ -74,7 +97,10 @@ def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that differ from their defaults, which are the ones that must have an effect."""
-    defaults = {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
     return {
         name: arguments[name]
         for name, default in defaults.items()

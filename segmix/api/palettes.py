@@ -10,10 +10,11 @@ from PIL import Image
 from segmix.api.inputs import PathLike, as_picture
 from segmix.compression.layers import Layers
 from segmix.errors import InputError, UsageError
-from segmix.features.table import pack
 from segmix.files.palettes import parse_colors
 from segmix.files.reading import image_format
 from segmix.files.text import blaming, read_text
+from segmix.pictures.channels import as_rgba
+from segmix.pictures.table import pack
 from segmix.settings.common import Limits
 from segmix.settings.compress import MAX_PALETTE
 
@@ -26,13 +27,15 @@ def as_colors(colors: Colors, option: str) -> np.ndarray:
     items = [colors] if isinstance(colors, str) else list(colors)
     try:
         if all(isinstance(item, str) for item in items):
-            return np.vstack([np.zeros((0, 4), np.uint8), *(parse_colors(str(item)) for item in items)])
+            return np.vstack(
+                [np.zeros((0, 4), np.uint8), *(parse_colors(str(item)) for item in items)]
+            )
         rows = np.atleast_2d(np.array(items, float))
         if rows.ndim != 2 or rows.shape[1] not in (3, 4) or not np.isin(rows, range(256)).all():
             raise ValueError("give each color as text, or as 3 or 4 whole numbers from 0 to 255")
     except ValueError as error:
         raise UsageError(f"{option}: {error}") from None
-    return np.pad(rows.astype(np.uint8), ((0, 0), (0, 4 - rows.shape[1])), constant_values=255)
+    return as_rgba(rows.astype(np.uint8))
 
 
 def as_palette(palette: Colors | PathLike | Image.Image) -> np.ndarray:
@@ -45,7 +48,9 @@ def as_palette(palette: Colors | PathLike | Image.Image) -> np.ndarray:
         colors = as_colors(palette, "--palette")
     if not 1 <= len(colors) <= MAX_PALETTE:
         remedy = "cut it down with `segmix quantize` first"
-        raise UsageError(f"--palette has {len(colors):,} colors, and must have from 1 to {MAX_PALETTE}; {remedy}")
+        raise UsageError(
+            f"--palette has {len(colors):,} colors, and must have from 1 to {MAX_PALETTE}; {remedy}"
+        )
     return colors
 
 
@@ -56,7 +61,9 @@ def _is_path(text: str) -> bool:
 def _read_palette(path: Path) -> np.ndarray:
     with blaming(path):
         if not image_format(path):
-            return parse_colors(read_text(path, MAX_TEXT_BYTES, errors="replace"))  # only names can be other than ASCII
+            return parse_colors(
+                read_text(path, MAX_TEXT_BYTES, errors="replace")
+            )  # only names can be other than ASCII
     return _colors_in(path)
 
 
@@ -68,4 +75,4 @@ def _colors_in(image: Path | Image.Image) -> np.ndarray:
     if not len(pixels):
         raise InputError("the palette's image is wholly transparent; give one with colors")
     colors = pixels[np.sort(np.unique(pack(pixels), return_index=True)[1])]
-    return np.pad(colors, ((0, 0), (0, 4 - colors.shape[1])), constant_values=255)
+    return as_rgba(colors)

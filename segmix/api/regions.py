@@ -21,6 +21,9 @@ def find_regions(
 
     The keywords are the options of `segmix regions`. Give `n` for exactly that many, or raise `detail` for more.
     """
-    settings, limits = RegionSettings.from_options(given_options(find_regions, locals())), Limits(jobs, max_pixels)
+    settings, limits = (
+        RegionSettings.from_options(given_options(find_regions, locals())),
+        Limits(jobs, max_pixels),
+    )
     with cores(limits.jobs):
         return find_picture_regions(as_masked_picture(image, mask, (), limits.max_pixels), settings)

@@ -11,7 +11,7 @@ from segmix.api.inputs import (
     as_scribbles,
     given_options,
 )
-from segmix.model import Model
+from segmix.models.model import Model
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.segment import segment_picture
 from segmix.settings.common import Limits
@@ -54,7 +54,12 @@ def segment(
     >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
     array([[1, 0, 1]], dtype=uint8)
     """
-    settings, limits = SegmentSettings.from_options(given_options(segment, locals())), Limits(jobs, max_pixels)
+    settings, limits = (
+        SegmentSettings.from_options(given_options(segment, locals())),
+        Limits(jobs, max_pixels),
+    )
     with cores(limits.jobs):
         picture = as_masked_picture(image, mask, as_ignored(ignore), limits.max_pixels)
-        return segment_picture(picture, settings, as_class_model(model), as_scribbles(scribbles, limits.max_pixels))
+        return segment_picture(
+            picture, settings, as_class_model(model), as_scribbles(scribbles, limits.max_pixels)
+        )

@@ -26,10 +26,14 @@ def connect(address: str, jobs: int | None) -> Iterator["Cluster"]:
     try:
         from distributed import Client
     except ImportError:
-        raise UsageError('--scheduler needs Dask; install it from the clone with pip install ".[cluster]"') from None
+        raise UsageError(
+            '--scheduler needs Dask; install it from the clone with pip install ".[cluster]"'
+        ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings(action="ignore"):  # of other libraries' versions; ours is checked by each task
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # of other libraries' versions; ours is checked by each task
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise SegmixError(
@@ -45,13 +49,17 @@ class Cluster:
     address: str
     jobs: int | None
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result | Failure]:
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result | Failure]:
         def start(item: Item) -> Callable[[], Result | Failure]:
             # Wrapped, so that Dask does not search the arguments for its own kinds of object.
             call = partial(_on_worker, segmix.__version__, function, item)
             return partial(self._result, self.client.submit(call, pure=False))
 
-        return in_order(start, items, self.jobs or LOOKAHEAD * max(sum(self.client.nthreads().values()), 2))
+        return in_order(
+            start, items, self.jobs or LOOKAHEAD * max(sum(self.client.nthreads().values()), 2)
+        )
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -66,14 +74,22 @@ class Cluster:
             except KilledWorker:
                 return Failure(DIED)
             except (CancelledError, OSError, RuntimeError):
-                raise SegmixError(f"lost the scheduler at {self.address}; run the same command to go on") from None
+                raise SegmixError(
+                    f"lost the scheduler at {self.address}; run the same command to go on"
+                ) from None
             except Exception as error:
-                raise SegmixError(f"a worker cannot run segmix ({error}); install it on each worker") from None
-        raise SegmixError(f"the scheduler at {self.address} has no workers; start `dask worker {self.address}`")
+                raise SegmixError(
+                    f"a worker cannot run segmix ({error}); install it on each worker"
+                ) from None
+        raise SegmixError(
+            f"the scheduler at {self.address} has no workers; start `dask worker {self.address}`"
+        )
 
 
 def _on_worker(version: str, function: Callable[[Item], Result], item: Item) -> Result | Failure:
     if version != segmix.__version__:
-        return Failure(f"its worker has segmix {segmix.__version__}, not {version}; install the same everywhere")
+        return Failure(
+            f"its worker has segmix {segmix.__version__}, not {version}; install the same everywhere"
+        )
     with cores(1):  # Dask gives each task one thread
         return attempt(function, item)

@@ -4,7 +4,6 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,11 @@ from segmix.batch.workers import Workers
 from segmix.compression.blocks import block_summary, fit_block_model, training_size
 from segmix.compression.layers import Layers
 from segmix.errors import InputError
-from segmix.features.exclusion import Ignored
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
 from segmix.mixture.rows import Rows, Total
-from segmix.model import Model
+from segmix.pictures.exclusion import Ignored
 from segmix.segmentation.fitting import Fitted, fit_raster, fit_summary, summary_of, summary_size
 from segmix.segmentation.lighting import flattened
 from segmix.segmentation.pixel_source import every_pixel
@@ -26,74 +24,113 @@ from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.compress import BlockSettings
 from segmix.settings.segment import FitSettings
 from segmix.tasks.base import Input
+from segmix.tasks.fit import FittedModel
 
-POOL_FACTOR = 4  # the running summary is this much larger than the last one, so that thinning it often loses little
+POOL_FACTOR = 4  # the running summary is this much larger than the last, so thinning loses little
+
+Notes = Sequence[str]
+Tell = Callable[[Input, Failure | Notes], None]  # hears what came of each input
+Fitter = Callable[[Sequence[Input], Workers, Tell], FittedModel | None]  # None if all inputs fail
+
+
+def fitter_for(
+    settings: FitSettings | BlockSettings,
+    ignored: tuple[Ignored, ...],
+    scribbles: Scribbles | None,
+    max_pixels: int,
+) -> Fitter:
+    if isinstance(settings, BlockSettings):
+        return _BlockFit(settings, max_pixels)
+    if scribbles:
+        return _PaintedFit(settings, ignored, scribbles, max_pixels)
+    return _ClassFit(settings, ignored, max_pixels)
 
 
 @dataclass(frozen=True)
-class FolderFit:
-    settings: FitSettings | BlockSettings
+class _ClassFit:
+    settings: FitSettings
     ignored: tuple[Ignored, ...]
-    scribbles: Scribbles | None
     max_pixels: int
 
-    def run(
-        self, inputs: Sequence[Input], workers: Workers, tell: Callable[[Input, Failure | Sequence[str]], None]
-    ) -> tuple[Model, dict[str, Any]] | None:
-        """The model and the facts of its fit, or None if no file could be used. Each input's notes go to `tell`."""
-        settings, rng, used = self.settings, np.random.default_rng(self.settings.seed), []
-        if self.scribbles and isinstance(settings, FitSettings):
-            [painted] = workers.map(partial(self._fit_painted, settings), map(Input.absolute, inputs))
-            tell(inputs[0], painted if isinstance(painted, Failure) else ())
-            return None if isinstance(painted, Failure) else (painted.model, {"images": 1, **painted.as_json()})
-        size = training_size(settings) if isinstance(settings, BlockSettings) else summary_size(settings)
-        pool: Summary | None = None
-        for item, result in zip(inputs, workers.map(self._summarize, map(Input.absolute, inputs))):
-            joined = result if isinstance(result, Failure) else attempt(_join, pool, result[0])
-            if isinstance(joined, Failure):
-                tell(item, joined)
-            elif not isinstance(result, Failure):
-                pool = joined.thinned(POOL_FACTOR * size, rng)
-                used.append(item)
-                tell(item, result[1])
+    def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
+        size = summary_size(self.settings)
+        rng = np.random.default_rng(self.settings.seed)
+        summaries = workers.map(self._summarize, map(Input.absolute, inputs))
+        pool, used = _pooled(zip(inputs, summaries), size, rng, tell)
         if pool is None:
             return None
-        if isinstance(settings, BlockSettings):
-            return fit_block_model(pool, settings), {"images": len(used)}
-        fitted = fit_summary(pool.thinned(size, rng), settings, partial(_EveryFile, self, used, workers))
-        return fitted.model, {"images": len(used), **fitted.as_json()}
+        every_file = partial(_EveryFile, self, used, workers)
+        fitted = fit_summary(pool.thinned(size, rng), self.settings, every_file)
+        return FittedModel(fitted.model, len(used), fitted.as_json())
 
-    def measure(self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input) -> Total:
+    def measure(
+        self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input
+    ) -> Total:
+        """Add up `measure` over every pixel of one file."""
         with item.opened(self.max_pixels, self.ignored) as raster:
-            return every_pixel(flattened(raster, recipe.flatten), recipe).total(measure, chunk_size)
+            source = every_pixel(flattened(raster, recipe.flatten), recipe)
+            return source.total(measure, chunk_size)
 
-    def _fit_painted(self, settings: FitSettings, item: Input) -> Fitted:
+    def _summarize(self, item: Input) -> tuple[Summary, Notes]:
+        _check_usable(item)
         with item.opened(self.max_pixels, self.ignored) as raster:
-            return fit_raster(flattened(raster, settings.lighting_classes), settings, scribbles=self.scribbles)
+            evenly_lit = flattened(raster, self.settings.lighting_classes)
+            return summary_of(evenly_lit, self.settings), raster.header.notes
 
-    def _summarize(self, item: Input) -> tuple[Summary, tuple[str, ...]]:
-        if item.problem:
-            raise InputError(item.problem)
-        if isinstance(self.settings, BlockSettings):
-            layers = Layers.of(read_picture(item.path, self.max_pixels))
-            return block_summary(layers, self.settings), layers.notes
+
+@dataclass(frozen=True)
+class _PaintedFit:
+    settings: FitSettings
+    ignored: tuple[Ignored, ...]
+    scribbles: Scribbles
+    max_pixels: int
+
+    def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
+        [item] = inputs
+        [fitted] = workers.map(self._fit, [item.absolute()])
+        if isinstance(fitted, Failure):
+            tell(item, fitted)
+            return None
+        tell(item, ())
+        return FittedModel(fitted.model, 1, fitted.as_json())
+
+    def _fit(self, item: Input) -> Fitted:
         with item.opened(self.max_pixels, self.ignored) as raster:
-            return summary_of(flattened(raster, self.settings.lighting_classes), self.settings), raster.header.notes
+            evenly_lit = flattened(raster, self.settings.lighting_classes)
+            return fit_raster(evenly_lit, self.settings, scribbles=self.scribbles)
+
+
+@dataclass(frozen=True)
+class _BlockFit:
+    settings: BlockSettings
+    max_pixels: int
+
+    def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
+        rng = np.random.default_rng(self.settings.seed)
+        summaries = workers.map(self._summarize, map(Input.absolute, inputs))
+        pool, used = _pooled(zip(inputs, summaries), training_size(self.settings), rng, tell)
+        if pool is None:
+            return None
+        return FittedModel(fit_block_model(pool, self.settings), len(used), {})
+
+    def _summarize(self, item: Input) -> tuple[Summary, Notes]:
+        _check_usable(item)
+        layers = Layers.of(read_picture(item.path, self.max_pixels))
+        return block_summary(layers, self.settings), layers.notes
 
 
 @dataclass(frozen=True)
 class _EveryFile:
-    """Every pixel of many files, as a source for EM. At each iteration the workers read them again."""
+    """Every pixel of many files, as a source for EM. The workers read them at each iteration."""
 
-    fit: FolderFit
+    fit: _ClassFit
     inputs: Sequence[Input]
     workers: Workers
     recipe: Recipe
 
     def total(self, measure: Callable[[Rows], Total], chunk_size: int) -> Total:
-        totals = self.workers.map(
-            partial(self.fit.measure, self.recipe, measure, chunk_size), map(Input.absolute, self.inputs)
-        )
+        measure_file = partial(self.fit.measure, self.recipe, measure, chunk_size)
+        totals = self.workers.map(measure_file, map(Input.absolute, self.inputs))
         return reduce(operator.add, self._checked(totals))
 
     def _checked(self, totals: Iterable[Total | Failure]) -> Iterator[Total]:
@@ -103,5 +140,30 @@ class _EveryFile:
             yield total
 
 
-def _join(pool: Summary | None, summary: Summary) -> Summary:
-    return summary if pool is None else pool + summary
+def _pooled(
+    outcomes: Iterable[tuple[Input, tuple[Summary, Notes] | Failure]],
+    size: int,
+    rng: np.random.Generator,
+    tell: Tell,
+) -> tuple[Summary | None, list[Input]]:
+    """One running summary of those that can be joined, and the inputs that went into it."""
+    pool: Summary | None = None
+    used = []
+    for item, outcome in outcomes:
+        if isinstance(outcome, Failure):
+            tell(item, outcome)
+            continue
+        summary, notes = outcome
+        joined = summary if pool is None else attempt(operator.add, pool, summary)
+        if isinstance(joined, Failure):
+            tell(item, joined)
+            continue
+        pool = joined.thinned(POOL_FACTOR * size, rng)
+        used.append(item)
+        tell(item, notes)
+    return pool, used
+
+
+def _check_usable(item: Input) -> None:
+    if item.problem:
+        raise InputError(item.problem)

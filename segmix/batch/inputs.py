@@ -12,7 +12,9 @@ from segmix.files.marks import is_ours
 from segmix.settings.common import DEFAULT_OUTPUT
 from segmix.tasks.base import Input
 
-IMAGE_SUFFIXES = tuple(".jpg .jpeg .jpe .jfif .mpo .png .tif .tiff .btf .webp .heic .heif .hif .avif .bmp .gif".split())  # noqa: SIM905
+IMAGE_SUFFIXES = tuple(
+    ".jpg .jpeg .jpe .jfif .mpo .png .tif .tiff .btf .webp .heic .heif .hif .avif .bmp .gif".split()
+)  # noqa: SIM905
 RESULT_KINDS = {
     "segments",
     "labels",
@@ -71,7 +73,11 @@ def _expand(argument: str, search: "_Search", named: bool) -> list[Input]:
 
 def _below(file: Path, root: Path, prefix: Path) -> Input:
     place = prefix.joinpath(*(part for part in file.relative_to(root).parts if part != ".."))
-    return Input(file, place, problem="this folder cannot be read; check its permissions" if file.is_dir() else None)
+    return Input(
+        file,
+        place,
+        problem="this folder cannot be read; check its permissions" if file.is_dir() else None,
+    )
 
 
 def _told_apart(inputs: list[Input]) -> list[Input]:
@@ -79,7 +85,10 @@ def _told_apart(inputs: list[Input]) -> list[Input]:
     uses = Counter(item.place for item in inputs)
     twins = {item: Path(os.path.abspath(item.path)) for item in inputs if uses[item.place] > 1}  # noqa: PTH100 (no links)
     common = os.path.commonpath([path.parent for path in twins.values()]) if twins else ""
-    return [replace(item, place=twins[item].relative_to(common)) if item in twins else item for item in inputs]
+    return [
+        replace(item, place=twins[item].relative_to(common)) if item in twins else item
+        for item in inputs
+    ]
 
 
 @dataclass(frozen=True)
@@ -91,11 +100,17 @@ class _Search:
     def matches(self, pattern: str, root: Path) -> Iterator[Path]:
         seen: set[Path] = set()
         for match in map(Path, sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207 (it may be absolute)
-            if any(self._skips(folder) for folder in (match, *match.parents) if root in folder.parents):
+            if any(
+                self._skips(folder) for folder in (match, *match.parents) if root in folder.parents
+            ):
                 continue
             if match.is_dir():
                 yield from self.walk(match, seen)
-            elif match.suffix.lower() in self.suffixes and not _is_result(match, ()) and _real(match) not in seen:
+            elif (
+                match.suffix.lower() in self.suffixes
+                and not _is_result(match, ())
+                and _real(match) not in seen
+            ):
                 seen.add(_real(match))
                 yield match
 
@@ -110,9 +125,17 @@ class _Search:
             yield folder
             return
         folders = [entry for entry in entries if entry.is_dir()]
-        files = sorted({entry for entry in entries if entry.suffix.lower() in self.suffixes}.difference(folders))
+        files = sorted(
+            {entry for entry in entries if entry.suffix.lower() in self.suffixes}.difference(
+                folders
+            )
+        )
         neighbors = files if real.is_relative_to(self.output) else ()
-        yield from (file for file in files if real / file.name not in self.aside and not _is_result(file, neighbors))
+        yield from (
+            file
+            for file in files
+            if real / file.name not in self.aside and not _is_result(file, neighbors)
+        )
         for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
             leads_up = real.is_relative_to(_real(entry))
             if not leads_up and not self._skips(entry):
@@ -126,7 +149,11 @@ def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
     """A map that segmix drew, or, in the output folder, a picture that it made from one of `neighbors`."""
     if RESULT_KINDS.intersection(file.name.split(".")[1:]):
         return is_ours(file)
-    return bool(neighbors) and is_ours(file) and any(file.stem in (it.stem, it.name) for it in neighbors if it != file)
+    return (
+        bool(neighbors)
+        and is_ours(file)
+        and any(file.stem in (it.stem, it.name) for it in neighbors if it != file)
+    )
 
 
 def _real(path: Path) -> Path:

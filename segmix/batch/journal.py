@@ -27,28 +27,42 @@ class Journal:
             self._lines = dict(line.split(" ", 1) for line in lines if " " in line)
             if len(lines) > 2 * len(self._lines):
                 self._path.write_text(
-                    "".join(f"{key} {line}\n" for key, line in self._lines.items()), "ascii", "replace"
+                    "".join(f"{key} {line}\n" for key, line in self._lines.items()),
+                    "ascii",
+                    "replace",
                 )
 
     def fingerprint(self, source: Input) -> str:
         """Take it before the work, so that an input that changes meanwhile is done again."""
-        stamps = [(str(path.absolute()), _stamp(path, True)) for path in (source.path, source.mask) if path]
+        stamps = [
+            (str(path.absolute()), _stamp(path, True))
+            for path in (source.path, source.mask)
+            if path
+        ]
         return _digest(self._settings, stamps)
 
     def recall(self, outputs: Outputs, fingerprint: str) -> Record | None:
         """The record of these results, if they are still as they were written and would come out the same."""
         with suppress(KeyError, ValueError, TypeError, AttributeError):
             entry = json.loads(self._lines[self._key(outputs)])
-            is_intact = all(_stamp(outputs.folder / name) == stamp for name, stamp in entry["files"].items())
+            is_intact = all(
+                _stamp(outputs.folder / name) == stamp for name, stamp in entry["files"].items()
+            )
             if is_intact and entry["fingerprint"] == fingerprint:
-                return entry["record"] | {"outputs": [outputs.folder / name for name in entry["files"]]}
+                return entry["record"] | {
+                    "outputs": [outputs.folder / name for name in entry["files"]]
+                }
         return None
 
     def note(self, outputs: Outputs, fingerprint: str, record: Record) -> None:
         files = {path.name: _stamp(path) for path in record["outputs"]}
-        line = json.dumps({"fingerprint": fingerprint, "files": files, "record": record | {"outputs": []}})
+        line = json.dumps(
+            {"fingerprint": fingerprint, "files": files, "record": record | {"outputs": []}}
+        )
         with suppress(OSError), self._path.open("a", encoding="ascii") as file:
-            file.write(f"\n{self._key(outputs)} {line}")  # the break comes first, in case the last line was torn
+            file.write(
+                f"\n{self._key(outputs)} {line}"
+            )  # the break comes first, in case the last line was torn
 
     def _key(self, outputs: Outputs) -> str:
         return _digest(self._job, str(outputs.folder.relative_to(self._folder) / outputs.name))

@@ -31,7 +31,9 @@ def _matched(item: Input, masks: Path, by_name: dict[tuple[Path, str], list[Path
         found = [path for path in by_name.get(key, []) if path.resolve() != item.path.resolve()]
         found = [path for path in found if path.name == item.place.name] or found
         if len(found) > 1:
-            return replace(item, problem=f"{found[0]} and {found[1]} could both be its mask; remove one")
+            return replace(
+                item, problem=f"{found[0]} and {found[1]} could both be its mask; remove one"
+            )
         if found:
             return replace(item, mask=found[0])
     return replace(item, problem=f"has no mask; add {masks / item.place.with_suffix('.png')}")

@@ -22,4 +22,6 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failur
     except MemoryError:
         return Failure("ran out of memory; lower --jobs, or use a smaller image")
     except Exception as error:
-        return Failure(f"a fault in segmix ({type(error).__name__}: {error}); please report it, with this file")
+        return Failure(
+            f"a fault in segmix ({type(error).__name__}: {error}); please report it, with this file"
+        )

@@ -25,38 +25,66 @@ class Destination:
     overwrite: bool
 
     @classmethod
-    def parse(cls, output: str, main_suffixes: Collection[str], overwrite: bool, single: bool) -> "Destination":
+    def parse(
+        cls, output: str, main_suffixes: Collection[str], overwrite: bool, single: bool
+    ) -> "Destination":
         path = Path(output)
-        if path.is_dir() or output.endswith(("/", "\\")) or path.suffix.lower() not in FILE_SUFFIXES:
+        if (
+            path.is_dir()
+            or output.endswith(("/", "\\"))
+            or path.suffix.lower() not in FILE_SUFFIXES
+        ):
             if path.exists() and not path.is_dir():
                 raise UsageError(
                     f"-o {output} is a file; give a folder, or a name ending in {' or '.join(main_suffixes)}"
                 )
             return cls(path, None, overwrite)
         if not single:
-            raise UsageError(f"-o {output} names one file, but there may be several inputs; give a folder")
+            raise UsageError(
+                f"-o {output} names one file, but there may be several inputs; give a folder"
+            )
         if path.suffix.lower() not in main_suffixes:
             raise UsageError(f"-o {output} must be a folder or end in {' or '.join(main_suffixes)}")
         return cls(path.parent, path, overwrite)
 
 
-def plan_outputs(inputs: Sequence[Input], destination: Destination, also_read: Sequence[Path] = ()) -> list[Outputs]:
+def plan_outputs(
+    inputs: Sequence[Input], destination: Destination, also_read: Sequence[Path] = ()
+) -> list[Outputs]:
     """`also_read` are other files of the user's, such as a model, which must not be replaced either."""
     if destination.main:
         targets = [destination.folder / destination.main.stem.removesuffix(".segments")]
     else:
-        targets = [destination.folder / name for name in _distinct_names([item.place for item in inputs])]
+        targets = [
+            destination.folder / name for name in _distinct_names([item.place for item in inputs])
+        ]
     at_risk = defaultdict(set)
-    for path in [*(item.path for item in inputs), *(item.mask for item in inputs if item.mask), *also_read]:
+    for path in [
+        *(item.path for item in inputs),
+        *(item.mask for item in inputs if item.mask),
+        *also_read,
+    ]:
         for alias in {Path(os.path.realpath(path)), Path(os.path.realpath(path.parent), path.name)}:
             at_risk[_family(alias.parent, alias.name)].add(alias)
 
     def outputs(target: Path) -> Outputs:
         family = at_risk.get(_family(target.parent.resolve(), target.name), ())
-        nearby = tuple(path for path in family if _folded(Path(path.name)).startswith(_folded(Path(target.name))))
+        nearby = tuple(
+            path
+            for path in family
+            if _folded(Path(path.name)).startswith(_folded(Path(target.name)))
+        )
         return Outputs(target.parent, target.name, destination.overwrite, destination.main, nearby)
 
     return [outputs(target) for target in targets]
+
+
+def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
+    """Where the one model of all the inputs goes, which is checked before it is fitted."""
+    paths = tuple(item.path for item in inputs)
+    outputs = Outputs(destination.folder, "model", destination.overwrite, destination.main, paths)
+    outputs.check([outputs.main_path("json")])
+    return outputs
 
 
 def _distinct_names(places: Sequence[Path]) -> list[Path]:

@@ -7,7 +7,7 @@ from functools import partial
 
 from segmix.batch.journal import Journal
 from segmix.batch.outcome import Failure
-from segmix.batch.workers import start_workers
+from segmix.batch.start import start_workers
 from segmix.files.outputs import Outputs, discard_drafts
 from segmix.tasks.base import Input, Record, Task
 
@@ -21,30 +21,45 @@ class Job:
         """For workers on other machines, which have their own working folders."""
         outputs = self.outputs
         main = outputs.main and outputs.main.absolute()
-        return Job(self.source.absolute(), replace(outputs, folder=outputs.folder.absolute(), main=main))
+        return Job(
+            self.source.absolute(), replace(outputs, folder=outputs.folder.absolute(), main=main)
+        )
 
 
 class Run:
     def __init__(self, task: Task, jobs: Sequence[Job], journal: Journal | None) -> None:
         self._task, self._jobs, self._journal = task, jobs, journal
         self._fingerprints = [journal.fingerprint(job.source) if journal else "" for job in jobs]
-        self._is_due = [not job.source.problem and not self._recall(number) for number, job in enumerate(jobs)]
+        self._is_due = [
+            not job.source.problem and not self._recall(number) for number, job in enumerate(jobs)
+        ]
         self.n_due = sum(self._is_due)
 
     def results(
         self, n_cores: int | None, scheduler: str | None
     ) -> Generator[tuple[Job, Record | Failure, bool], None, None]:
         """Each job in order, what came of it, and whether that took work now."""
-        due = (job.absolute() if scheduler else job for job, is_due in zip(self._jobs, self._is_due) if is_due)
+        due = (
+            job.absolute() if scheduler else job
+            for job, is_due in zip(self._jobs, self._is_due)
+            if is_due
+        )
         unfinished = {number for number, is_due in enumerate(self._is_due) if is_due}
         try:
             with start_workers(self.n_due, n_cores, scheduler) as workers:
                 fresh = workers.map(partial(_perform, self._task), due)
                 for number, job in enumerate(self._jobs):
-                    result = self._finish(number, next(fresh)) if self._is_due[number] else self._recall(number)
+                    result = (
+                        self._finish(number, next(fresh))
+                        if self._is_due[number]
+                        else self._recall(number)
+                    )
                     if isinstance(result, dict):
                         unfinished.discard(number)
-                    problem = job.source.problem or "its results changed during the run; run the same command again"
+                    problem = (
+                        job.source.problem
+                        or "its results changed during the run; run the same command again"
+                    )
                     yield job, result or Failure(problem), self._is_due[number]
         finally:
             with suppress(OSError):

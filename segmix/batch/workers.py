@@ -1,19 +1,10 @@
-"""Running a function over many items, in order: in this process, or in worker processes."""
+"""What every kind of workers does: run a function over many items, and give results in order."""
 
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from segmix.batch.outcome import Failure, attempt
-from segmix.threads import available_cores, cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,30 +14,14 @@ DIED = "its worker process died, from a crash or lack of memory; check the file,
 
 
 class Workers(Protocol):
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result | Failure]: ...
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result | Failure]: ...
 
 
-@contextmanager
-def start_workers(n_items: int, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """`jobs` cores in all: one process for each, or fewer processes with threads when there are few items."""
-    with cores(jobs):
-        if scheduler and n_items:
-            from segmix.batch.cluster import connect
-
-            with connect(scheduler, jobs) as cluster:
-                yield cluster
-        elif n_items <= 1:
-            yield ThisProcess()
-        else:
-            n_processes = min(available_cores(), n_items)
-            processes = Processes(n_processes, available_cores() // n_processes)
-            try:
-                yield processes
-            finally:
-                processes.stop()
-
-
-def in_order(start: Callable[[Item], Callable[[], Result]], items: Iterable[Item], ahead: int) -> Iterator[Result]:
+def in_order(
+    start: Callable[[Item], Callable[[], Result]], items: Iterable[Item], ahead: int
+) -> Iterator[Result]:
     """`start` begins work on an item, and returns a call that waits for its result."""
     waiting: deque[Callable[[], Result]] = deque()
     for item in items:
@@ -58,81 +33,7 @@ def in_order(start: Callable[[Item], Callable[[], Result]], items: Iterable[Item
 
 
 class ThisProcess:
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result | Failure]:
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result | Failure]:
         return (attempt(function, item) for item in items)
-
-
-class Processes:
-    """Each worker has one item at a time, so a death is blamed on the right one and the others go on.
-
-    The standard library's pools give up on everything when one worker dies.
-    """
-
-    def __init__(self, count: int, n_threads: int) -> None:
-        self._all = [_Worker(n_threads) for _ in range(count)]
-        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-        for worker in self._all:
-            self._idle.put(worker)
-        self._threads = ThreadPoolExecutor(count, initializer=_leave_interrupts_to_main_thread)
-
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result | Failure]:
-        ahead = LOOKAHEAD * len(self._all)
-        return in_order(lambda item: self._threads.submit(self._call, function, item).result, items, ahead)
-
-    def stop(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for worker in self._all:
-            worker.retire()
-        self._threads.shutdown()
-        for worker in self._all:
-            worker.clear()
-
-    def _call(self, function: Callable[[Item], Result], item: Item) -> Result | Failure:
-        worker = self._idle.get()
-        try:
-            return worker.call(function, item)
-        finally:
-            self._idle.put(worker)
-
-
-class _Worker:
-    """A new Python process, never a fork: this one has threads."""
-
-    def __init__(self, n_threads: int) -> None:
-        self._n_threads, self._is_retired = n_threads, False
-        self._process: subprocess.Popen[bytes] | None = None
-
-    def call(self, function: Callable[[Any], Any], item: Any) -> Any:
-        if self._process and self._process.poll() is not None:
-            self.clear()
-        process = self._process = self._process or self._spawn()
-        assert process.stdin and process.stdout
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            if not self._is_retired:
-                pickle.dump((function, item), process.stdin)
-                process.stdin.flush()
-                return pickle.load(process.stdout)
-        self.clear()
-        return Failure(DIED)
-
-    def retire(self) -> None:
-        self._is_retired = True
-        if process := self._process:
-            process.kill()
-
-    def clear(self) -> None:
-        if self._process:
-            with suppress(OSError), self._process:
-                self._process.kill()
-            self._process = None
-
-    def _spawn(self) -> subprocess.Popen[bytes]:
-        command = [sys.executable, "-P", "-m", "segmix.batch.worker", str(self._n_threads)]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-
-
-def _leave_interrupts_to_main_thread() -> None:
-    """Workers inherit this, so Ctrl-C reaches only the main thread, which then stops them."""
-    if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

@@ -22,10 +22,20 @@ OPTIONS = [
     method("--psnr", metavar="DB", type=float, help="Reach this quality, or just above it."),
     method("--size", metavar="BYTES", help="Never exceed this size, like 200k."),
     method(
-        "-k", metavar="N", default=BlockSettings.k, help="Entries in the codebook; alone, implies --method palette."
+        "-k",
+        metavar="N",
+        default=BlockSettings.k,
+        help="Entries in the codebook; alone, implies --method palette.",
     ),
-    method("--block", metavar="N", default=BlockSettings.block, help="Side of a block; implies --method block."),
-    options.file_option("Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."),
+    method(
+        "--block",
+        metavar="N",
+        default=BlockSettings.block,
+        help="Side of a block; implies --method block.",
+    ),
+    options.file_option(
+        "Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."
+    ),
     options.output_option(),
     options.save_option(["codebook"]),
     options.REPORT,
@@ -38,19 +48,25 @@ OPTIONS = [
 @options.command_of(
     "compress",
     OPTIONS,
-    ["photo.png", "photo.png --size 200k", "logo.png -k 16", "photo.png --block 4 -k 256 --save codebook"],
+    [
+        "photo.png",
+        "photo.png --size 200k",
+        "logo.png -k 16",
+        "photo.png --block 4 -k 256 --save codebook",
+    ],
 )
 def command(inputs: Sequence[str], given: Options) -> int:
     """Compress images by vector quantization.
 
     Writes NAME.smx, which `segmix decompress` reads with nothing else at hand.
     """
-    from segmix.api.inputs import as_model
+    from segmix.api.inputs import as_model, codec_of
     from segmix.cli.running import Session
     from segmix.tasks.compress import CompressTask
 
     session, model = Session(inputs, given), as_model(given.get("model"))
-    settings = compress_settings(given, model.recipe.block if model else None)
+    settings = compress_settings(given, codec_of(model))
     return session.run(
-        CompressTask(settings, model, session.save, session.report, session.limits.max_pixels), show_savings
+        CompressTask(settings, model, session.save, session.report, session.limits.max_pixels),
+        show_savings,
     )

@@ -65,4 +65,6 @@ class Console:
 
 
 def _is_control(sign: str) -> bool:
-    return unicodedata.category(sign) in UNPRINTABLE or unicodedata.bidirectional(sign) in REORDERING
+    return (
+        unicodedata.category(sign) in UNPRINTABLE or unicodedata.bidirectional(sign) in REORDERING
+    )

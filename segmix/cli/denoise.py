@@ -17,7 +17,10 @@ OPTIONS = [
         help="Deviation of the noise, on a scale of 0 to 255 at any bit depth.",
     ),
     options.file_option(
-        "Damage", "--missing", "Fill what is white in this image, or in a folder's image of the same name.", "MASK"
+        "Damage",
+        "--missing",
+        "Fill what is white in this image, or in a folder's image of the same name.",
+        "MASK",
     ),
     options.output_option(),
     options.REPORT,
@@ -27,7 +30,9 @@ OPTIONS = [
 
 
 @options.command_of(
-    "denoise", OPTIONS, ["night.png", "night.png --sigma 15", "scan.png --missing scratches.png --sigma 0"]
+    "denoise",
+    OPTIONS,
+    ["night.png", "night.png --sigma 15", "scan.png --missing scratches.png --sigma 0"],
 )
 def command(inputs: Sequence[str], given: Options) -> int:
     """Remove noise, and fill scratches.
@@ -39,4 +44,6 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.denoise import DenoiseTask
 
     session = Session(inputs, given)
-    return session.run(DenoiseTask(settings, session.report, session.limits.max_pixels), show_restored)
+    return session.run(
+        DenoiseTask(settings, session.report, session.limits.max_pixels), show_restored
+    )

@@ -6,12 +6,21 @@ import click
 
 from segmix.cli.options import MASK, Option, file_option, whole_or_word
 from segmix.settings.common import IGNORE_TOLERANCE
-from segmix.settings.segment import COVARIANCES, LINKAGES, MERGED_COMPONENTS, METHODS, SPACES, FitSettings
+from segmix.settings.segment import (
+    COVARIANCES,
+    LINKAGES,
+    MERGED_COMPONENTS,
+    METHODS,
+    SPACES,
+    FitSettings,
+)
 
 classes, fitting = partial(Option, "Classes"), partial(Option, "Fitting")
 
 FIT_OPTIONS = [
-    classes("-k", metavar="N|auto", type=whole_or_word, default=FitSettings.k, help="Number of classes."),
+    classes(
+        "-k", metavar="N|auto", type=whole_or_word, default=FitSettings.k, help="Number of classes."
+    ),
     classes(
         "--method",
         type=click.Choice(METHODS),
@@ -49,7 +58,9 @@ FIT_OPTIONS = [
         help="How --merge-to measures the gap between groups.",
     ),
     file_option(
-        "Classes", "--scribbles", "A transparent layer of strokes: each color is a class, of up to -k components."
+        "Classes",
+        "--scribbles",
+        "A transparent layer of strokes: each color is a class, of up to -k components.",
     ),
     classes("--flatten", is_flag=True, help="Divide out uneven lighting first."),
     MASK,
@@ -67,8 +78,25 @@ FIT_OPTIONS = [
         default=FitSettings.sample,
         help="Pixels in the summary that is fitted; `all` is exact EM on every pixel.",
     ),
-    fitting("--anneal", is_flag=True, help="Also try deterministic annealing, and keep the better fit."),
-    fitting("--restarts", metavar="N", default=FitSettings.restarts, help="Fit this many times and keep the best."),
-    fitting("--max-iter", metavar="N", default=FitSettings.max_iter, help="Stop after this many iterations."),
-    fitting("--tol", metavar="T", default=FitSettings.tol, help="Stop when an iteration gains less than this."),
+    fitting(
+        "--anneal", is_flag=True, help="Also try deterministic annealing, and keep the better fit."
+    ),
+    fitting(
+        "--restarts",
+        metavar="N",
+        default=FitSettings.restarts,
+        help="Fit this many times and keep the best.",
+    ),
+    fitting(
+        "--max-iter",
+        metavar="N",
+        default=FitSettings.max_iter,
+        help="Stop after this many iterations.",
+    ),
+    fitting(
+        "--tol",
+        metavar="T",
+        default=FitSettings.tol,
+        help="Stop when an iteration gains less than this.",
+    ),
 ]

@@ -10,7 +10,9 @@ from segmix.cli.views import show_container, show_model
 from segmix.settings.checks import Options
 
 
-@options.command_of("info", [options.JSON], ["segmix-out/photo.smx", "segmix-out/model.json --json"])
+@options.command_of(
+    "info", [options.JSON], ["segmix-out/photo.smx", "segmix-out/model.json --json"]
+)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Describe an .smx file or a model file."""
     from segmix.cli.running import Session

@@ -21,7 +21,11 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         assert self.callback
-        given = {k: v for k, v in ctx.params.items() if ctx.get_parameter_source(k) is not ParameterSource.DEFAULT}
+        given = {
+            k: v
+            for k, v in ctx.params.items()
+            if ctx.get_parameter_source(k) is not ParameterSource.DEFAULT
+        }
         return self.callback(given.pop("inputs"), given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -38,8 +42,12 @@ class Command(click.Command):
             formatter.write("".join(f"  {line}\n" for line in (self.epilog or "").splitlines()))
 
 
-def command_of(name: str, options: Sequence[Option], examples: Sequence[str]) -> Callable[..., click.Command]:
-    inputs = click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...", type=click.Path(readable=False))
+def command_of(
+    name: str, options: Sequence[Option], examples: Sequence[str]
+) -> Callable[..., click.Command]:
+    inputs = click.Argument(
+        ["inputs"], nargs=-1, required=True, metavar="INPUT...", type=click.Path(readable=False)
+    )
     epilog = "\n".join(f"segmix {name} {example}" for example in examples)
     return lambda function: Command(
         name, callback=function, params=[inputs, *options], help=function.__doc__, epilog=epilog
@@ -55,7 +63,9 @@ def whole_or_word(text: Any) -> Any:
 
 
 def save_option(kinds: Sequence[str]) -> Option:
-    def parse(ctx: click.Context, parameter: click.Parameter, values: Sequence[str]) -> tuple[str, ...]:
+    def parse(
+        ctx: click.Context, parameter: click.Parameter, values: Sequence[str]
+    ) -> tuple[str, ...]:
         wanted = {kind.strip() for value in values for kind in value.split(",")}
         if unknown := sorted(wanted.difference(kinds)):
             raise UsageError(f"--save takes {', '.join(kinds)}, not {unknown[0]!r}")
@@ -69,25 +79,56 @@ def file_option(group: str, name: str, text: str, metavar: str = "FILE") -> Opti
     return Option(group, name, metavar=metavar, type=click.Path(readable=False), help=text)
 
 
-def output_option(text: str = "Folder for the results; with one input, a file name for the main one.") -> Option:
-    return Option("Output", "-o", "--output", metavar="OUT", type=click.Path(), default=DEFAULT_OUTPUT, help=text)
+def output_option(
+    text: str = "Folder for the results; with one input, a file name for the main one.",
+) -> Option:
+    return Option(
+        "Output",
+        "-o",
+        "--output",
+        metavar="OUT",
+        type=click.Path(),
+        default=DEFAULT_OUTPUT,
+        help=text,
+    )
 
 
 MASK = file_option(
-    "Leaving out", "--mask", "Use only what is white in this image, or in a folder's image of the same name.", "PATH"
+    "Leaving out",
+    "--mask",
+    "Use only what is white in this image, or in a folder's image of the same name.",
+    "PATH",
 )
-REPORT = Option("Output", "--report", is_flag=True, help="Also write report.html, to look through the results.")
+REPORT = Option(
+    "Output", "--report", is_flag=True, help="Also write report.html, to look through the results."
+)
 JSON = Option("Output", "--json", is_flag=True, help="Print one line of JSON for each input.")
 SEED = Option("Running", "--seed", metavar="N", default=0, help="Seed for every random choice.")
 WRITING = [
-    Option("Output", "--overwrite", is_flag=True, help="Replace files that are not from segmix, but never an input."),
+    Option(
+        "Output",
+        "--overwrite",
+        is_flag=True,
+        help="Replace files that are not from segmix, but never an input.",
+    ),
     JSON,
     Option("Output", "-q", "--quiet", is_flag=True, help="Print only failures."),
 ]
 RUNNING = [
-    Option("Running", "--jobs", metavar="N", type=int, show_default="all", help="Cores to use in all."),
-    Option("Running", "--max-pixels", metavar="N", default=Limits.max_pixels, help="Refuse larger images."),
     Option(
-        "Running", "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files."
+        "Running", "--jobs", metavar="N", type=int, show_default="all", help="Cores to use in all."
+    ),
+    Option(
+        "Running",
+        "--max-pixels",
+        metavar="N",
+        default=Limits.max_pixels,
+        help="Refuse larger images.",
+    ),
+    Option(
+        "Running",
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on this Dask cluster, which must see the same files.",
     ),
 ]

@@ -22,13 +22,26 @@ OPTIONS = [
     ),
     palette("--dither", is_flag=True, help="Trade bands in smooth areas for fine grain."),
     options.file_option(
-        "Palette", "--palette", "Use these colors: a list, a text or GIMP palette, or an image.", "FILE|COLORS"
+        "Palette",
+        "--palette",
+        "Use these colors: a list, a text or GIMP palette, or an image.",
+        "FILE|COLORS",
     ),
-    palette("--keep", metavar="COLOR", multiple=True, help="Have exactly this color in the palette. May be repeated."),
-    options.file_option("Palette", "--model", "Use the colors of a model from `segmix fit` or `--save codebook`."),
+    palette(
+        "--keep",
+        metavar="COLOR",
+        multiple=True,
+        help="Have exactly this color in the palette. May be repeated.",
+    ),
+    options.file_option(
+        "Palette", "--model", "Use the colors of a model from `segmix fit` or `--save codebook`."
+    ),
     options.output_option("Folder for the results; with one input, a .png, .gif or .webp file."),
     options.Option(
-        "Output", "--skip-if-larger", is_flag=True, help="Write nothing if it would be larger than the input."
+        "Output",
+        "--skip-if-larger",
+        is_flag=True,
+        help="Write nothing if it would be larger than the input.",
     ),
     options.save_option(["palette"]),
     options.REPORT,
@@ -36,7 +49,11 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
-EXAMPLES = ["photo.jpg -k 16 --dither", "logo.png -k 8 --keep '#e4002b' -o logo.gif", "art/ --palette brand.gpl"]
+EXAMPLES = [
+    "photo.jpg -k 16 --dither",
+    "logo.png -k 8 --keep '#e4002b' -o logo.gif",
+    "art/ --palette brand.gpl",
+]
 
 
 @options.command_of("quantize", OPTIONS, EXAMPLES)
@@ -50,5 +67,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.quantize import QuantizeTask
 
     session, skip = Session(inputs, given), given.get("skip_if_larger", False)
-    task = QuantizeTask(Quantizer.from_options(given), skip, session.save, session.report, session.limits.max_pixels)
+    task = QuantizeTask(
+        Quantizer.from_options(given), skip, session.save, session.report, session.limits.max_pixels
+    )
     return session.run(task, show_savings)

@@ -10,7 +10,11 @@ from segmix.settings.regions import REGION_EXTRAS, RegionSettings
 OPTIONS = [
     options.Option("Regions", "-n", metavar="N", type=int, help="Make exactly this many regions."),
     options.Option(
-        "Regions", "--detail", metavar="D", default=RegionSettings.detail, help="Try 2 for more regions, 0.5 for fewer."
+        "Regions",
+        "--detail",
+        metavar="D",
+        default=RegionSettings.detail,
+        help="Try 2 for more regions, 0.5 for fewer.",
     ),
     options.MASK,
     options.output_option(),
@@ -22,7 +26,11 @@ OPTIONS = [
 ]
 
 
-@options.command_of("regions", OPTIONS, ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"])
+@options.command_of(
+    "regions",
+    OPTIONS,
+    ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"],
+)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Find connected objects and surfaces.
 
@@ -33,4 +41,6 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
-    return session.run(RegionsTask(settings, session.save, session.report, session.limits.max_pixels), show_classes)
+    return session.run(
+        RegionsTask(settings, session.save, session.report, session.limits.max_pixels), show_classes
+    )

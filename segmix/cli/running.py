@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,8 +14,9 @@ from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.overviews import Overviews
-from segmix.batch.plan import Destination, plan_outputs
+from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
+from segmix.batch.start import start_workers
 from segmix.cli.console import Console, error
 from segmix.errors import UsageError
 from segmix.files.report import Report
@@ -23,6 +24,10 @@ from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 from segmix.tasks.base import Input, Task
+
+if TYPE_CHECKING:  # only `fit` should pay for these imports
+    from segmix.batch.fitting import Fitter
+    from segmix.tasks.fit import FittedModel
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
@@ -39,11 +44,16 @@ class Session:
         self.limits, self.scheduler = Limits(**pick(given, Limits)), given.get("scheduler")
         self.save, self.report = given.get("save", ()), given.get("report", False)
         self.console = Console(given.get("json", False), given.get("quiet", False))
-        self.also_read = [Path(given[name]) for name in FILE_OPTIONS if os.path.exists(given.get(name, ""))]  # noqa: PTH110
+        self.also_read = [
+            Path(given[name]) for name in FILE_OPTIONS if os.path.exists(given.get(name, ""))
+        ]  # noqa: PTH110
         self._failures: list[str] = []
 
     def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
-        output, overwrite = self.given.get("output", DEFAULT_OUTPUT), self.given.get("overwrite", False)
+        output, overwrite = (
+            self.given.get("output", DEFAULT_OUTPUT),
+            self.given.get("overwrite", False),
+        )
         return Destination.parse(output, main_suffixes, overwrite, single)
 
     def inputs(self, output: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Input]:
@@ -53,7 +63,9 @@ class Session:
 
     def scribbles(self) -> Scribbles | None:
         if "scribbles" in self.given and not is_single_file(self.arguments):
-            raise UsageError("--scribbles belong to one image; `fit` a model to that, then apply it with --model")
+            raise UsageError(
+                "--scribbles belong to one image; `fit` a model to that, then apply it with --model"
+            )
         return as_scribbles(self.given.get("scribbles"), self.limits.max_pixels)
 
     def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
@@ -62,7 +74,11 @@ class Session:
         inputs = self.inputs(destination.folder, suffixes)
         jobs = list(map(Job, inputs, plan_outputs(inputs, destination, self.also_read)))
         report = (
-            Report(destination.folder, click.get_current_context().info_name or "", "model" in self.given)
+            Report(
+                destination.folder,
+                click.get_current_context().info_name or "",
+                "model" in self.given,
+            )
             if self.report
             else None
         )
@@ -70,12 +86,41 @@ class Session:
         run = Run(task, jobs, Journal(destination.folder, task) if is_batch else None)
         self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else lambda *_: [])
         if is_batch:
-            self._tell_totals(len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs))
+            self._tell_totals(
+                len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs)
+            )
         if isinstance(written := attempt(overviews.write), Failure):
             self._failures.append(written.message)
         elif written:
             self.console.tell(f"wrote {' and '.join(map(str, written))}")
         return self.finish()
+
+    def fit(self, fitter: "Fitter", show: Show) -> int:
+        """Make one model of all the inputs, and return the exit status."""
+        from segmix.tasks.fit import write_model
+
+        destination = self.destination([".json"], single=True)
+        inputs = self.inputs(destination.folder)
+        outputs = plan_model(inputs, destination)
+        if fitted := self._follow_fit(fitter, inputs):
+            record = write_model(fitted, outputs)
+            [path] = record["outputs"]
+            self.console.result(path, record, show(path, record))
+        return self.finish()
+
+    def _follow_fit(self, fitter: "Fitter", inputs: Sequence[Input]) -> "FittedModel | None":
+        def tell(item: Input, outcome: Failure | Sequence[str]) -> None:
+            advance(1)
+            if isinstance(outcome, Failure):
+                self.fail(item.path, outcome)
+            else:
+                self.console.notes(item.path, outcome)
+
+        with (
+            self.console.progress(len(inputs)) as advance,
+            start_workers(len(inputs), self.limits.jobs, self.scheduler) as workers,
+        ):
+            return fitter(inputs, workers, tell)
 
     def _follow(self, run: Run, overviews: Overviews, show: Show) -> None:
         with (

@@ -12,7 +12,11 @@ from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettin
 
 OPTIONS = [
     *FIT_OPTIONS,
-    options.file_option("Classes", "--model", "Apply this fitted model, so that a label means the same in each image."),
+    options.file_option(
+        "Classes",
+        "--model",
+        "Apply this fitted model, so that a label means the same in each image.",
+    ),
     options.Option(
         "Cleaning up",
         "--smooth",
@@ -41,7 +45,11 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
-EXAMPLES = ["photo.jpg", "photo.jpg -k 8 --smooth 1 --save overlay", "leaves/ --model model.json -o results"]
+EXAMPLES = [
+    "photo.jpg",
+    "photo.jpg -k 8 --smooth 1 --save overlay",
+    "leaves/ --model model.json -o results",
+]
 
 
 @options.command_of("segment", OPTIONS, EXAMPLES)
@@ -62,6 +70,12 @@ def command(inputs: Sequence[str], given: Options) -> int:
         as_class_model(given.get("model")),
     )
     task = SegmentTask(
-        settings, model, session.scribbles(), ignored, session.save, session.report, session.limits.max_pixels
+        settings,
+        model,
+        session.scribbles(),
+        ignored,
+        session.save,
+        session.report,
+        session.limits.max_pixels,
     )
     return session.run(task, show_classes)

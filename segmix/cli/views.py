@@ -23,20 +23,30 @@ def show_picture(source: object, record: Record) -> list[str]:
 
 def show_restored(source: object, record: Record) -> list[str]:
     filled = f", {record['filled_pixels']:,} pixels filled" if record["filled_pixels"] else ""
-    return [_heading(source, f"{_size(record)}, sigma {record['sigma']:g}{filled}"), *_written(record)]
+    return [
+        _heading(source, f"{_size(record)}, sigma {record['sigma']:g}{filled}"),
+        *_written(record),
+    ]
 
 
 def show_savings(source: object, record: Record) -> list[str]:
     before, after = record["input_bytes"], record["output_bytes"]
     quality = "lossless" if record["lossless"] else f"PSNR {record['psnr']:.2f} dB"
     line = f"  {before:,} to {after:,} bytes ({after / before:.1%}), {record['bits_per_pixel']:.2f} bits a pixel"
-    return [_heading(source, f"{_size(record)}, {_method(record)}"), f"{line}, {quality}", *_written(record)]
+    return [
+        _heading(source, f"{_size(record)}, {_method(record)}"),
+        f"{line}, {quality}",
+        *_written(record),
+    ]
 
 
 def show_container(source: object, record: Record) -> list[str]:
     facts = f"smx version {record['version']}, {_size(record)} {CHANNELS[record['channels']]}, {_method(record)}"
     total = record["bytes"]
-    parts = [f"  {name:<13}{size:>12,} bytes {size / total:7.1%}" for name, size in record["parts"].items()]
+    parts = [
+        f"  {name:<13}{size:>12,} bytes {size / total:7.1%}"
+        for name, size in record["parts"].items()
+    ]
     return [
         _heading(source, facts),
         *parts,
@@ -47,7 +57,10 @@ def show_container(source: object, record: Record) -> list[str]:
 def show_model(source: object, record: Record) -> list[str]:
     features, count = record["features"], len(record["classes"])
     if side := features["block"]:
-        return [_heading(source, f"codebook of {count} {side}×{side} blocks in {features['space']}"), *_written(record)]
+        return [
+            _heading(source, f"codebook of {count} {side}×{side} blocks in {features['space']}"),
+            *_written(record),
+        ]
     facts = f"model of {count} classes: {plain(record['method'])} in {features['space']}"
     position = f", position {features['position']:g}" if features["position"] else ""
     return [_heading(source, facts + position), *_class_table(record["classes"]), *_written(record)]
@@ -77,8 +90,12 @@ def _class_table(classes: Sequence[Record]) -> list[str]:
         red, green, blue = bytes.fromhex(row["color"][1:7])
         swatch = click.style("    ", bg=(red, green, blue))
         doubt = f"  uncertainty {row['uncertainty']:.2f}" if "uncertainty" in row else ""
-        lines.append(f"  {swatch} {row['color']}  {plain(row['name']):{width}}  {row['percent']:6.2f}%{doubt}")
-    return lines + ([f"  and {len(classes) - len(shown)} more"] if len(classes) > len(shown) else [])
+        lines.append(
+            f"  {swatch} {row['color']}  {plain(row['name']):{width}}  {row['percent']:6.2f}%{doubt}"
+        )
+    return lines + (
+        [f"  and {len(classes) - len(shown)} more"] if len(classes) > len(shown) else []
+    )
 
 
 def _written(record: Record) -> list[str]:

@@ -6,14 +6,15 @@ from segmix.compression.codebook import Coded
 from segmix.compression.layers import Layers
 from segmix.errors import InputError
 from segmix.features.blocks import to_blocks
-from segmix.features.gaps import fill_gaps
-from segmix.features.summary import NOTHING_LEFT, Summary, thin
-from segmix.features.table import histogram
+from segmix.features.summary import Summary, thin
 from segmix.mixture.breathing import CodebookFamily
 from segmix.mixture.kmeans import Centers, ClusterSums
 from segmix.mixture.rows import Rows, map_chunks
 from segmix.mixture.seeding import kmeans_plus_plus
-from segmix.model import Model
+from segmix.models.codebooks import BlockCodebook
+from segmix.pictures.exclusion import NOTHING_LEFT
+from segmix.pictures.gaps import fill_gaps
+from segmix.pictures.table import histogram
 from segmix.settings.compress import BlockSettings
 
 TRAINING_BLOCKS, TRAINING_VALUES = 1 << 16, 1 << 23  # a codebook is fitted to no more than these
@@ -46,7 +47,9 @@ def fit_codebook(rows: Rows, k: int, rng: np.random.Generator) -> np.ndarray:
         return rows.values.astype(np.uint8)
     rows, family = Rows(rows.values.astype(np.float32), rows.weights), CodebookFamily()
     centers = family.breathe(kmeans_plus_plus(rows, k, rng), rows, BREATHS, rng)
-    return np.rint(family.settle(centers, rows, FINAL_STEPS)[0].points).clip(0, 255).astype(np.uint8)
+    return (
+        np.rint(family.settle(centers, rows, FINAL_STEPS)[0].points).clip(0, 255).astype(np.uint8)
+    )
 
 
 def block_summary(layers: Layers, settings: BlockSettings) -> Summary:
@@ -58,15 +61,18 @@ def block_summary(layers: Layers, settings: BlockSettings) -> Summary:
     return Summary("rgb", rows.values, np.empty((len(rows), 0)), rows.weights, 255)
 
 
-def fit_block_model(pool: Summary, settings: BlockSettings) -> Model:
+def fit_block_model(pool: Summary, settings: BlockSettings) -> BlockCodebook:
     rng = np.random.default_rng(settings.seed)
     pool = pool.thinned(training_size(settings), rng)
     rows = Rows(*histogram(pool.values, pool.weights))
     entries = fit_codebook(rows, settings.k, rng)
     centers = Centers(entries.astype(float))
     sums = ClusterSums.of(centers, rows, centers.nearest(rows.values))
-    return Model.of_blocks(
-        entries, settings.block, sums.counts, sums.errors.sum() / sums.counts.sum() / entries.shape[1]
+    return BlockCodebook.of(
+        entries,
+        settings.block,
+        sums.counts,
+        sums.errors.sum() / sums.counts.sum() / entries.shape[1],
     )
 
 

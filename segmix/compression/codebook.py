@@ -9,7 +9,7 @@ import numpy as np
 from segmix.compression.container import Container, damaged
 from segmix.compression.index_map import decode_indices, encode_indices, group_size
 from segmix.features.blocks import from_blocks
-from segmix.features.table import distinct_colors
+from segmix.pictures.table import distinct_colors
 from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
 
 BOOK = struct.Struct("<BH")  # block size, number of entries
@@ -30,7 +30,9 @@ class Coded:
         order = _grouped(self.entries.astype(float), used, group_size(len(used)))
         renumbered = np.zeros(len(self.entries), np.uint16)
         renumbered[order] = np.arange(len(order))
-        book = BOOK.pack(self.block, len(order)) + zlib.compress(_differences(self.entries[order], self.block), 9)
+        book = BOOK.pack(self.block, len(order)) + zlib.compress(
+            _differences(self.entries[order], self.block), 9
+        )
         return {b"BOOK": book, b"INDX": encode_indices(renumbered.take(self.indices), len(order))}
 
     @classmethod
@@ -43,14 +45,21 @@ class Coded:
             raise damaged("its codebook does not inflate") from None
         if len(data) != size or not inflater.eof:
             raise damaged("its codebook has the wrong length")
-        entries = np.frombuffer(data, np.uint8).reshape(k, -1, n_channels).cumsum(axis=1, dtype=np.uint8)
+        entries = (
+            np.frombuffer(data, np.uint8).reshape(k, -1, n_channels).cumsum(axis=1, dtype=np.uint8)
+        )
         shape = -(-container.height // block), -(-container.width // block)
-        return cls(entries.reshape(k, -1), decode_indices(container.section(b"INDX"), shape, k), block)
+        return cls(
+            entries.reshape(k, -1), decode_indices(container.section(b"INDX"), shape, k), block
+        )
 
 
 def codebook_size(container: Container) -> tuple[int, int]:
     block, k = BOOK.unpack_from(container.section(b"BOOK", BOOK.size))
-    if not 1 <= block <= (MAX_BLOCK if container.method == "block" else 1) or not 1 <= k <= MAX_CODEBOOK:
+    if (
+        not 1 <= block <= (MAX_BLOCK if container.method == "block" else 1)
+        or not 1 <= k <= MAX_CODEBOOK
+    ):
         raise damaged(f"it claims {k} blocks of size {block}")
     return block, k
 
@@ -61,7 +70,9 @@ def alpha_sections(alpha: np.ndarray | None) -> dict[bytes, bytes]:
         return {}
     levels, places = distinct_colors(alpha.reshape(-1, 1))
     indices = places.astype(np.uint8).reshape(alpha.shape)
-    return {b"ALPH": bytes([len(levels) - 1]) + levels.tobytes() + encode_indices(indices, len(levels))}
+    return {
+        b"ALPH": bytes([len(levels) - 1]) + levels.tobytes() + encode_indices(indices, len(levels))
+    }
 
 
 def read_alpha(container: Container) -> np.ndarray | None:
@@ -87,4 +98,6 @@ def _grouped(points: np.ndarray, members: np.ndarray, size: int) -> np.ndarray:
     direction = offsets[np.argmax((offsets**2).sum(axis=1))]
     members = members[np.argsort(offsets @ (offsets.T @ (offsets @ direction)), kind="stable")]
     half = -(-len(members) // size) // 2 * size
-    return np.concatenate([_grouped(points, members[:half], size), _grouped(points, members[half:], size)])
+    return np.concatenate(
+        [_grouped(points, members[:half], size), _grouped(points, members[half:], size)]
+    )

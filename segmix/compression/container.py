@@ -8,7 +8,9 @@ from segmix.errors import InputError
 
 MAGIC, VERSION = b"\x89SMX", 1
 METHODS = ("palette", "block", "mixture")  # numbered from 1
-HEADER = struct.Struct("<4sBBBBII")  # magic, version, method, channels, number of sections, width, height
+HEADER = struct.Struct(
+    "<4sBBBBII"
+)  # magic, version, method, channels, number of sections, width, height
 SECTION = struct.Struct("<4sI")  # tag, length
 CHECKSUM = struct.Struct("<I")
 MAX_PIXELS = 1 << 30  # keeps every count of the entropy coder within 31 bits
@@ -16,7 +18,9 @@ MAX_BYTES = 1 << 32
 
 
 def damaged(cause: str) -> InputError:
-    return InputError(f"the file is damaged: {cause}; copy it again, or compress the original again")
+    return InputError(
+        f"the file is damaged: {cause}; copy it again, or compress the original again"
+    )
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,11 @@ class Container:
 
     def to_bytes(self) -> bytes:
         method = 1 + METHODS.index(self.method)
-        parts = [HEADER.pack(MAGIC, VERSION, method, self.channels, len(self.sections), self.width, self.height)]
+        parts = [
+            HEADER.pack(
+                MAGIC, VERSION, method, self.channels, len(self.sections), self.width, self.height
+            )
+        ]
         parts += [SECTION.pack(tag, len(data)) + data for tag, data in self.sections.items()]
         body = b"".join(parts)
         return body + CHECKSUM.pack(zlib.crc32(body))
@@ -48,8 +56,14 @@ class Container:
         if not 1 <= channels <= 4 or not width or not height:
             raise damaged(f"it claims {width}×{height} pixels of {channels} channels")
         if width * height > min(max_pixels, MAX_PIXELS):
-            limit = f"--max-pixels {max_pixels:,}" if max_pixels < MAX_PIXELS else f"the format's {MAX_PIXELS:,}"
-            raise InputError(f"it claims {width}×{height} pixels, over {limit}; raise the limit only if you trust it")
+            limit = (
+                f"--max-pixels {max_pixels:,}"
+                if max_pixels < MAX_PIXELS
+                else f"the format's {MAX_PIXELS:,}"
+            )
+            raise InputError(
+                f"it claims {width}×{height} pixels, over {limit}; raise the limit only if you trust it"
+            )
         return cls(METHODS[method - 1], height, width, channels, _sections(data, n_sections))
 
 
@@ -59,8 +73,13 @@ def _check_whole(data: bytes) -> None:
     if len(data) < HEADER.size + CHECKSUM.size:
         raise damaged("it is cut off")
     if (version := data[len(MAGIC)]) > VERSION:
-        raise InputError(f"its format version {version} is newer than {VERSION}; upgrade segmix to read it")
-    if version < 1 or CHECKSUM.pack(zlib.crc32(memoryview(data)[: -CHECKSUM.size])) != data[-CHECKSUM.size :]:
+        raise InputError(
+            f"its format version {version} is newer than {VERSION}; upgrade segmix to read it"
+        )
+    if (
+        version < 1
+        or CHECKSUM.pack(zlib.crc32(memoryview(data)[: -CHECKSUM.size])) != data[-CHECKSUM.size :]
+    ):
         raise damaged("it is cut off or changed, as its checksum is wrong")
 
 

@@ -7,13 +7,17 @@ Each such wavefront is one array operation.
 import numpy as np
 
 from segmix.compression.palette import Matcher
-from segmix.features.table import pack
+from segmix.pictures.table import pack
 
 LEFT, UP_RIGHT, UP, UP_LEFT = 7 / 16, 3 / 16, 5 / 16, 1 / 16
-MAX_ERROR = 0.6  # of the palette's extent; more could never be paid back, and would smear over other shapes
+MAX_ERROR = (
+    0.6  # of the palette's extent; more could never be paid back, and would smear over other shapes
+)
 
 
-def dither(colors: np.ndarray, features: np.ndarray, places: np.ndarray, matcher: Matcher) -> np.ndarray:
+def dither(
+    colors: np.ndarray, features: np.ndarray, places: np.ndarray, matcher: Matcher
+) -> np.ndarray:
     """A palette index for each pixel, where `places` (height, width) says which of the distinct colors it has."""
     # A color that is in the palette takes no error from its neighbors, so that flat areas stay flat.
     is_exact, entries = np.isin(pack(colors), pack(matcher.palette)), matcher.features
@@ -27,8 +31,13 @@ def dither(colors: np.ndarray, features: np.ndarray, places: np.ndarray, matcher
         own, above = slice(top + 1, bottom + 1), slice(top, bottom)
         pixels = step + np.arange(top, bottom) * (width - 2)
         which = places.take(pixels)
-        owed = LEFT * last[own] + UP_RIGHT * last[above] + UP * second[above] + UP_LEFT * third[above]
-        owed *= ~is_exact[which, None] * (limit / np.maximum(np.linalg.norm(owed, axis=1), limit + 1e-9))[:, None]
+        owed = (
+            LEFT * last[own] + UP_RIGHT * last[above] + UP * second[above] + UP_LEFT * third[above]
+        )
+        owed *= (
+            ~is_exact[which, None]
+            * (limit / np.maximum(np.linalg.norm(owed, axis=1), limit + 1e-9))[:, None]
+        )
         wanted = features[which] + owed
         last, second, third = np.zeros_like(last), last, second
         if len(pixels):

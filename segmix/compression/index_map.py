@@ -37,14 +37,18 @@ def decode_indices(data: bytes, shape: tuple[int, ...], k: int) -> np.ndarray:
     return code_indices(Decoder(data), shape, k, None)
 
 
-def code_indices(coder: Coder, shape: tuple[int, ...], k: int, indices: np.ndarray | None) -> np.ndarray:
+def code_indices(
+    coder: Coder, shape: tuple[int, ...], k: int, indices: np.ndarray | None
+) -> np.ndarray:
     tiles, model = _Tiles(*shape), _Model(k)
     if indices is not None:
         tiles.fill(indices)
     cells = tiles.cells.reshape(-1)
     for number, places in enumerate(tiles.batches()):
         neighbors = cells.take(places + tiles.neighbor_offsets[:, None]).astype(np.intp)
-        cells[places] = values = model.code(coder, neighbors, None if indices is None else cells.take(places))
+        cells[places] = values = model.code(
+            coder, neighbors, None if indices is None else cells.take(places)
+        )
         if number % CHECK_EVERY == CHECK_EVERY - 1:
             code_check(coder, number // CHECK_EVERY + int(values.sum()))
     return tiles.joined().astype(np.min_scalar_type(k - 1))
@@ -61,7 +65,9 @@ class _Tiles:
         self.shape = height, width
         self.down, self.across = -(-height // MAX_TILE), -(-width // MAX_TILE)
         self.height, self.width = -(-height // self.down), -(-width // self.across)
-        self.cells = np.zeros((MARGIN + self.height, MARGIN + self.width + 1, self.down * self.across), np.uint16)
+        self.cells = np.zeros(
+            (MARGIN + self.height, MARGIN + self.width + 1, self.down * self.across), np.uint16
+        )
         self._inside = self.cells[MARGIN:, MARGIN:-1]
         self._strides = np.array(self.cells.strides[:2]) // self.cells.itemsize
         self.neighbor_offsets = NEIGHBORS @ self._strides
@@ -73,13 +79,17 @@ class _Tiles:
         self._inside[:] = grid.reshape(self._inside.shape) + np.uint16(1)
 
     def joined(self) -> np.ndarray:
-        grid = self._inside.reshape(self.height, self.width, self.down, self.across).transpose(2, 0, 3, 1)
+        grid = self._inside.reshape(self.height, self.width, self.down, self.across).transpose(
+            2, 0, 3, 1
+        )
         return grid.reshape(self.down * self.height, -1)[: self.shape[0], : self.shape[1]] - 1
 
     def batches(self) -> Iterator[np.ndarray]:
         for step in range(self.width + 2 * self.height - 2):
             rows = np.arange(max((step - self.width) // 2 + 1, 0), min(step // 2 + 1, self.height))
-            firsts = (MARGIN + rows) * self._strides[0] + (MARGIN + step - 2 * rows) * self._strides[1]
+            firsts = (MARGIN + rows) * self._strides[0] + (
+                MARGIN + step - 2 * rows
+            ) * self._strides[1]
             places = (firsts[:, None] + np.arange(self.cells.shape[2])).ravel()
             yield from (places[span] for span in spans(len(places), BATCH))
 
@@ -104,14 +114,18 @@ class _Model:
             raise damaged("an index is out of range")
         return coded
 
-    def _code_choices(self, coder: Coder, neighbors: np.ndarray, values: np.ndarray | None) -> np.ndarray:
+    def _code_choices(
+        self, coder: Coder, neighbors: np.ndarray, values: np.ndarray | None
+    ) -> np.ndarray:
         """Which candidate is the first to equal each value, or N_CANDIDATES for none."""
         pattern = np.zeros(neighbors.shape[1], np.intp)
         for first, second in EQUALITIES.T:
             pattern += pattern + (neighbors[first] == neighbors[second])
         pair = ((neighbors[0] * (self.k + 1) + neighbors[1]) * 32 + (pattern >> 3)) % PAIR_SLOTS
         coarse = self.by_pattern * (COARSE_TRUST * ONE) // self.by_pattern.sum(axis=0)
-        weights = coarse.take(pattern, axis=1) + self.by_pair.take(pair, axis=1).astype(np.int64) * ONE
+        weights = (
+            coarse.take(pattern, axis=1) + self.by_pair.take(pair, axis=1).astype(np.int64) * ONE
+        )
         wanted = None
         if values is not None:
             wanted = np.full(len(values), N_CANDIDATES)
@@ -122,7 +136,9 @@ class _Model:
         np.add.at(self.by_pair.reshape(-1), choices * PAIR_SLOTS + pair, np.int32(1))
         return choices
 
-    def _code_new(self, coder: Coder, candidates: np.ndarray, indices: np.ndarray | None) -> np.ndarray:
+    def _code_new(
+        self, coder: Coder, candidates: np.ndarray, indices: np.ndarray | None
+    ) -> np.ndarray:
         """An index that no candidate holds: its group, then its place in the group."""
         group, member = (None, None) if indices is None else np.divmod(indices, self.group_size)
         group = coder.code(self.groups.weights(candidates, 0), group)
@@ -144,7 +160,10 @@ class _Followers:
         self.counts = np.ones((n_symbols, n_values * n_settings), np.int32)
 
     def weights(self, candidates: np.ndarray, setting: np.ndarray | int) -> np.ndarray:
-        left, up = (self.counts.take(values * self.n_settings + setting, axis=1) for values in candidates[:2])
+        left, up = (
+            self.counts.take(values * self.n_settings + setting, axis=1)
+            for values in candidates[:2]
+        )
         return np.multiply(left, up, dtype=np.int64)
 
     def learn(self, candidates: np.ndarray, setting: np.ndarray | int, symbols: np.ndarray) -> None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmix.errors import InputError
-from segmix.features.picture import Picture, color_channels, to_bytes
+from segmix.pictures.channels import color_channels
+from segmix.pictures.picture import Picture
+from segmix.pictures.scale import to_bytes
 from segmix.threads import spans, thread_map
 
 BAND_ROWS = 64
@@ -21,13 +23,22 @@ class Layers:
     def of(cls, picture: Picture) -> "Layers":
         header = picture.header
         if header.n_channels not in (1, 3):
-            raise InputError(f"has {header.n_channels} bands; only gray and color images can be compressed")
-        alpha = None if picture.alpha is None else to_bytes(picture.alpha, np.iinfo(picture.alpha.dtype).max)
+            raise InputError(
+                f"has {header.n_channels} bands; only gray and color images can be compressed"
+            )
+        alpha = (
+            None
+            if picture.alpha is None
+            else to_bytes(picture.alpha, np.iinfo(picture.alpha.dtype).max)
+        )
         if picture.included is not None:
             alpha = picture.included * (np.uint8(255) if alpha is None else alpha)
         notes = header.notes
         if picture.pixels.dtype != np.uint8:
-            notes = (f"its {picture.pixels.dtype} values from 0 to {header.white:g} were cut to 8 bits", *notes)
+            notes = (
+                f"its {picture.pixels.dtype} values from 0 to {header.white:g} were cut to 8 bits",
+                *notes,
+            )
         return cls(to_bytes(picture.pixels, header.white), alpha, notes)
 
     @classmethod
@@ -53,7 +64,11 @@ class Layers:
     def as_rgb(self) -> np.ndarray:
         """RGB, or RGBA with every hidden pixel the same."""
         color = color_channels(self.color)
-        return color if self.alpha is None else np.dstack([color * (self.alpha > 0)[..., None], self.alpha])
+        return (
+            color
+            if self.alpha is None
+            else np.dstack([color * (self.alpha > 0)[..., None], self.alpha])
+        )
 
 
 def squared_error(original: Layers, copy: Layers) -> float:
@@ -65,7 +80,9 @@ def squared_error(original: Layers, copy: Layers) -> float:
         return errors.sum(dtype=np.int64), errors.size
 
     total, count = np.sum(list(thread_map(measure, spans(original.shape[0], BAND_ROWS))), axis=0)
-    before, after = (np.uint8(255) if layers.alpha is None else layers.alpha for layers in (original, copy))
+    before, after = (
+        np.uint8(255) if layers.alpha is None else layers.alpha for layers in (original, copy)
+    )
     if alpha_error := (np.subtract(before, after, dtype=np.int32) ** 2).sum(dtype=np.int64):
         total, count = total + alpha_error, count + np.prod(original.shape)
     return float(total / max(count, 1))

@@ -4,14 +4,16 @@ import numpy as np
 
 from segmix.compression.color_tree import ColorTree
 from segmix.compression.palette_space import PaletteSpace
-from segmix.features.table import pack
 from segmix.mixture.breathing import CodebookFamily
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.rows import Rows, map_chunks
+from segmix.pictures.table import pack
 
 MIN_SEED_CELLS, MIN_BREATH_CELLS = 300, 2048
 FEW_COLORS = 20_000
-BREATH_BUDGET = 128  # a palette of K entries breathes about this many over K times more, as its steps are cheap
+BREATH_BUDGET = (
+    128  # a palette of K entries breathes about this many over K times more, as its steps are cheap
+)
 MAX_REPAIRS = 8
 NEAREST_ROWS = 1 << 15
 
@@ -24,7 +26,10 @@ def fit_palette(
     if len(pinned) + len(others) <= k:
         return np.vstack([pinned, others])
     effort = space.effort
-    tree, family = ColorTree(colors, rows, effort.final_cells), CodebookFamily(len(pinned), effort.steps_per_breath)
+    tree, family = (
+        ColorTree(colors, rows, effort.final_cells),
+        CodebookFamily(len(pinned), effort.steps_per_breath),
+    )
     seeds = tree.cells(max(effort.seed_cells * k, MIN_SEED_CELLS))
     points = np.vstack([space.features(pinned), seeds.values])
     centers = family.shrink(points, np.hstack([np.zeros(len(pinned)), seeds.weights]), k)
@@ -57,10 +62,14 @@ def assign_all_entries(
     colors: np.ndarray, rows: Rows, palette: np.ndarray, n_pinned: int, space: PaletteSpace
 ) -> np.ndarray:
     """Nearest entries, after giving any entry that rounding left idle to a color of large error. Edits `palette`."""
-    values = rows.values.astype(float) if len(colors) <= FEW_COLORS else rows.values  # few colors may be very close
+    values = (
+        rows.values.astype(float) if len(colors) <= FEW_COLORS else rows.values
+    )  # few colors may be very close
     indices = Matcher(palette, space).nearest(colors, values)
     for _ in range(MAX_REPAIRS):
-        idle = n_pinned + np.flatnonzero(np.bincount(indices, minlength=len(palette))[n_pinned:] == 0)
+        idle = n_pinned + np.flatnonzero(
+            np.bincount(indices, minlength=len(palette))[n_pinned:] == 0
+        )
         if not idle.size:
             break
         errors = ((rows.values - space.features(palette)[indices]) ** 2).sum(axis=1) * rows.weights

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmix.features.color import LUMA, lab, oklab, rgb
+from segmix.pictures.color import LUMA, lab, oklab, rgb
 
 MID_GRAY = 128
 # Tuned on CQ100 to lower ΔE2000 and 1 − SSIM together: Lab alone favors the first, and RGB the second.
@@ -25,13 +25,17 @@ class Effort:
 
 
 QUICK = Effort(3, 24, (0.3, 0.15), 3, 20_000, 6)
-THOROUGH = Effort(5, 64, (0.3, 0.15, 0.1, 0.05, 0.05, 0.03), 4, 60_000, 10)  # 1% less error, which no eye sees
+THOROUGH = Effort(
+    5, 64, (0.3, 0.15, 0.1, 0.05, 0.05, 0.03), 4, 60_000, 10
+)  # 1% less error, which no eye sees
 
 
 def _blend(colors: np.ndarray) -> np.ndarray:
     features = lab(colors, 255)
     features[0] = BLEND_LUMA * (LUMA @ rgb(colors, 255))
-    features[1:] *= BLEND_CHROMA / np.sqrt(1 + np.sqrt(features[1] ** 2 + features[2] ** 2) / CHROMA_KNEE)
+    features[1:] *= BLEND_CHROMA / np.sqrt(
+        1 + np.sqrt(features[1] ** 2 + features[2] ** 2) / CHROMA_KNEE
+    )
     return features
 
 
@@ -46,7 +50,9 @@ class PaletteSpace:
     leading: Callable[[np.ndarray], np.ndarray]  # colors (n, 3) to (D, n)
     rgb_weight: float
     effort: Effort = QUICK
-    opaque_gap: float = 0.5  # sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid
+    opaque_gap: float = (
+        0.5  # sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid
+    )
 
     def features(self, colors: np.ndarray) -> np.ndarray:
         """RGB or RGBA colors (n, C) as float32 rows."""
@@ -61,7 +67,9 @@ class PaletteSpace:
         """The mean colors of clusters with these centers."""
         if has_alpha:
             opacity = (points[:, -1:] / self._alpha_weight).clip(1 / 255, 1)
-            means = np.hstack([points[:, -4:-1] / self.rgb_weight / opacity + MID_GRAY, 255 * opacity])
+            means = np.hstack(
+                [points[:, -4:-1] / self.rgb_weight / opacity + MID_GRAY, 255 * opacity]
+            )
         else:
             means = points[:, -3:] / self.rgb_weight
         return np.rint(means).clip(0, 255).astype(np.uint8)

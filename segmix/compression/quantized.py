@@ -1,7 +1,7 @@
 """What `quantize` returns."""
 
-from segmix.features.display import notebook_png
-from segmix.features.picture import Indexed
+from segmix.pictures.display import notebook_png
+from segmix.pictures.drawings import Indexed
 
 
 class Quantized(Indexed):

@@ -50,7 +50,9 @@ class Decoder:
     def __init__(self, data: bytes) -> None:
         if len(data) % 4:
             raise damaged(UNDECODABLE)
-        self._coder = constriction.stream.queue.RangeDecoder(np.frombuffer(data, "<u4").astype(np.uint32))
+        self._coder = constriction.stream.queue.RangeDecoder(
+            np.frombuffer(data, "<u4").astype(np.uint32)
+        )
 
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         if weights.shape[0] == 1 or not weights.shape[1]:
@@ -58,7 +60,9 @@ class Decoder:
         return self._decode(_CATEGORICAL, _spare_frequencies(weights))
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
-        return self._decode(_UNIFORM, sizes.astype(np.int32)) if len(sizes) else np.zeros(0, np.int32)
+        return (
+            self._decode(_UNIFORM, sizes.astype(np.int32)) if len(sizes) else np.zeros(0, np.int32)
+        )
 
     def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:

@@ -1,1 +1,1 @@
-"""Pixels to feature rows: color spaces, position, the table of distinct colors, and sampling."""
+"""Pixels to rows: the features of each pixel or block, and summaries that stand for many."""

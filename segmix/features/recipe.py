@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmix.errors import InputError
-from segmix.features.color import SPACES
-from segmix.features.picture import Header, color_channels
+from segmix.pictures.channels import color_channels
+from segmix.pictures.color import SPACES
+from segmix.pictures.picture import Header
 
 
 @dataclass(frozen=True)
@@ -16,8 +17,9 @@ class Recipe:
     band_deviations: tuple[float, ...] = ()
     position: float = 0.0  # the weight that was asked for
     position_scale: float = 0.0  # feature units to one unit of `frame_positions`
-    flatten: int = 0  # if not 0, uneven light is first divided out, with the help of this many classes
-    block: int = 0  # if not 0, a row is a square of pixels of this side, in reading order
+    flatten: int = (
+        0  # if not 0, uneven light is first divided out, with the help of this many classes
+    )
 
     @property
     def n_colors(self) -> int:
@@ -26,17 +28,21 @@ class Recipe:
 
     @property
     def n_features(self) -> int:
-        return self.n_colors * max(self.block, 1) ** 2 + (2 if self.position else 0)
+        return self.n_colors + (2 if self.position else 0)
 
     def colors(self, pixels: np.ndarray, white: float) -> np.ndarray:
         """Pixels (n, n_channels) as (n, n_colors)."""
         if self.space != "bands":
             return SPACES[self.space].convert(color_channels(pixels), white).T
         if pixels.shape[1] != self.n_colors:
-            raise InputError(f"has {pixels.shape[1]} bands and the model has {self.n_colors}; fit a model to its kind")
+            raise InputError(
+                f"has {pixels.shape[1]} bands and the model has {self.n_colors}; fit a model to its kind"
+            )
         return (pixels - np.array(self.band_means)) / self.band_deviations
 
-    def features(self, pixels: np.ndarray, white: float, positions: np.ndarray | None) -> np.ndarray:
+    def features(
+        self, pixels: np.ndarray, white: float, positions: np.ndarray | None
+    ) -> np.ndarray:
         """Pixels and their `frame_positions` as (n, n_features), stored feature by feature."""
         colors = self.colors(pixels, white)
         if positions is None or not self.position:

@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 from segmix.errors import InputError
-from segmix.features.picture import Indexed
 from segmix.files.marks import SOFTWARE, XMP_MARK
 from segmix.files.png import deflate_indices, indexed_png
+from segmix.pictures.drawings import Indexed
 
 PNG_LEVEL = 6
 MAX_SIDES = {"GIF": 65_535, "WEBP": 16_383}
@@ -19,7 +19,9 @@ def _png(image: Indexed) -> bytes:
     depth = next(bits for bits in (1, 2, 4, 8) if len(image.palette) <= 1 << bits)
     per_byte = 8 // depth
     padded = np.pad(image.indices, ((0, 0), (0, -image.indices.shape[1] % per_byte)))
-    packed = np.bitwise_or.reduce([padded[:, i::per_byte] << 8 - depth * (i + 1) for i in range(per_byte)])
+    packed = np.bitwise_or.reduce(
+        [padded[:, i::per_byte] << 8 - depth * (i + 1) for i in range(per_byte)]
+    )
     return indexed_png(image, deflate_indices(packed, PNG_LEVEL), depth)
 
 
@@ -32,12 +34,16 @@ def _gif(image: Indexed) -> bytes:
 
 
 def _webp(image: Indexed) -> bytes:
-    return _saved(Image.fromarray(image.colors()), "WEBP", lossless=True, quality=80, method=4, xmp=XMP_MARK)
+    return _saved(
+        Image.fromarray(image.colors()), "WEBP", lossless=True, quality=80, method=4, xmp=XMP_MARK
+    )
 
 
 def _saved(image: Image.Image, name: str, **options: Any) -> bytes:
     if max(image.size) > MAX_SIDES[name]:
-        raise InputError(f"{name} holds at most {MAX_SIDES[name]:,} pixels a side; write a .png instead")
+        raise InputError(
+            f"{name} holds at most {MAX_SIDES[name]:,} pixels a side; write a .png instead"
+        )
     image.save(buffer := io.BytesIO(), name, **options)
     return buffer.getvalue()
 

@@ -32,7 +32,7 @@ class Outputs:
 
     def write(self, files: Mapping[Path, bytes | Callable[[Path], object]]) -> list[Path]:
         """Each file, given as its bytes or as a writer, is drafted under a hidden name until all of them are whole."""
-        drafts = [self.folder / f"{self._draft_prefix}{number}.part" for number in range(len(files))]
+        drafts = [self.folder / f"{self.draft_prefix}{number}.part" for number in range(len(files))]
         with self.writing():
             self.check(list(files))
             try:
@@ -53,33 +53,41 @@ class Outputs:
             yield
         except OSError as error:
             cause = error.strerror or error
-            raise OutputError(f"cannot write in {self.folder} ({cause}); make room or choose another -o") from error
+            raise OutputError(
+                f"cannot write in {self.folder} ({cause}); make room or choose another -o"
+            ) from error
 
     def check(self, paths: Sequence[Path]) -> None:
         for path in filter(Path.exists, paths):
             if any(source.exists() and path.samefile(source) for source in self.inputs):
                 raise OutputError(f"{path} is an input, and would be replaced; choose another -o")
             if not self.overwrite and not is_ours(path):
-                raise OutputError(f"{path} exists and is not from segmix; choose another -o or add --overwrite")
+                raise OutputError(
+                    f"{path} exists and is not from segmix; choose another -o or add --overwrite"
+                )
 
     def prune(self, kind: str, start: int) -> None:
         """Remove numbered pictures left by an earlier run that had more labels."""
         for number in count(start):
-            stale = [path for end in ("png", "tif") if is_ours(path := self.path(f"{kind}.{number}.{end}"))]
+            stale = [
+                path
+                for end in ("png", "tif")
+                if is_ours(path := self.path(f"{kind}.{number}.{end}"))
+            ]
             if not stale or any(path.resolve() in self.inputs for path in stale):
                 return
             for path in stale:
                 path.unlink()
 
     @property
-    def _draft_prefix(self) -> str:
+    def draft_prefix(self) -> str:
         """The same each time, so that the drafts of a killed run are cleared by the next."""
         return f".segmix-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:16]}-"
 
 
 def discard_drafts(unfinished: Sequence[Outputs]) -> None:
     """Clear up after workers that were stopped while they wrote."""
-    prefixes = {(outputs.folder, outputs._draft_prefix) for outputs in unfinished}
+    prefixes = {(outputs.folder, outputs.draft_prefix) for outputs in unfinished}
     for folder in {folder for folder, _ in prefixes}:
         for draft in folder.glob(".segmix-*.part"):
             if (folder, draft.name.rpartition("-")[0] + "-") in prefixes:

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import ImageColor
 
 from segmix.errors import InputError
-from segmix.features.picture import Indexed
 from segmix.files.marks import SOFTWARE
+from segmix.pictures.drawings import Indexed
 
 SWATCH_SIZE = 48
 SWATCHES_ACROSS = 16
@@ -29,12 +29,20 @@ def parse_colors(text: str) -> np.ndarray:
     colors: list[Color] = []
     for number, line in enumerate(lines, 1):
         try:
-            colors += _gimp_line(line) if title == "gimp palette" else _line(line, alpha_first="paint.net" in title)
+            colors += (
+                _gimp_line(line)
+                if title == "gimp palette"
+                else _line(line, alpha_first="paint.net" in title)
+            )
         except ValueError as error:
             where = f"line {number}: " if len(lines) > 1 else ""
-            raise InputError(f"{where}{str(error)[:40]!r} is not a color; write it like #ff8800 or orange") from None
+            raise InputError(
+                f"{where}{str(error)[:40]!r} is not a color; write it like #ff8800 or orange"
+            ) from None
     if not colors:
-        raise InputError("holds no color; write them like #ff8800, one to a line or with commas between")
+        raise InputError(
+            "holds no color; write them like #ff8800, one to a line or with commas between"
+        )
     return np.array(colors, np.uint8)
 
 
@@ -42,20 +50,28 @@ def encode_gimp_palette(colors: np.ndarray, names: Sequence[str]) -> bytes:
     """The format has no alpha, so wholly transparent entries are left out."""
     rows = [(color, name) for color, name in zip(colors.tolist(), names) if color[3:] != [0]]
     lines = [f"{r:3} {g:3} {b:3}\t{' '.join(name.split())}" for (r, g, b, *_), name in rows]
-    text = "\n".join(["GIMP Palette", f"Name: {SOFTWARE}", f"Columns: {SWATCHES_ACROSS}", "#", *lines, ""])
+    text = "\n".join(
+        ["GIMP Palette", f"Name: {SOFTWARE}", f"Columns: {SWATCHES_ACROSS}", "#", *lines, ""]
+    )
     return text.encode(errors="replace")
 
 
 def swatches(colors: np.ndarray) -> np.ndarray | Indexed:
     """A square for each color, in rows; the last color fills out the last row."""
-    indices = _grid(len(colors), min(len(colors), SWATCHES_ACROSS)).repeat(SWATCH_SIZE, 0).repeat(SWATCH_SIZE, 1)
+    indices = (
+        _grid(len(colors), min(len(colors), SWATCHES_ACROSS))
+        .repeat(SWATCH_SIZE, 0)
+        .repeat(SWATCH_SIZE, 1)
+    )
     return Indexed(colors, indices.astype(np.uint8)) if len(colors) <= 256 else colors[indices]
 
 
 def tile_sheet(tiles: np.ndarray) -> np.ndarray:
     """Tiles (K, N, N, C), enlarged, from dark to light, with white lines between."""
     zoom = max(SWATCH_SIZE // 2 // tiles.shape[1], 1)
-    tiles = tiles[np.argsort(tiles.mean(axis=(1, 2, 3)), kind="stable")].repeat(zoom, 1).repeat(zoom, 2)
+    tiles = (
+        tiles[np.argsort(tiles.mean(axis=(1, 2, 3)), kind="stable")].repeat(zoom, 1).repeat(zoom, 2)
+    )
     framed = np.pad(tiles, ((0, 0), (1, 1), (1, 1), (0, 0)), constant_values=255)
     sheet = framed[_grid(len(tiles), int(np.ceil(np.sqrt(len(tiles)))))].swapaxes(1, 2)
     return sheet.reshape(len(sheet) * framed.shape[1], -1, framed.shape[3])

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from segmix.features.picture import Drawing, Header, Indexed
 from segmix.files.png import deflate_indices, encode_png, indexed_png
+from segmix.pictures.drawings import Drawing, Indexed
+from segmix.pictures.picture import Header
 from segmix.threads import thread_map
 
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -14,7 +15,9 @@ def encode_pictures(pictures: Mapping[Path, Drawing], header: Header) -> dict[Pa
     """Encode on threads. Indexed pictures with the same indices are compressed once."""
     groups: dict[int, dict[Path, Drawing]] = {}
     for path, picture in pictures.items():
-        groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[path] = picture
+        groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[
+            path
+        ] = picture
     slowest_first = reversed(groups.values())  # the maps that follow the labels are noisier
     encoded = {
         path: data

@@ -7,8 +7,8 @@ from html import escape
 import cv2
 import numpy as np
 
-from segmix.features.color import hex_code
 from segmix.files.marks import SOFTWARE
+from segmix.pictures.color import hex_code
 
 NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -16,7 +16,9 @@ NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 def encode_svg(labels: np.ndarray, names: Sequence[str], colors: np.ndarray) -> bytes:
     height, width = labels.shape
     size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
-    lines = [f'<svg data-software="{SOFTWARE}" xmlns="http://www.w3.org/2000/svg" {size} shape-rendering="crispEdges">']
+    lines = [
+        f'<svg data-software="{SOFTWARE}" xmlns="http://www.w3.org/2000/svg" {size} shape-rendering="crispEdges">'
+    ]
     for label, (name, color) in enumerate(zip(names, colors)):
         if path := _outline((labels == label).view(np.uint8)):
             title = f"<title>{escape(NOT_IN_XML.sub(' ', name))}</title>"
@@ -36,6 +38,8 @@ def _outline(mask: np.ndarray) -> str:
     loops = []
     for contour in contours:
         corners = (contour[:, 0] + 1) // 2 + (left, top)
-        steps = "".join(f"h{dx}" if dx else f"v{dy}" for dx, dy in np.diff(corners, axis=0).tolist() if dx or dy)
+        steps = "".join(
+            f"h{dx}" if dx else f"v{dy}" for dx, dy in np.diff(corners, axis=0).tolist() if dx or dy
+        )
         loops.append(f"M{corners[0, 0]} {corners[0, 1]}{steps}z")
     return "".join(loops)

@@ -18,4 +18,8 @@ def encode_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> byte
 
 def _inert(cell: object) -> object:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+        else cell
+    )

@@ -23,17 +23,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file; check the path") from None
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
+        raise InputError(
+            f"cannot be read ({error.strerror}); check the path and its permissions"
+        ) from None
 
 
 def read_text(path: Path, limit: int, errors: str = "strict") -> str:
     data = read_bytes(path, limit + 1)
     if len(data) > limit:
-        raise InputError(f"larger than the {limit:,} bytes that such a file may have; check that it is the right one")
+        raise InputError(
+            f"larger than the {limit:,} bytes that such a file may have; check that it is the right one"
+        )
     try:
         return data.decode(_encoding(data), errors).lstrip("\ufeff")
     except UnicodeDecodeError:
-        raise InputError("not UTF-8 or UTF-16 text; check that it is the right file, and save it as UTF-8") from None
+        raise InputError(
+            "not UTF-8 or UTF-16 text; check that it is the right file, and save it as UTF-8"
+        ) from None
 
 
 @contextmanager

@@ -10,8 +10,10 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from segmix.features.picture import TILE, Drawing, Header, Indexed
 from segmix.files.marks import SOFTWARE
+from segmix.pictures.drawings import Drawing, Indexed
+from segmix.pictures.picture import Header
+from segmix.pictures.strips import TILE
 from segmix.threads import spans, thread_map
 
 NODATA_TAG = 42113
@@ -32,10 +34,14 @@ class TiledTiff:
         """The next rows: a whole number of tiles high, unless they are the last."""
         samples = _samples(strip)
         self._like = (
-            Indexed(strip.palette, strip.indices[:0].copy()) if isinstance(strip, Indexed) else strip[:0].copy()
+            Indexed(strip.palette, strip.indices[:0].copy())
+            if isinstance(strip, Indexed)
+            else strip[:0].copy()
         )
         tiles = [
-            samples[rows, columns] for rows in spans(len(samples), TILE) for columns in spans(samples.shape[1], TILE)
+            samples[rows, columns]
+            for rows in spans(len(samples), TILE)
+            for columns in spans(samples.shape[1], TILE)
         ]
         for data in thread_map(_compress, tiles):
             self._extents.append((self.spool.seek(0, io.SEEK_END), len(data)))
@@ -43,7 +49,10 @@ class TiledTiff:
 
     def write(self, target: Path | IO[bytes]) -> None:
         assert self._like is not None
-        samples, palette = _samples(self._like), self._like.palette if isinstance(self._like, Indexed) else None
+        samples, palette = (
+            _samples(self._like),
+            self._like.palette if isinstance(self._like, Indexed) else None,
+        )
         n_samples = samples.shape[2]
         # TIFF has no transparent index, but maps mark excluded pixels by their nodata value.
         is_map = palette is not None or (self.has_labels and samples.dtype == np.uint16)
@@ -55,7 +64,11 @@ class TiledTiff:
             dtype=samples.dtype,
             tile=(TILE, TILE),
             compression="adobe_deflate",
-            photometric="palette" if palette is not None else "rgb" if n_samples > 2 else "minisblack",
+            photometric="palette"
+            if palette is not None
+            else "rgb"
+            if n_samples > 2
+            else "minisblack",
             colormap=None if palette is None else palette[:, :3].T * np.uint16(257),
             extrasamples=None if n_samples % 2 else ["unassalpha"],
             bigtiff=sum(length for _, length in self._extents) > MAX_CLASSIC_BYTES,

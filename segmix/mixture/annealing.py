@@ -38,10 +38,14 @@ def unit_spheres(means: np.ndarray) -> Gaussians:
     return Gaussians.spherical(np.full(len(means), 1 / len(means)), means, 1)
 
 
-def annealed_gaussians(family: GaussianFamily, mixture: Gaussians, rows: Rows, hottest: float) -> Gaussians:
+def annealed_gaussians(
+    family: GaussianFamily, mixture: Gaussians, rows: Rows, hottest: float
+) -> Gaussians:
     """A start for plain EM."""
     for temperature in np.geomspace(hottest, 1, N_STAGES, endpoint=False):
-        mixture = run_em(TemperedFamily(**vars(family), temperature=temperature), mixture, rows, STAGE).parameters
+        mixture = run_em(
+            TemperedFamily(**vars(family), temperature=temperature), mixture, rows, STAGE
+        ).parameters
     return mixture
 
 

@@ -18,7 +18,9 @@ class Bernoullis:
 
     def log_joint(self, values: np.ndarray) -> np.ndarray:
         log_on, log_off = np.log(self.means), np.log1p(-self.means)
-        return (log_on - log_off) @ values.T + (log_off.sum(axis=1) + np.log(self.weights + TINY))[:, None]
+        return (log_on - log_off) @ values.T + (log_off.sum(axis=1) + np.log(self.weights + TINY))[
+            :, None
+        ]
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,11 @@ class BitCounts:
     log_likelihood: float
 
     def __add__(self, other: "BitCounts") -> "BitCounts":
-        return BitCounts(self.counts + other.counts, self.ones + other.ones, self.log_likelihood + other.log_likelihood)
+        return BitCounts(
+            self.counts + other.counts,
+            self.ones + other.ones,
+            self.log_likelihood + other.log_likelihood,
+        )
 
     def __mul__(self, factor: float) -> "BitCounts":
         return BitCounts(factor * self.counts, factor * self.ones, factor * self.log_likelihood)
@@ -50,8 +56,12 @@ class BernoulliFamily:
         return float((statistics.log_likelihood + log_prior) / statistics.counts.sum())
 
     def update(self, parameters: Bernoullis, statistics: BitCounts) -> Bernoullis:
-        means = (statistics.ones + self.alpha) / (statistics.counts[:, None] + 2 * self.alpha + TINY)
-        return Bernoullis(statistics.counts / statistics.counts.sum(), means.clip(LEAST_CHANCE, 1 - LEAST_CHANCE))
+        means = (statistics.ones + self.alpha) / (
+            statistics.counts[:, None] + 2 * self.alpha + TINY
+        )
+        return Bernoullis(
+            statistics.counts / statistics.counts.sum(), means.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
+        )
 
     def reseed(self, parameters: Bernoullis, statistics: BitCounts) -> None:
         """With the prior, a component that loses its rows falls back to chances of a half, and can win some again."""

@@ -11,7 +11,9 @@ from segmix.mixture.moments import TINY
 from segmix.mixture.rows import Rows
 from segmix.mixture.ward import join_by_ward
 
-RELAXATION = 1.8  # any step under twice Lloyd's still lowers the error, and a long one converges sooner
+RELAXATION = (
+    1.8  # any step under twice Lloyd's still lowers the error, and a long one converges sooner
+)
 PINNED_WEIGHT = 1e15
 EMPTY_WEIGHT = 1e-9
 
@@ -36,10 +38,14 @@ class CodebookFamily(KMeansFamily):
         return self._stepped(centers, sums, 1), sums
 
     def shrink(self, points: np.ndarray, weights: np.ndarray, k: int) -> Centers:
-        weights = np.where(np.arange(len(weights)) < self.n_pinned, PINNED_WEIGHT, weights + EMPTY_WEIGHT)
+        weights = np.where(
+            np.arange(len(weights)) < self.n_pinned, PINNED_WEIGHT, weights + EMPTY_WEIGHT
+        )
         return join_by_ward(Rows(points, weights), k)
 
-    def breathe(self, centers: Centers, rows: Rows, depths: Iterable[float], rng: np.random.Generator) -> Centers:
+    def breathe(
+        self, centers: Centers, rows: Rows, depths: Iterable[float], rng: np.random.Generator
+    ) -> Centers:
         """For each depth, split that share of the clusters, the worst first, and then join as many as are cheapest.
 
         This moves centers over distances that Lloyd's steps cannot. After Fritzke's breathing K-means.

@@ -8,13 +8,19 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Form:
-    pack: Callable[[np.ndarray, np.ndarray], np.ndarray]  # (matrices, weights) to the nearest compact array
-    as_matrices: Callable[[np.ndarray, int], np.ndarray]  # (compact array, D) to what broadcasts to (K, D, D)
+    pack: Callable[
+        [np.ndarray, np.ndarray], np.ndarray
+    ]  # (matrices, weights) to the nearest compact array
+    as_matrices: Callable[
+        [np.ndarray, int], np.ndarray
+    ]  # (compact array, D) to what broadcasts to (K, D, D)
     shape: Callable[[int, int], tuple[int, ...]]  # of the compact array, given K and D
     n_parameters: Callable[[int, int], int]
 
     def unpack(self, packed: np.ndarray, n_components: int, n_features: int) -> np.ndarray:
-        return np.broadcast_to(self.as_matrices(packed, n_features), (n_components, n_features, n_features)).copy()
+        return np.broadcast_to(
+            self.as_matrices(packed, n_features), (n_components, n_features, n_features)
+        ).copy()
 
     def constrain(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return self.unpack(self.pack(matrices, weights), *matrices.shape[:2])

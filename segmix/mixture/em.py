@@ -42,7 +42,9 @@ class Fit(Generic[Parameters]):
     statistics: Any  # behind the last M-step
 
 
-def run_em(family: Family[Parameters], parameters: Parameters, source: Source, stopping: Stopping) -> Fit[Parameters]:
+def run_em(
+    family: Family[Parameters], parameters: Parameters, source: Source, stopping: Stopping
+) -> Fit[Parameters]:
     objectives: list[float] = []
     statistics = None
     for _ in range(stopping.max_iter):

@@ -30,7 +30,9 @@ class GaussianFamily:
     reg_covar: float = 0.0  # added to every variance
     floor: float = 0.0  # no variance, in any direction, goes below this
     prior: Prior = Prior()
-    fixed_variances: tuple[float, ...] = ()  # of the last features, which are then independent of the others
+    fixed_variances: tuple[
+        float, ...
+    ] = ()  # of the last features, which are then independent of the others
 
     def chunk_size(self, parameters: Gaussians) -> int:
         return parameters.chunk_size
@@ -46,11 +48,18 @@ class GaussianFamily:
         return normalize(log_joint, chunk.weights)
 
     def statistics_of(
-        self, parameters: Gaussians, values: np.ndarray, shares: np.ndarray, log_likelihood: float = 0
+        self,
+        parameters: Gaussians,
+        values: np.ndarray,
+        shares: np.ndarray,
+        log_likelihood: float = 0,
     ) -> Moments:
         """For weighted responsibilities (K, n) that come from some other E-step."""
         evaluator, chunks = parameters.evaluator, spans(len(values), parameters.chunk_size)
-        parts = thread_map(lambda span: evaluator.moments(evaluator.prepare(values[span]), shares[:, span], 0), chunks)
+        parts = thread_map(
+            lambda span: evaluator.moments(evaluator.prepare(values[span]), shares[:, span], 0),
+            chunks,
+        )
         return replace(reduce(operator.add, parts), log_likelihood=log_likelihood)
 
     def objective(self, parameters: Gaussians, statistics: Moments) -> float:
@@ -60,14 +69,20 @@ class GaussianFamily:
         return float(statistics.log_likelihood / statistics.weight + log_prior)
 
     def update(self, parameters: Gaussians | None, statistics: Moments) -> Gaussians:
-        return Gaussians(statistics.counts / statistics.weight, statistics.means, self._covariances(statistics))
+        return Gaussians(
+            statistics.counts / statistics.weight, statistics.means, self._covariances(statistics)
+        )
 
     def reseed(self, parameters: Gaussians, statistics: Moments) -> Gaussians | None:
         """Give each dead component one half of the component that scatters most."""
         dead = np.flatnonzero(parameters.weights < DEAD_SHARE)
         if not dead.size:
             return None
-        weights, means, covariances = parameters.weights.copy(), parameters.means.copy(), parameters.covariances.copy()
+        weights, means, covariances = (
+            parameters.weights.copy(),
+            parameters.means.copy(),
+            parameters.covariances.copy(),
+        )
         for k in dead:
             donor = np.argmax(weights * np.einsum("kii->k", covariances))
             variances, axes = np.linalg.eigh(covariances[donor])
@@ -88,9 +103,15 @@ class GaussianFamily:
         n_free = statistics.sums.shape[1] - len(self.fixed_variances)
         imagined = self.prior.share * statistics.weight
         counts = statistics.counts + imagined + TINY
-        scatters = statistics.scatters[:, :n_free, :n_free] + imagined * self.prior.variance * np.eye(n_free)
-        free = FORMS[self.form].constrain(scatters / counts[:, None, None], counts) + self.reg_covar * np.eye(n_free)
-        covariances = np.tile(np.diag([0.0] * n_free + list(self.fixed_variances)), (len(counts), 1, 1))
+        scatters = statistics.scatters[
+            :, :n_free, :n_free
+        ] + imagined * self.prior.variance * np.eye(n_free)
+        free = FORMS[self.form].constrain(
+            scatters / counts[:, None, None], counts
+        ) + self.reg_covar * np.eye(n_free)
+        covariances = np.tile(
+            np.diag([0.0] * n_free + list(self.fixed_variances)), (len(counts), 1, 1)
+        )
         covariances[:, :n_free, :n_free] = raise_to_floor(free, self.floor) if self.floor else free
         return covariances
 

@@ -26,7 +26,11 @@ class Gaussians:
     def spherical(cls, weights: np.ndarray, means: np.ndarray, variance: float) -> "Gaussians":
         """Components that share one variance, and so one matrix in memory."""
         k, n_features = means.shape
-        return cls(weights, means, np.broadcast_to(variance * np.eye(n_features), (k, n_features, n_features)))
+        return cls(
+            weights,
+            means,
+            np.broadcast_to(variance * np.eye(n_features), (k, n_features, n_features)),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickled without what is cached, and with a shared matrix only once."""
@@ -38,11 +42,17 @@ class Gaussians:
         return len(self.weights)
 
     def __getitem__(self, which: np.ndarray) -> "Gaussians":
-        return Gaussians(self.weights[which] / self.weights[which].sum(), self.means[which], self.covariances[which])
+        return Gaussians(
+            self.weights[which] / self.weights[which].sum(),
+            self.means[which],
+            self.covariances[which],
+        )
 
     def marginal(self, n_features: int) -> "Gaussians":
         """The mixture over the first `n_features` alone."""
-        return Gaussians(self.weights, self.means[:, :n_features], self.covariances[:, :n_features, :n_features])
+        return Gaussians(
+            self.weights, self.means[:, :n_features], self.covariances[:, :n_features, :n_features]
+        )
 
     @cached_property
     def whiteners(self) -> np.ndarray:
@@ -50,7 +60,9 @@ class Gaussians:
         try:
             return np.linalg.inv(np.linalg.cholesky(self.covariances))
         except np.linalg.LinAlgError:
-            raise InputError("a component collapsed; raise reg_covar or use fewer components") from None
+            raise InputError(
+                "a component collapsed; raise reg_covar or use fewer components"
+            ) from None
 
     @cached_property
     def precisions(self) -> np.ndarray:
@@ -63,7 +75,10 @@ class Gaussians:
     @cached_property
     def log_peaks(self) -> np.ndarray:
         """log π_k N(μ_k | μ_k, Σ_k): each component's log joint density at its own mean."""
-        return np.log(self.weights + TINY) - (self.log_determinants + self.means.shape[1] * np.log(2 * np.pi)) / 2
+        return (
+            np.log(self.weights + TINY)
+            - (self.log_determinants + self.means.shape[1] * np.log(2 * np.pi)) / 2
+        )
 
     @cached_property
     def evaluator(self) -> "Expanded | Whitened":
@@ -93,7 +108,9 @@ class Expanded:
         distances = (linear * offsets).sum(axis=1)
         first, second, self.product_rows = _pairs(len(self.origin))
         quadratic = gaussians.precisions[:, first, second] * np.where(first == second, -0.5, -1)
-        self.coefficients = np.column_stack([gaussians.log_peaks - distances / 2, linear, quadratic])
+        self.coefficients = np.column_stack(
+            [gaussians.log_peaks - distances / 2, linear, quadratic]
+        )
         self.cancellation = np.einsum("ki,kii->k", offsets**2, gaussians.precisions).max()
 
     def prepare(self, values: np.ndarray) -> np.ndarray:
@@ -111,14 +128,20 @@ class Expanded:
     def moments(self, phi: np.ndarray, shares: np.ndarray, log_likelihood: float) -> Moments:
         totals = np.dot(shares, phi.T)
         sums = totals[:, 1 : 1 + len(self.origin)]
-        return Moments(self.anchors, totals[:, 0], sums, totals[:, self.product_rows], log_likelihood)
+        return Moments(
+            self.anchors, totals[:, 0], sums, totals[:, self.product_rows], log_likelihood
+        )
 
 
 class Whitened:
     """The plain way, one component at a time: for many features, or tight components far apart."""
 
     def __init__(self, gaussians: Gaussians) -> None:
-        self.means, self.whiteners, self.log_peaks = gaussians.means, gaussians.whiteners, gaussians.log_peaks
+        self.means, self.whiteners, self.log_peaks = (
+            gaussians.means,
+            gaussians.whiteners,
+            gaussians.log_peaks,
+        )
 
     def prepare(self, values: np.ndarray) -> np.ndarray:
         return values

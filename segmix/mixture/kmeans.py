@@ -56,7 +56,9 @@ class ClusterSums:
         )
 
     def __add__(self, other: "ClusterSums") -> "ClusterSums":
-        return ClusterSums(self.counts + other.counts, self.offsets + other.offsets, self.errors + other.errors)
+        return ClusterSums(
+            self.counts + other.counts, self.offsets + other.offsets, self.errors + other.errors
+        )
 
     @property
     def shifts(self) -> np.ndarray:
@@ -90,14 +92,22 @@ class KMeansFamily:
         donors = donors[spreads[donors] > noise[donors]]
         if not donors.size:
             return None
-        direction = np.cos(1.0 + np.arange(points.shape[1]))  # no grid of data is perpendicular to this
-        steps = np.sqrt(spreads[donors] / statistics.counts[donors] / len(direction))[:, None] * direction / 2
+        direction = np.cos(
+            1.0 + np.arange(points.shape[1])
+        )  # no grid of data is perpendicular to this
+        steps = (
+            np.sqrt(spreads[donors] / statistics.counts[donors] / len(direction))[:, None]
+            * direction
+            / 2
+        )
         points[dead[: donors.size]] = points[donors] + steps
         points[donors] -= steps
         return Centers(points)
 
 
-def run_kmeans(centers: Centers, source: Source, stopping: Stopping, variance: float) -> Fit[Centers]:
+def run_kmeans(
+    centers: Centers, source: Source, stopping: Stopping, variance: float
+) -> Fit[Centers]:
     """Lloyd's algorithm, with `stopping.tol` taken relative to `variance`, the data's mean variance."""
     tol = stopping.tol * variance / len(centers) + TINY
     return run_em(KMeansFamily(), centers, source, Stopping(stopping.max_iter, tol))

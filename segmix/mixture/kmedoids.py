@@ -27,7 +27,9 @@ class MedoidSums:
     pulls: np.ndarray  # (K, D + 1)  Σ w [x, 1] / |x − medoid|
 
     def __add__(self, other: "MedoidSums") -> "MedoidSums":
-        return MedoidSums(self.counts + other.counts, self.costs + other.costs, self.pulls + other.pulls)
+        return MedoidSums(
+            self.counts + other.counts, self.costs + other.costs, self.pulls + other.pulls
+        )
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class KMedoidsFamily:
         members = (labels == np.arange(len(parameters))[:, None]) * chunk.weights
         closeness = 1 / np.where(distances[:, :1] > 0, distances[:, :1], np.inf)
         return MedoidSums(
-            members.sum(axis=1), members @ distances, members @ np.hstack([chunk.values * closeness, closeness])
+            members.sum(axis=1),
+            members @ distances,
+            members @ np.hstack([chunk.values * closeness, closeness]),
         )
 
     def objective(self, parameters: Medoids, statistics: MedoidSums) -> float:
@@ -60,11 +64,18 @@ class KMedoidsFamily:
 
     def around(self, medoids: np.ndarray, targets: np.ndarray) -> Medoids:
         count = min(N_CANDIDATES, len(self.pool))
-        nearest = [np.argpartition(((self.pool - target) ** 2).sum(axis=1), count - 1)[:count] for target in targets]
-        return Medoids(medoids, np.concatenate([medoids[:, None], self.pool[np.sort(nearest)]], axis=1))
+        nearest = [
+            np.argpartition(((self.pool - target) ** 2).sum(axis=1), count - 1)[:count]
+            for target in targets
+        ]
+        return Medoids(
+            medoids, np.concatenate([medoids[:, None], self.pool[np.sort(nearest)]], axis=1)
+        )
 
 
-def run_kmedoids(medoids: np.ndarray, pool: Rows, source: Source, stopping: Stopping) -> Fit[Medoids]:
+def run_kmedoids(
+    medoids: np.ndarray, pool: Rows, source: Source, stopping: Stopping
+) -> Fit[Medoids]:
     """`stopping.tol` is relative to the data's standard deviation over K."""
     family = KMedoidsFamily(np.unique(pool.values[pool.weights > 0], axis=0).astype(float))
     tol = stopping.tol * np.sqrt(pool.variances().sum()) / len(medoids) + TINY

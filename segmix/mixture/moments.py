@@ -32,7 +32,9 @@ class Moments:
         """Reweighted, as a whole or component by component."""
         each = np.broadcast_to(factor, self.counts.shape)
         sums, products = each[:, None] * self.sums, each[:, None, None] * self.products
-        return Moments(self.anchors, each * self.counts, sums, products, each.mean() * self.log_likelihood)
+        return Moments(
+            self.anchors, each * self.counts, sums, products, each.mean() * self.log_likelihood
+        )
 
     def about(self, anchors: np.ndarray) -> "Moments":
         shift = self.anchors - anchors

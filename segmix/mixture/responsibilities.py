@@ -2,14 +2,22 @@
 
 import numpy as np
 
-LOG_NEGLIGIBLE = -80.0  # exp of less is nearly subnormal in float32, and subnormal arithmetic is slow
-FAST_EXP_CELLS = 1 << 14  # from this size exp runs in float32, which is four times as fast and good to 1e-7
+LOG_NEGLIGIBLE = (
+    -80.0
+)  # exp of less is nearly subnormal in float32, and subnormal arithmetic is slow
+FAST_EXP_CELLS = (
+    1 << 14
+)  # from this size exp runs in float32, which is four times as fast and good to 1e-7
 
 
-def normalize(log_joint: np.ndarray, weights: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+def normalize(
+    log_joint: np.ndarray, weights: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
     """Return w_n r_kn, where r_kn = p(x_n, k) / p(x_n), and log p(x_n). Overwrites `log_joint`."""
     peak, joint = log_joint.max(axis=0), log_joint
-    joint[:] = _relative(log_joint, peak, np.float32 if log_joint.size >= FAST_EXP_CELLS else np.float64)
+    joint[:] = _relative(
+        log_joint, peak, np.float32 if log_joint.size >= FAST_EXP_CELLS else np.float64
+    )
     evidence = joint.sum(axis=0)
     joint *= weights / evidence
     return joint, peak + np.log(evidence)

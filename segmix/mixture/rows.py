@@ -10,7 +10,9 @@ import numpy as np
 
 from segmix.threads import spans, thread_map
 
-CACHE_CELLS = 1 << 17  # a (components, rows) array of this size stays in cache, and threads seldom wait for the GIL
+CACHE_CELLS = (
+    1 << 17
+)  # a (components, rows) array of this size stays in cache, and threads seldom wait for the GIL
 
 
 class Summable(Protocol):
@@ -43,18 +45,29 @@ class Rows:
         return Rows(self.values[which], self.weights[which])
 
     def total(self, measure: Callable[["Rows"], Total], chunk_size: int) -> Total:
-        return reduce(operator.add, thread_map(lambda span: measure(self[span]), spans(len(self), chunk_size)))
+        return reduce(
+            operator.add, thread_map(lambda span: measure(self[span]), spans(len(self), chunk_size))
+        )
 
     def variances(self) -> np.ndarray:
         """The weighted variance of each feature."""
-        mean = self.total(lambda chunk: chunk.weights @ chunk.values, CACHE_CELLS) / self.weights.sum()
-        return self.total(lambda chunk: chunk.weights @ (chunk.values - mean) ** 2, CACHE_CELLS) / self.weights.sum()
+        mean = (
+            self.total(lambda chunk: chunk.weights @ chunk.values, CACHE_CELLS) / self.weights.sum()
+        )
+        return (
+            self.total(lambda chunk: chunk.weights @ (chunk.values - mean) ** 2, CACHE_CELLS)
+            / self.weights.sum()
+        )
 
 
 def rows_per_chunk(n_components: int) -> int:
     return min(max(CACHE_CELLS // n_components, 256), 16_384)
 
 
-def map_chunks(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray, chunk_size: int) -> np.ndarray:
+def map_chunks(
+    function: Callable[[np.ndarray], np.ndarray], values: np.ndarray, chunk_size: int
+) -> np.ndarray:
     """Apply `function` to chunks of rows, on threads, and join the results along their first axis."""
-    return np.concatenate(list(thread_map(lambda span: function(values[span]), spans(len(values), chunk_size))))
+    return np.concatenate(
+        list(thread_map(lambda span: function(values[span]), spans(len(values), chunk_size)))
+    )

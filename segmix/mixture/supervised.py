@@ -22,7 +22,9 @@ class SupervisedFamily(GaussianFamily):
     def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
         values, classes = chunk.values[:, :-1], chunk.values[:, -1]
         is_allowed = (classes == UNKNOWN) | (classes == np.array(self.owners)[:, None])
-        shares, log_evidence = normalize(np.where(is_allowed, parameters.log_joint(values), -np.inf), chunk.weights)
+        shares, log_evidence = normalize(
+            np.where(is_allowed, parameters.log_joint(values), -np.inf), chunk.weights
+        )
         return self.statistics_of(parameters, values, shares, log_evidence @ chunk.weights)
 
     def reseed(self, parameters: Gaussians, statistics: Moments) -> None:

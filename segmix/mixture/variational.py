@@ -35,15 +35,22 @@ class Belief:
     @cached_property
     def log_determinant_gaps(self) -> np.ndarray:
         """E[log |Λ|] − log |E[Λ]|."""
-        return digamma((self.degrees[:, None] - np.arange(self.n_free)) / 2).sum(axis=1) - self.n_free * np.log(
-            self.degrees / 2
-        )
+        return digamma((self.degrees[:, None] - np.arange(self.n_free)) / 2).sum(
+            axis=1
+        ) - self.n_free * np.log(self.degrees / 2)
 
     def divergence_from(self, prior: "Belief") -> float:
         """KL(q ‖ p)."""
         d, ours, theirs = self.n_free, self.gaussians.marginal(self.n_free), prior.gaussians
-        alpha, alpha_0 = self.concentrations, np.broadcast_to(prior.concentrations, self.concentrations.shape)
-        weights = gammaln(alpha.sum()) - gammaln(alpha_0.sum()) + (gammaln(alpha_0) - gammaln(alpha)).sum()
+        alpha, alpha_0 = (
+            self.concentrations,
+            np.broadcast_to(prior.concentrations, self.concentrations.shape),
+        )
+        weights = (
+            gammaln(alpha.sum())
+            - gammaln(alpha_0.sum())
+            + (gammaln(alpha_0) - gammaln(alpha)).sum()
+        )
         weights += (alpha - alpha_0) @ (digamma(alpha) - digamma(alpha.sum()))
         offsets, ratios = ours.means - theirs.means, prior.mean_precisions / self.mean_precisions
         means = d * (ratios - 1 - np.log(ratios)) + prior.mean_precisions * np.einsum(
@@ -51,19 +58,29 @@ class Belief:
         )
         nu, nu_0 = self.degrees, prior.degrees
         precisions = (nu - nu_0) * (self.log_determinant_gaps + d * np.log(nu / 2)) - nu * d
-        precisions += nu_0 * (np.einsum("ij,kji->k", theirs.covariances[0], ours.precisions) + d * np.log(nu / nu_0))
+        precisions += nu_0 * (
+            np.einsum("ij,kji->k", theirs.covariances[0], ours.precisions) + d * np.log(nu / nu_0)
+        )
         precisions += nu_0 * (ours.log_determinants - theirs.log_determinants)
         precisions += 2 * (multigammaln(nu_0 / 2, d) - multigammaln(nu / 2, d))
         return float(weights + (means + precisions).sum() / 2)
 
 
 def prior_belief(
-    concentration: float, mean: np.ndarray, mean_precision: float, degrees: float, scatter: np.ndarray
+    concentration: float,
+    mean: np.ndarray,
+    mean_precision: float,
+    degrees: float,
+    scatter: np.ndarray,
 ) -> Belief:
     """`scatter` is W₀⁻¹."""
     gaussians = Gaussians(np.ones(1), mean[None], scatter[None] / degrees)
     return Belief(
-        np.array([concentration]), np.array([mean_precision]), np.array([degrees], float), gaussians, len(mean)
+        np.array([concentration]),
+        np.array([mean_precision]),
+        np.array([degrees], float),
+        gaussians,
+        len(mean),
     )
 
 
@@ -81,11 +98,17 @@ class VariationalFamily:
 
     def objective(self, parameters: Belief, statistics: Moments) -> float:
         """The lower bound on the evidence, for each observation."""
-        return (statistics.log_likelihood - parameters.divergence_from(self.prior)) / statistics.weight
+        return (
+            statistics.log_likelihood - parameters.divergence_from(self.prior)
+        ) / statistics.weight
 
     def update(self, parameters: Belief | None, statistics: Moments) -> Belief:
         prior, counts, d = self.prior, statistics.counts, self.prior.n_free
-        alpha, beta, nu = prior.concentrations + counts, prior.mean_precisions + counts, prior.degrees + counts
+        alpha, beta, nu = (
+            prior.concentrations + counts,
+            prior.mean_precisions + counts,
+            prior.degrees + counts,
+        )
         means, offsets = statistics.means, statistics.means[:, :d] - prior.gaussians.means
         means[:, :d] = prior.gaussians.means + (counts / beta)[:, None] * offsets
         scatters = prior.degrees * prior.gaussians.covariances + statistics.scatters[:, :d, :d]
@@ -98,7 +121,9 @@ class VariationalFamily:
         """Components are meant to die."""
 
 
-def run_variational(family: VariationalFamily, start: Moments, rows: Rows, stopping: Stopping) -> Fit[Belief]:
+def run_variational(
+    family: VariationalFamily, start: Moments, rows: Rows, stopping: Stopping
+) -> Fit[Belief]:
     """EM drains a spare component very slowly, so each is also tried without, and stays off if the bound is higher."""
     fit = run_em(family, family.update(None, start * family.evidence_share), rows, stopping)
     for k in np.argsort(fit.statistics.counts):

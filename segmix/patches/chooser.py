@@ -24,7 +24,11 @@ class Chooser:
     ) -> None:
         self._k, n_head, size = heads.shape
         self._heads = np.ascontiguousarray(heads.reshape(-1, size), np.float32)
-        self._predictors = None if predictors is None else predictors.reshape(self._k * n_head, -1).astype(np.float32)
+        self._predictors = (
+            None
+            if predictors is None
+            else predictors.reshape(self._k * n_head, -1).astype(np.float32)
+        )
         head = GAINS[:, None] * variances[:, None, :n_head] + noise  # (K, n_gains, n_head)
         tail = GAINS * variances[:, n_head:].mean(axis=1, keepdims=True) + noise
         self._head_precisions, self._tail_precisions = (
@@ -37,7 +41,9 @@ class Chooser:
     @classmethod
     def given_context(cls, mixture: PatchMixture, noise: float) -> "Chooser":
         predictors = mixture.predictors * 2.0**-PREDICTOR_BITS
-        return cls(mixture.directions[:, :HEAD], mixture.variances, mixture.weights, noise, predictors)
+        return cls(
+            mixture.directions[:, :HEAD], mixture.variances, mixture.weights, noise, predictors
+        )
 
     def choose(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For rows of a patch and then any context: the component, the gain's index, and −2 log p up to a constant."""
@@ -45,19 +51,26 @@ class Chooser:
         components, gains = np.divmod(choices.astype(np.intp), len(GAINS))
         return components, gains, costs
 
-    def likeliest(self, rows: np.ndarray, count: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def likeliest(
+        self, rows: np.ndarray, count: int
+    ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each of the `count` best choices: the component, the gain's index, and its responsibility among them."""
         costs = map_chunks(lambda chunk: self._costs(chunk).T, rows, CHUNK_PATCHES)
         choices = np.argpartition(costs, count, axis=1)[:, :count]
         responsibilities, _ = normalize(np.take_along_axis(costs, choices, axis=1).T / -2.0)
-        return [(*np.divmod(choice, len(GAINS)), share) for choice, share in zip(choices.T, responsibilities)]
+        return [
+            (*np.divmod(choice, len(GAINS)), share)
+            for choice, share in zip(choices.T, responsibilities)
+        ]
 
     def _best(self, rows: np.ndarray) -> np.ndarray:
         costs = self._costs(rows)
         return np.column_stack([costs.argmin(axis=0), costs.min(axis=0)])
 
     def _costs(self, rows: np.ndarray) -> np.ndarray:
-        patches, contexts = np.split(rows.astype(np.float32, copy=False), [self._heads.shape[1]], axis=1)
+        patches, contexts = np.split(
+            rows.astype(np.float32, copy=False), [self._heads.shape[1]], axis=1
+        )
         along = (self._heads @ patches.T).reshape(self._k, -1, len(rows))
         beyond = np.einsum("nd,nd->n", patches, patches) - np.einsum("kmn,kmn->kn", along, along)
         if self._predictors is not None:

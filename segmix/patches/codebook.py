@@ -9,6 +9,7 @@ import io
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from segmix.errors import InputError
 SIDE, MARGIN = 8, 2
 SIZE = SIDE * SIDE * 3
 HEAD = 32  # the leading directions, which span flat color and are the only ones predicted
-CONTEXT = np.array([(y, x) for y in range(-MARGIN, SIDE) for x in range(-MARGIN, SIDE) if y < 0 or x < 0])
+CONTEXT = np.array(
+    [(y, x) for y in range(-MARGIN, SIDE) for x in range(-MARGIN, SIDE) if y < 0 or x < 0]
+)
 GAINS = 4.0 ** np.arange(-3, 3)
 BASIS_BITS, PREDICTOR_BITS = 11, 10  # the fixed points of the stored integers
 NAME_BYTES = 8
@@ -27,7 +30,9 @@ NEWEST = "bb4f629f1097aca4"  # a released codebook never changes; a better one i
 @dataclass(frozen=True)
 class PatchMixture:
     bases: np.ndarray  # (K, SIZE, SIZE), integers; each row is a direction, the widest first
-    predictors: np.ndarray  # (K, HEAD, context values), integers: from the context to the head's mean
+    predictors: (
+        np.ndarray
+    )  # (K, HEAD, context values), integers: from the context to the head's mean
     variances: np.ndarray  # (K, SIZE), along each direction, given the context
     predicted: np.ndarray  # (K, HEAD, HEAD): the covariance of the predictions
     weights: np.ndarray  # (K, n_gains)
@@ -54,7 +59,9 @@ class Codebook:
 
 
 def encode_codebook(mixture: PatchMixture, tables: dict[str, np.ndarray]) -> bytes:
-    arrays = {field.name: getattr(mixture, field.name) for field in fields(mixture)} | tables
+    arrays: dict[str, Any] = {
+        field.name: getattr(mixture, field.name) for field in fields(mixture)
+    } | tables
     bases = arrays.pop("bases")
     arrays |= {
         "bases_high": (bases >> 4).astype(np.int8),
@@ -72,10 +79,14 @@ def name_of(data: bytes) -> bytes:
 def load_codebook(name: bytes = bytes.fromhex(NEWEST)) -> Codebook:
     file = files(__package__) / f"{name.hex()}.npz"
     if not file.is_file():
-        raise InputError(f"it needs the codebook {name.hex()}, which this version lacks; upgrade segmix to read it")
+        raise InputError(
+            f"it needs the codebook {name.hex()}, which this version lacks; upgrade segmix to read it"
+        )
     if name_of(data := file.read_bytes()) != name:
         raise InputError(f"the built-in codebook {name.hex()} is damaged; install segmix again")
     with np.load(io.BytesIO(data)) as stored:
         arrays = dict(stored)
     arrays["bases"] = arrays.pop("bases_high").astype(np.int16) * 16 + arrays.pop("bases_low")
-    return Codebook(name, PatchMixture(*(arrays.pop(field.name) for field in fields(PatchMixture))), arrays)
+    return Codebook(
+        name, PatchMixture(*(arrays.pop(field.name) for field in fields(PatchMixture))), arrays
+    )

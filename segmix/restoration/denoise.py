@@ -8,7 +8,9 @@ from segmix.patches.codebook import GAINS, HEAD, SIDE
 from segmix.restoration.patches import averaged
 from segmix.restoration.prior import patch_prior
 
-FINE_STRIDE_PIXELS = 3_000_000  # larger images use every third patch in the second pass too, not every second
+FINE_STRIDE_PIXELS = (
+    3_000_000  # larger images use every third patch in the second pass too, not every second
+)
 ROUGH_STRIDE = 3
 GUIDE_NOISE = 0.3  # the share of the noise put back into the first result, before components are chosen from it
 PILOT_SHARE = 0.7  # of each variance in the second pass comes from the first result
@@ -34,29 +36,49 @@ class _Shrinker:
     """Along each direction of a patch's likeliest component, keeps λ / (λ + σ²) of it."""
 
     def __init__(self, n_channels: int, sigma: float, guide_sigma: float) -> None:
-        self._n_channels, self._noise, self._prior = n_channels, np.float32(sigma**2), patch_prior(n_channels)
+        self._n_channels, self._noise, self._prior = (
+            n_channels,
+            np.float32(sigma**2),
+            patch_prior(n_channels),
+        )
         self._chooser = Chooser(
-            self._prior.directions[:, :HEAD], self._prior.variances, self._prior.weights, guide_sigma**2
+            self._prior.directions[:, :HEAD],
+            self._prior.variances,
+            self._prior.weights,
+            guide_sigma**2,
         )
 
     def __call__(self, layers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """If there are twice the channels, the second half is an earlier result, which guides this one."""
         (rows, means), weights = _centered(layers[..., : self._n_channels]), np.empty(len(layers))
-        pilots = _centered(layers[..., self._n_channels :])[0] if layers.shape[3] > self._n_channels else None
-        components, gains, _ = self._chooser.choose(rows if pilots is None else pilots + GUIDE_NOISE * (rows - pilots))
+        pilots = (
+            _centered(layers[..., self._n_channels :])[0]
+            if layers.shape[3] > self._n_channels
+            else None
+        )
+        components, gains, _ = self._chooser.choose(
+            rows if pilots is None else pilots + GUIDE_NOISE * (rows - pilots)
+        )
         for k, members in members_of(components):
             directions = self._prior.directions[k]
-            signal = (LENIENCY * GAINS[:, None] * self._prior.variances[k]).astype(np.float32)[gains[members]]
+            signal = (LENIENCY * GAINS[:, None] * self._prior.variances[k]).astype(np.float32)[
+                gains[members]
+            ]
             if pilots is not None:
                 signal += PILOT_SHARE * ((pilots[members] @ directions.T) ** 2 - signal)
             kept = signal / (signal + self._noise)
             rows[members] = (rows[members] @ directions.T * kept) @ directions
-            weights[members] = 1 / (self._n_channels + kept.sum(axis=1))  # over the posterior's variance
+            weights[members] = 1 / (
+                self._n_channels + kept.sum(axis=1)
+            )  # over the posterior's variance
         return rows + means, weights
 
 
 def _centered(patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rows, flat = patches.reshape(len(patches), -1), np.tile(np.eye(patches.shape[3], dtype=np.float32), SIDE**2)
+    rows, flat = (
+        patches.reshape(len(patches), -1),
+        np.tile(np.eye(patches.shape[3], dtype=np.float32), SIDE**2),
+    )
     means = rows @ (flat.T / SIDE**2) @ flat
     return rows - means, means
 

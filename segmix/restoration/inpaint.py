@@ -6,9 +6,9 @@ The E-step weighs the components by the present estimate, and the M-step is thei
 import cv2
 import numpy as np
 
-from segmix.features.gaps import fill_gaps
 from segmix.patches.chooser import Chooser, members_of
 from segmix.patches.codebook import GAINS, HEAD, SIDE
+from segmix.pictures.gaps import fill_gaps
 from segmix.restoration.patches import padded, windows
 from segmix.restoration.prior import patch_prior
 from segmix.threads import spans, thread_map
@@ -24,25 +24,33 @@ CHUNK_PATCHES = 2048
 def inpainted(image: np.ndarray, missing: np.ndarray, sigma: float) -> np.ndarray:
     """`image` is (height, width, 1 or 3), float32 from 0 to 255. Only the `missing` pixels change."""
     estimate, gaps = padded(fill_gaps(image, ~missing)), padded(missing[..., None])
-    shares = cv2.blur(gaps.astype(np.float32), (SIDE, SIDE), anchor=(0, 0))[: 1 - SIDE : STRIDE, : 1 - SIDE : STRIDE]
+    shares = cv2.blur(gaps.astype(np.float32), (SIDE, SIDE), anchor=(0, 0))[
+        : 1 - SIDE : STRIDE, : 1 - SIDE : STRIDE
+    ]
     corners = STRIDE * np.argwhere((shares > 0.5 / SIDE**2) & (shares <= MAX_MISSING))
     places, n_channels = np.flatnonzero(gaps), image.shape[2]
     for doubt in DOUBTS:
         step = _Step(estimate, gaps, doubt**2 + sigma**2)
         sums = np.zeros((n_channels + 1, len(places)))
-        for pixels, votes in thread_map(lambda span: step.votes(*corners[span].T), spans(len(corners), CHUNK_PATCHES)):  # noqa: B023 (used at once)
+        for pixels, votes in thread_map(
+            lambda span: step.votes(*corners[span].T), spans(len(corners), CHUNK_PATCHES)
+        ):  # noqa: B023 (used at once)
             which = np.searchsorted(places, pixels)
             for total, vote in zip(sums, votes):
                 np.add.at(total, which, vote)
         reached = sums[-1] > 0
-        estimate.reshape(-1, n_channels)[places[reached]] = (sums[:-1, reached] / sums[-1, reached]).T
+        estimate.reshape(-1, n_channels)[places[reached]] = (
+            sums[:-1, reached] / sums[-1, reached]
+        ).T
     return np.where(missing[..., None], estimate[SIDE:-SIDE, SIDE:-SIDE], image)
 
 
 class _Step:
     def __init__(self, estimate: np.ndarray, gaps: np.ndarray, noise: float) -> None:
         self._estimate, self._gaps, self._prior = estimate, gaps, patch_prior(estimate.shape[2])
-        self._chooser = Chooser(self._prior.directions[:, :HEAD], self._prior.variances, self._prior.weights, noise)
+        self._chooser = Chooser(
+            self._prior.directions[:, :HEAD], self._prior.variances, self._prior.weights, noise
+        )
         self._noise = noise
 
     def votes(self, tops: np.ndarray, lefts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,11 +61,15 @@ class _Step:
         is_free = np.broadcast_to(missing, patches.shape).reshape(rows.shape)
         changes = np.zeros_like(rows)
         for components, gains, responsibilities in self._chooser.likeliest(rows, N_WEIGHED):
-            changes += responsibilities[:, None] * self._conditional_change(rows, is_free, components, gains)
+            changes += responsibilities[:, None] * self._conditional_change(
+                rows, is_free, components, gains
+            )
         which, y, x = np.nonzero(missing[..., 0])
         weights = (1 - missing.mean(axis=(1, 2, 3)))[which] ** 4
         values = (patches + changes.reshape(patches.shape))[which, y, x].reshape(-1, n_channels)
-        return (tops[which] + y) * self._estimate.shape[1] + lefts[which] + x, np.vstack([values.T * weights, weights])
+        return (tops[which] + y) * self._estimate.shape[1] + lefts[which] + x, np.vstack(
+            [values.T * weights, weights]
+        )
 
     def _conditional_change(
         self, rows: np.ndarray, is_free: np.ndarray, components: np.ndarray, gains: np.ndarray
@@ -73,7 +85,12 @@ class _Step:
         precisions[:, -self._estimate.shape[2] :] = 0  # the mean color is free
 
         def times_precision(vectors: np.ndarray) -> np.ndarray:
-            return np.vstack([(vectors[span] @ basis.T * precisions[span]) @ basis for basis, span in groups]) * free
+            return (
+                np.vstack(
+                    [(vectors[span] @ basis.T * precisions[span]) @ basis for basis, span in groups]
+                )
+                * free
+            )
 
         change, residual = np.zeros_like(rows), -times_precision(rows[order])
         direction, size = residual, np.einsum("nd,nd->n", residual, residual) + 1e-20

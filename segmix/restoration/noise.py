@@ -16,7 +16,8 @@ def noise_level(image: np.ndarray, usable: np.ndarray | None) -> float:
         (
             side
             for side in (SIDE, 4, 2)
-            if np.prod(np.maximum(np.subtract(image.shape[:2], side - 1), 0)) >= PATCHES_A_VALUE * 3 * side**2
+            if np.prod(np.maximum(np.subtract(image.shape[:2], side - 1), 0))
+            >= PATCHES_A_VALUE * 3 * side**2
         ),
         0,
     )
@@ -40,7 +41,9 @@ def unclipped(estimate: np.ndarray, sigma: float) -> np.ndarray:
     levels = np.linspace(0, 255, 256)
 
     def overshoot(room: np.ndarray) -> np.ndarray:
-        return sigma * np.exp(-((room / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) - room * ndtr(-room / sigma)
+        return sigma * np.exp(-((room / sigma) ** 2) / 2) / np.sqrt(2 * np.pi) - room * ndtr(
+            -room / sigma
+        )
 
     clipped_means = levels + overshoot(levels) - overshoot(255 - levels)
     for row in estimate:
@@ -51,7 +54,10 @@ def unclipped(estimate: np.ndarray, sigma: float) -> np.ndarray:
 def _telling_patches(image: np.ndarray, usable: np.ndarray | None, side: int) -> np.ndarray:
     down, across = np.subtract(image.shape[:2], side - 1)
     y, x = np.divmod(
-        np.random.default_rng(0).choice(down * across, min(down * across, MAX_PATCHES), replace=False), across
+        np.random.default_rng(0).choice(
+            down * across, min(down * across, MAX_PATCHES), replace=False
+        ),
+        across,
     )
     ys, xs = y[:, None, None] + np.arange(side)[:, None], x[:, None, None] + np.arange(side)
     rows = image[ys, xs].reshape(len(y), -1)

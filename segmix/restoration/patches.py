@@ -25,12 +25,16 @@ def windows(image: np.ndarray) -> np.ndarray:
     return np.moveaxis(sliding_window_view(image, (SIDE, SIDE), axis=(0, 1)), 2, -1)
 
 
-def averaged(image: np.ndarray, stride: int, estimate: Estimate, n_channels: int | None = None) -> np.ndarray:
+def averaged(
+    image: np.ndarray, stride: int, estimate: Estimate, n_channels: int | None = None
+) -> np.ndarray:
     """Estimate every patch on a grid of this stride, and give each pixel the weighted mean of what they say of it."""
     wide, n_channels = padded(image), n_channels or image.shape[2]
     grid = windows(wide)[::stride, ::stride]
     tiles = [
-        (rows, columns) for rows in spans(grid.shape[0], TILE_PATCHES) for columns in spans(grid.shape[1], TILE_PATCHES)
+        (rows, columns)
+        for rows in spans(grid.shape[0], TILE_PATCHES)
+        for columns in spans(grid.shape[1], TILE_PATCHES)
     ]
 
     def tile_sums(tile: tuple[slice, slice]) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +58,8 @@ def averaged(image: np.ndarray, stride: int, estimate: Estimate, n_channels: int
     sums, totals = np.zeros_like(wide[..., :n_channels]), np.zeros_like(wide[..., :1])
     for (rows, columns), parts in zip(tiles, thread_map(tile_sums, tiles)):
         for whole, part in zip((sums, totals), parts):
-            whole[stride * rows.start :, stride * columns.start :][: part.shape[0], : part.shape[1]] += part
+            whole[stride * rows.start :, stride * columns.start :][
+                : part.shape[0], : part.shape[1]
+            ] += part
     inner = np.s_[SIDE:-SIDE, SIDE:-SIDE]
     return np.divide(sums[inner], totals[inner], out=sums[inner])

@@ -22,6 +22,9 @@ def patch_prior(n_channels: int) -> PatchPrior:
     channels = np.eye(3) if n_channels == 3 else np.full((1, 3), 1 / 3)
     seen = np.kron(np.eye(n_pixels) - 1 / n_pixels, channels).astype(np.float32)
     values, vectors = map(
-        np.array, zip(*thread_map(lambda own: np.linalg.eigh(seen @ own @ seen.T), mixture.covariances()))
+        np.array,
+        zip(*thread_map(lambda own: np.linalg.eigh(seen @ own @ seen.T), mixture.covariances())),
     )
-    return PatchPrior(np.ascontiguousarray(vectors.mT[:, ::-1]), values[:, ::-1].clip(1e-4), mixture.weights)
+    return PatchPrior(
+        np.ascontiguousarray(vectors.mT[:, ::-1]), values[:, ::-1].clip(1e-4), mixture.weights
+    )

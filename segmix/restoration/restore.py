@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmix.errors import InputError
-from segmix.features.gaps import fill_gaps
-from segmix.features.picture import Picture
+from segmix.pictures.gaps import fill_gaps
+from segmix.pictures.picture import Picture
 from segmix.restoration.denoise import denoised
 from segmix.restoration.inpaint import inpainted
 from segmix.restoration.noise import noise_level, unclipped
@@ -25,11 +25,19 @@ def restore_picture(picture: Picture, sigma: float | None, missing: np.ndarray |
     if pixels.shape[2] not in (1, 3):
         raise InputError(f"has {pixels.shape[2]} bands; only gray and color images can be restored")
     if missing is not None and missing.all():
-        raise InputError("every pixel is marked as missing; in the mask, white marks the pixels to fill")
-    is_gray = pixels.shape[2] == 1 or bool((pixels == pixels[..., :1]).all())  # its noise is not independent by channel
-    image = fill_gaps((pixels[..., :1] if is_gray else pixels).astype(np.float32) * scale, picture.included)
+        raise InputError(
+            "every pixel is marked as missing; in the mask, white marks the pixels to fill"
+        )
+    is_gray = pixels.shape[2] == 1 or bool(
+        (pixels == pixels[..., :1]).all()
+    )  # its noise is not independent by channel
+    image = fill_gaps(
+        (pixels[..., :1] if is_gray else pixels).astype(np.float32) * scale, picture.included
+    )
     if sigma is None:
-        sigma = noise_level(image, (picture if missing is None else picture.keeping(~missing)).included)
+        sigma = noise_level(
+            image, (picture if missing is None else picture.keeping(~missing)).included
+        )
         sigma = sigma if sigma >= FAINTEST_SIGMA else 0.0
     if missing is not None and missing.any():
         image = inpainted(image, missing, sigma)
@@ -37,7 +45,9 @@ def restore_picture(picture: Picture, sigma: float | None, missing: np.ndarray |
         is_clipped = picture.header.is_color and image.min() >= 0 and image.max() <= 255
         image = unclipped(denoised(image, sigma), sigma) if is_clipped else denoised(image, sigma)
     changed = (
-        picture if sigma else picture.keeping(np.zeros(picture.shape, bool) if missing is None else missing)
+        picture
+        if sigma
+        else picture.keeping(np.zeros(picture.shape, bool) if missing is None else missing)
     ).included
     return Restored(_with_alpha(_merged(pixels, image / scale, changed), picture), sigma)
 
@@ -47,7 +57,9 @@ def _merged(original: np.ndarray, values: np.ndarray, changed: np.ndarray | None
         limits = np.iinfo(original.dtype)
         values = np.rint(values, out=values).clip(limits.min, limits.max, out=values)
     merged = original.copy()
-    np.copyto(merged, values, casting="unsafe", where=True if changed is None else changed[..., None])
+    np.copyto(
+        merged, values, casting="unsafe", where=True if changed is None else changed[..., None]
+    )
     return merged
 
 
@@ -60,5 +72,7 @@ def _with_alpha(pixels: np.ndarray, picture: Picture) -> np.ndarray:
         return np.dstack([pixels, (alpha / 65535).astype(pixels.dtype)])
     if included is None and alpha is None:
         return pixels
-    alpha = np.full(picture.shape, np.iinfo(pixels.dtype).max, pixels.dtype) if alpha is None else alpha
+    alpha = (
+        np.full(picture.shape, np.iinfo(pixels.dtype).max, pixels.dtype) if alpha is None else alpha
+    )
     return np.dstack([pixels, alpha if included is None else alpha * included])

@@ -4,28 +4,37 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from segmix.features.color import lab
-from segmix.features.display import false_color
-from segmix.features.picture import color_channels, to_bytes
 from segmix.features.summary import Summary
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.responsibilities import likeliest, normalize
 from segmix.mixture.rows import Rows
-from segmix.model import Model, default_names
+from segmix.models.classes import ColorClasses
+from segmix.models.model import default_names
+from segmix.pictures.channels import color_channels
+from segmix.pictures.color import lab
+from segmix.pictures.display import false_color
+from segmix.pictures.scale import to_bytes
 from segmix.segmentation.problem import Problem
 
 SOFT_SHARE = 1e-9  # gives a color to a class that is nowhere the likeliest
 
 
 def as_model(
-    problem: Problem, summary: Summary, method: str, mixture: Gaussians, owners: np.ndarray, names: Sequence[str] = ()
-) -> Model:
+    problem: Problem,
+    summary: Summary,
+    method: str,
+    mixture: Gaussians,
+    owners: np.ndarray,
+    names: Sequence[str] = (),
+) -> ColorClasses:
     """`owners` is the class of each component."""
     values, n_classes = summary.values, int(owners.max()) + 1
     shown = color_channels(values / summary.white) if summary.white else false_color(values, values)
     if method == "kmedoids" and n_classes == len(mixture):
-        colors = shown[Centers(problem.rows.values.astype(float)).nearest(mixture.means)][np.argsort(owners)]
+        colors = shown[Centers(problem.rows.values.astype(float)).nearest(mixture.means)][
+            np.argsort(owners)
+        ]
     else:
         colors = _mean_colors(mixture, owners, problem.rows, shown)
     order = np.argsort(lab(colors, 1)[0], kind="stable")
@@ -33,10 +42,14 @@ def as_model(
     by_class = np.argsort(labels, kind="stable")
     names = tuple(names[old] for old in order) if names else default_names(n_classes)
     sizes = tuple(np.bincount(labels).tolist()) if n_classes < len(mixture) else ()
-    return Model(problem.recipe, method, mixture[by_class], to_bytes(colors[order], 1), names, sizes)
+    return ColorClasses(
+        mixture[by_class], to_bytes(colors[order], 1), names, problem.recipe, method, sizes
+    )
 
 
-def _mean_colors(mixture: Gaussians, owners: np.ndarray, rows: Rows, shown: np.ndarray) -> np.ndarray:
+def _mean_colors(
+    mixture: Gaussians, owners: np.ndarray, rows: Rows, shown: np.ndarray
+) -> np.ndarray:
     classes = np.arange(owners.max() + 1)[:, None]
 
     def measure(chunk: Rows) -> np.ndarray:
@@ -44,7 +57,9 @@ def _mean_colors(mixture: Gaussians, owners: np.ndarray, rows: Rows, shown: np.n
         for owner, share in zip(owners, normalize(mixture.log_joint(chunk.values[:, :-3]))[0]):
             shares[owner] += share
         members = (likeliest(shares) == classes) + SOFT_SHARE * shares
-        return (members * chunk.weights) @ np.column_stack([chunk.values[:, -3:], np.ones(len(chunk))])
+        return (members * chunk.weights) @ np.column_stack(
+            [chunk.values[:, -3:], np.ones(len(chunk))]
+        )
 
     totals = Rows(np.hstack([rows.values, shown]), rows.weights).total(measure, mixture.chunk_size)
     return totals[:, :3] / totals[:, 3:]

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from segmix.features.color import hex_code
-from segmix.features.picture import Raster
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary, summarize, thin
 from segmix.mixture.em import Fit, best_fit
@@ -19,7 +17,9 @@ from segmix.mixture.linkage import link
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows, Source
 from segmix.mixture.selection import choose_k
-from segmix.model import Model
+from segmix.models.classes import ColorClasses
+from segmix.pictures.color import hex_code
+from segmix.pictures.picture import Raster
 from segmix.segmentation.classes import as_model
 from segmix.segmentation.methods import METHODS, GaussianMethod, Method
 from segmix.segmentation.pixel_source import every_pixel
@@ -34,7 +34,7 @@ Polish = Callable[[Recipe, GaussianFamily, Gaussians], Gaussians]
 
 @dataclass(frozen=True)
 class Fitted:
-    model: Model
+    model: ColorClasses
     log_likelihood: float  # mean over the pixels fitted
     lower_bounds: tuple[float, ...]
     converged: bool
@@ -42,14 +42,23 @@ class Fitted:
     k_scores: dict[int, float]
 
     @classmethod
-    def of(cls, model: Model, fit: Fit[Any], source: Source, notes: list[str], k_scores: dict[int, float]) -> "Fitted":
+    def of(
+        cls,
+        model: ColorClasses,
+        fit: Fit[Any],
+        source: Source,
+        notes: list[str],
+        k_scores: dict[int, float],
+    ) -> "Fitted":
         if not fit.converged:
             notes = [
                 *notes,
                 f"the fit had not converged after {len(fit.objectives)} iterations; raise --max-iter or --tol",
             ]
         total, weight = source.total(partial(_evidence, model.mixture), model.mixture.chunk_size)
-        return cls(model, float(total / weight), fit.objectives, fit.converged, tuple(notes), k_scores)
+        return cls(
+            model, float(total / weight), fit.objectives, fit.converged, tuple(notes), k_scores
+        )
 
     def as_json(self) -> dict[str, Any]:
         facts = {
@@ -58,7 +67,9 @@ class Fitted:
             "converged": self.converged,
         }
         scores = (
-            {"k_scores": [{"k": k, "bic": round(bic, 2)} for k, bic in self.k_scores.items()]} if self.k_scores else {}
+            {"k_scores": [{"k": k, "bic": round(bic, 2)} for k, bic in self.k_scores.items()]}
+            if self.k_scores
+            else {}
         )
         return {
             **facts,
@@ -77,7 +88,9 @@ def summary_of(raster: Raster, settings: FitSettings) -> Summary:
     return summarize(raster, settings.space, summary_size(settings), settings.position > 0, rng)
 
 
-def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0, scribbles: Scribbles | None = None) -> Fitted:
+def fit_raster(
+    raster: Raster, settings: FitSettings, smooth: float = 0, scribbles: Scribbles | None = None
+) -> Fitted:
     """`raster` is already flattened, if the settings ask for that."""
     summary, polish = summary_of(raster, settings), None
     if scribbles:
@@ -90,14 +103,20 @@ def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0, scribbl
 
 
 def fit_summary(
-    summary: Summary, settings: FitSettings, all_pixels: Callable[[Recipe], Source], polish: Polish | None = None
+    summary: Summary,
+    settings: FitSettings,
+    all_pixels: Callable[[Recipe], Source],
+    polish: Polish | None = None,
 ) -> Fitted:
     """With `sample="all"`, the fit of the summary is only the start of exact EM on `all_pixels`."""
     problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
     method = METHODS[settings.method](problem, settings)
     first, k_scores = _first_seeds(method, rng)
     fit = best_fit(
-        [method.fit(method.seeds(len(first), rng) if restart else first) for restart in range(settings.restarts)]
+        [
+            method.fit(method.seeds(len(first), rng) if restart else first)
+            for restart in range(settings.restarts)
+        ]
     )
     source: Source = problem.rows
     if settings.sample == "all":
@@ -105,10 +124,20 @@ def fit_summary(
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
     mixture = polish(problem.recipe, method.gaussian_family, mixture) if polish else mixture
-    owners = link(mixture.means, settings.merge_to, settings.linkage) if settings.merge_to else np.arange(len(mixture))
+    owners = (
+        link(mixture.means, settings.merge_to, settings.linkage)
+        if settings.merge_to
+        else np.arange(len(mixture))
+    )
     is_lowered = isinstance(settings.k, int) and len(first) < settings.k
-    notes = [f"K was lowered from {settings.k} to {len(first)}, the number of distinct colors"] if is_lowered else []
-    return Fitted.of(as_model(problem, summary, settings.method, mixture, owners), fit, source, notes, k_scores)
+    notes = (
+        [f"K was lowered from {settings.k} to {len(first)}, the number of distinct colors"]
+        if is_lowered
+        else []
+    )
+    return Fitted.of(
+        as_model(problem, summary, settings.method, mixture, owners), fit, source, notes, k_scores
+    )
 
 
 def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers, dict[int, float]]:
@@ -119,23 +148,36 @@ def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers
         method.problem.count_distinct(MOST_AUTO_CLASSES),
         AUTO_EM_STEPS * isinstance(method, GaussianMethod),
     )
-    choice = choose_k(method.gaussian_family, Rows(method.rows.values[kept], weights), most, n_em_steps, rng)
+    choice = choose_k(
+        method.gaussian_family, Rows(method.rows.values[kept], weights), most, n_em_steps, rng
+    )
     return choice.centers, choice.scores
 
 
-def _fit_scribbles(raster: Raster, summary: Summary, settings: FitSettings, scribbles: Scribbles) -> Fitted:
+def _fit_scribbles(
+    raster: Raster, summary: Summary, settings: FitSettings, scribbles: Scribbles
+) -> Fitted:
     problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
     method, painted = GaussianMethod(problem, settings), scribbles.rows(raster, problem.recipe)
     tries = [
-        fit_painted(method.gaussian_family, problem.rows, painted, int(settings.k), method.stopping, rng)
+        fit_painted(
+            method.gaussian_family, problem.rows, painted, int(settings.k), method.stopping, rng
+        )
         for _ in range(settings.restarts)
     ]
     fit, owners = max(tries, key=lambda attempt: attempt[0].objectives[-1])
     model = as_model(
-        problem, summary, settings.method, fit.parameters, owners, [hex_code(paint) for paint in scribbles.paints]
+        problem,
+        summary,
+        settings.method,
+        fit.parameters,
+        owners,
+        [hex_code(paint) for paint in scribbles.paints],
     )
     return Fitted.of(model, fit, problem.rows, [], {})
 
 
 def _evidence(mixture: Gaussians, chunk: Rows) -> np.ndarray:
-    return np.array([normalize(mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()])
+    return np.array(
+        [normalize(mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()]
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmix.features.color import hex_code
+from segmix.pictures.color import hex_code
 from segmix.threads import spans, thread_map
 
 TALLY_PIXELS = 1 << 17
@@ -40,7 +40,9 @@ def tally(labels: np.ndarray, uncertainty: np.ndarray, n_labels: int) -> np.ndar
 
     def count(span: slice) -> np.ndarray:
         part = labels.ravel()[span].astype(np.intp)
-        return np.array([np.bincount(part, by, n_labels)[:n_labels] for by in (None, uncertainty.ravel()[span])])
+        return np.array(
+            [np.bincount(part, by, n_labels)[:n_labels] for by in (None, uncertainty.ravel()[span])]
+        )
 
     return np.sum(list(thread_map(count, spans(labels.size, TALLY_PIXELS))), axis=0)
 
@@ -49,7 +51,14 @@ def class_rows(totals: np.ndarray, names: tuple[str, ...], colors: np.ndarray) -
     pixels, doubt = totals
     percents, means = 100 * pixels / pixels.sum(), doubt / np.maximum(pixels, 1)
     return [
-        ClassRow(k, name, hex_code(colors[k, :3]), int(pixels[k]), round(percents.item(k), 6), round(means.item(k), 6))
+        ClassRow(
+            k,
+            name,
+            hex_code(colors[k, :3]),
+            int(pixels[k]),
+            round(percents.item(k), 6),
+            round(means.item(k), 6),
+        )
         for k, name in enumerate(names)
     ]
 

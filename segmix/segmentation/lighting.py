@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.legendre import leggrid2d, legvander2d
 
-from segmix.features.picture import Header, Picture, Raster, strips
 from segmix.mixture.em import Stopping, run_em
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.regression import bayesian_regression
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import rough_kmeans
+from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.strips import strips
 
 DEGREE = 4  # of the polynomial that the log gain is
 TERMS = np.add.outer(np.arange(DEGREE + 1), np.arange(DEGREE + 1)).ravel() <= DEGREE
@@ -47,7 +48,9 @@ def flattened(raster: Raster, k: int) -> Raster:
     logs, basis, inside = _lattice(raster)
     if inside.sum() < 4 * len(TERMS):
         return raster
-    weights = _fit_with_classes(logs[inside], basis[inside], _fit_to_slopes(logs.mean(axis=2), basis, inside), k)
+    weights = _fit_with_classes(
+        logs[inside], basis[inside], _fit_to_slopes(logs.mean(axis=2), basis, inside), k
+    )
     if np.abs(basis[inside] @ weights).max() < LEAST_GAIN:
         return raster
     coefficients = np.zeros(len(TERMS))
@@ -60,7 +63,8 @@ def _fit_to_slopes(brightness: np.ndarray, basis: np.ndarray, inside: np.ndarray
     """A start that needs no classes: small steps between neighbors are light, and large ones edges."""
     pairs = [(0, inside[1:] & inside[:-1]), (1, inside[:, 1:] & inside[:, :-1])]
     steps, changes = (
-        np.concatenate([np.diff(plane, axis=axis)[both] for axis, both in pairs]) for plane in (brightness, basis)
+        np.concatenate([np.diff(plane, axis=axis)[both] for axis, both in pairs])
+        for plane in (brightness, basis)
     )
     weights = np.zeros(basis.shape[2])
     for _ in range(N_ROUNDS if len(steps) else 0):
@@ -70,18 +74,24 @@ def _fit_to_slopes(brightness: np.ndarray, basis: np.ndarray, inside: np.ndarray
     return weights
 
 
-def _fit_with_classes(logs: np.ndarray, basis: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
+def _fit_with_classes(
+    logs: np.ndarray, basis: np.ndarray, weights: np.ndarray, k: int
+) -> np.ndarray:
     """In turn: EM for the classes under the present light, and a regression of what they leave unexplained."""
     family, mixture, basis = GaussianFamily(floor=FLOOR), None, basis - basis.mean(axis=0)
     for _ in range(N_ROUNDS):
         log_gain = basis @ weights
         rows = Rows.unweighted(logs - log_gain[:, None])
-        mixture = mixture or family.start(rough_kmeans(rows, min(k, len(rows)), np.random.default_rng(0)), rows)
+        mixture = mixture or family.start(
+            rough_kmeans(rows, min(k, len(rows)), np.random.default_rng(0)), rows
+        )
         mixture = run_em(family, mixture, rows, ROUND).parameters
         shares, _ = normalize(mixture.log_joint(rows.values))
         pulls = mixture.precisions.sum(axis=2)  # a gain moves every channel alike
         precisions = pulls.sum(axis=1) @ shares
-        misses = (shares * (pulls @ rows.values.T - (pulls * mixture.means).sum(axis=1, keepdims=True))).sum(axis=0)
+        misses = (
+            shares * (pulls @ rows.values.T - (pulls * mixture.means).sum(axis=1, keepdims=True))
+        ).sum(axis=0)
         weights = bayesian_regression(basis, log_gain + misses / precisions, precisions)
     return weights
 
@@ -93,7 +103,9 @@ def _lattice(raster: Raster) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for span in strips(header):
         strip, grid = raster.strip(span), np.s_[-span.start % stride :: stride, ::stride]
         pixels.append(strip.pixels[grid].astype(float))
-        inside.append(np.ones(pixels[-1].shape[:2], bool) if strip.included is None else strip.included[grid])
+        inside.append(
+            np.ones(pixels[-1].shape[:2], bool) if strip.included is None else strip.included[grid]
+        )
     values = np.vstack(pixels)
     y, x = np.meshgrid(_unit(header.height)[::stride], _unit(header.width)[::stride], indexing="ij")
     logs = np.log(np.maximum(values, max(DARKEST * values.max(), 1e-30)))

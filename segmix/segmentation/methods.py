@@ -22,8 +22,14 @@ PRIOR_SHARE = 1e-6  # of all pixels: felt only by a class of a few pixels
 PRIOR_STEPS = 2  # the prior's deviation, in quantization steps
 HOTTEST = (1.35, 1.7)  # annealing is tried from each; much hotter, and all components fall together
 HOTTEST_ERRORS = (1, 3)  # the same for K-means, in its mean squared error for each feature
-EVIDENCE_PIXELS = 500  # all the pixels count as this many observations, or the data would never let a class go
-CONCENTRATION, MEAN_PRECISION, PRIOR_SPREAD = 1e-3, 1e-2, 0.1  # the last is a share of the data's variance
+EVIDENCE_PIXELS = (
+    500  # all the pixels count as this many observations, or the data would never let a class go
+)
+CONCENTRATION, MEAN_PRECISION, PRIOR_SPREAD = (
+    1e-3,
+    1e-2,
+    0.1,
+)  # the last is a share of the data's variance
 
 
 class Method(ABC, Generic[Parameters]):
@@ -31,7 +37,9 @@ class Method(ABC, Generic[Parameters]):
         self.problem, self.rows, self.settings = problem, problem.rows, settings
         self.stopping = Stopping(settings.max_iter, settings.tol)
         prior = Prior(PRIOR_SHARE, (PRIOR_STEPS * problem.step) ** 2)
-        self.gaussian_family = GaussianFamily(settings.covariance, 0, problem.floor, prior, problem.position_variances)
+        self.gaussian_family = GaussianFamily(
+            settings.covariance, 0, problem.floor, prior, problem.position_variances
+        )
 
     def seeds(self, k: int, rng: np.random.Generator) -> Centers:
         return rough_kmeans(self.rows, k, rng)
@@ -53,10 +61,17 @@ class GaussianMethod(Method[Gaussians]):
         family, start = self.gaussian_family, self.gaussian_family.start(seeds, self.rows)
         starts = [
             start,
-            *(annealed_gaussians(family, start, self.rows, hottest) for hottest in HOTTEST if self.settings.anneal),
+            *(
+                annealed_gaussians(family, start, self.rows, hottest)
+                for hottest in HOTTEST
+                if self.settings.anneal
+            ),
         ]
         return best_fit(
-            [improve_by_moves(family, self.refine(it, self.rows), self.rows, self.stopping) for it in starts]
+            [
+                improve_by_moves(family, self.refine(it, self.rows), self.rows, self.stopping)
+                for it in starts
+            ]
         )
 
     def refine(self, parameters: Gaussians, source: Source) -> Fit[Gaussians]:
@@ -70,11 +85,17 @@ class KMeansMethod(Method[Any]):
     def fit(self, seeds: Centers) -> Fit[Centers]:
         plain = self.refine(seeds, self.rows)
         error = max(-plain.objectives[-1] / seeds.points.shape[1], self.problem.floor)
-        starts = [annealed_centers(seeds, self.rows, times * error) for times in HOTTEST_ERRORS if self.settings.anneal]
+        starts = [
+            annealed_centers(seeds, self.rows, times * error)
+            for times in HOTTEST_ERRORS
+            if self.settings.anneal
+        ]
         return best_fit([plain, *(self.refine(start, self.rows) for start in starts)])
 
     def refine(self, parameters: Centers, source: Source) -> Fit[Any]:
-        return run_kmeans(parameters, source, self.stopping, self.rows.variances().mean() / len(parameters))
+        return run_kmeans(
+            parameters, source, self.stopping, self.rows.variances().mean() / len(parameters)
+        )
 
     def as_mixture(self, parameters: Centers, source: Source) -> Gaussians:
         """Equal weights and one variance, inertia / (N D)."""
@@ -90,7 +111,10 @@ class KMedoidsMethod(KMeansMethod):
 
     def fit(self, seeds: Centers) -> Fit[Centers]:
         return self.refine(
-            Centers(self.rows.values[Centers(self.rows.values).nearest(seeds.points)].astype(float)), self.rows
+            Centers(
+                self.rows.values[Centers(self.rows.values).nearest(seeds.points)].astype(float)
+            ),
+            self.rows,
         )
 
     def refine(self, parameters: Centers, source: Source) -> Fit[Any]:
@@ -103,10 +127,14 @@ class VariationalMethod(Method[Any]):
 
         super().__init__(problem, settings)
         d, total = problem.recipe.n_colors, self.rows.weights.sum()
-        spread = PRIOR_SPREAD * self.rows.variances()[:d].mean() + self.gaussian_family.prior.variance
+        spread = (
+            PRIOR_SPREAD * self.rows.variances()[:d].mean() + self.gaussian_family.prior.variance
+        )
         mean = self.rows.weights @ self.rows.values[:, :d] / total
         prior = variational.prior_belief(CONCENTRATION, mean, MEAN_PRECISION, d, spread * np.eye(d))
-        self._family = variational.VariationalFamily(prior, problem.position_variances, EVIDENCE_PIXELS / total)
+        self._family = variational.VariationalFamily(
+            prior, problem.position_variances, EVIDENCE_PIXELS / total
+        )
         self._run = variational.run_variational
 
     def fit(self, seeds: Centers) -> Fit[Any]:
@@ -118,7 +146,9 @@ class VariationalMethod(Method[Any]):
     def as_mixture(self, parameters: Any, source: Source) -> Gaussians:
         """Without the components that were switched off."""
         kept = parameters.gaussians[np.flatnonzero(parameters.concentrations > 0.1)]
-        return Gaussians(kept.weights, kept.means, raise_to_floor(kept.covariances, self.problem.floor))
+        return Gaussians(
+            kept.weights, kept.means, raise_to_floor(kept.covariances, self.problem.floor)
+        )
 
 
 METHODS: dict[str, type[Method[Any]]] = {

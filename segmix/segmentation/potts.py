@@ -11,7 +11,10 @@ from segmix.mixture.responsibilities import rough_responsibilities
 COUPLING = 0.9  # β at --smooth 1
 NEIGHBORS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.float32)
 LINE_REACH = 3
-_ACROSS, _DIAGONAL = np.ones((1, 2 * LINE_REACH + 1), np.float32), np.eye(2 * LINE_REACH + 1, dtype=np.float32)
+_ACROSS, _DIAGONAL = (
+    np.ones((1, 2 * LINE_REACH + 1), np.float32),
+    np.eye(2 * LINE_REACH + 1, dtype=np.float32),
+)
 _ACROSS[0, LINE_REACH] = _DIAGONAL[LINE_REACH, LINE_REACH] = 0
 LINES = [kernel / kernel.sum() for kernel in (_ACROSS, _ACROSS.T, _DIAGONAL, _DIAGONAL[::-1])]
 LINE_ONSET, LINE_FULL, LINE_SUPPORT = 0.4, 0.7, 5  # a clear line is worth this many neighbors
@@ -43,10 +46,14 @@ def line_support(shares: np.ndarray, coupling: float) -> np.ndarray:
         np.maximum(ridge, _filtered(shares, line), out=ridge)
     flat = shares.reshape(-1, shares.shape[2])
     ridge -= cv2.blur(flat, _DIAGONAL.shape, borderType=cv2.BORDER_CONSTANT).reshape(shares.shape)
-    return (ridge.clip(LINE_ONSET, LINE_FULL) - LINE_ONSET) * (coupling * LINE_SUPPORT / (LINE_FULL - LINE_ONSET))
+    return (ridge.clip(LINE_ONSET, LINE_FULL) - LINE_ONSET) * (
+        coupling * LINE_SUPPORT / (LINE_FULL - LINE_ONSET)
+    )
 
 
-def settled_field(evidence: np.ndarray, inside: np.ndarray, coupling: float, n_sweeps: int) -> np.ndarray:
+def settled_field(
+    evidence: np.ndarray, inside: np.ndarray, coupling: float, n_sweeps: int
+) -> np.ndarray:
     """What its surroundings add to each pixel's evidence, after `n_sweeps` updates of all pixels at once."""
     shares = beliefs(evidence.copy(), inside)
     support = line_support(shares, coupling)

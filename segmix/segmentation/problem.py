@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from segmix.features.color import SPACES
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
-from segmix.features.table import histogram
 from segmix.mixture.rows import Rows
+from segmix.pictures.color import SPACES
+from segmix.pictures.table import histogram
 from segmix.settings.segment import FitSettings
 
-COLOR_STEPS = (1 / 65535, 1 / 255)  # the least and greatest quantization step believed, as a share of white
+COLOR_STEPS = (
+    1 / 65535,
+    1 / 255,
+)  # the least and greatest quantization step believed, as a share of white
 BAND_STEPS = (1e-6, 0.02)  # the same, in standard deviations
 POSITION_WIDTH = 0.4  # a class's spatial deviation at --position 1, in units of `frame_positions`
 
@@ -28,9 +31,17 @@ class Problem:
         recipe, position = replace(recipe, flatten=settings.lighting_classes), settings.position
         step = _quantization_step(summary, recipe)
         if position:  # at weight 1, position varies as much as color does
-            spread = np.sqrt(Rows(recipe.colors(summary.values, 1), summary.weights).variances().sum())
-            recipe = replace(recipe, position=position, position_scale=position * float(max(spread, step)))
-        return cls(recipe, Rows(recipe.features(summary.values, 1, summary.positions), summary.weights), step)
+            spread = np.sqrt(
+                Rows(recipe.colors(summary.values, 1), summary.weights).variances().sum()
+            )
+            recipe = replace(
+                recipe, position=position, position_scale=position * float(max(spread, step))
+            )
+        return cls(
+            recipe,
+            Rows(recipe.features(summary.values, 1, summary.positions), summary.weights),
+            step,
+        )
 
     @property
     def floor(self) -> float:
@@ -46,7 +57,10 @@ class Problem:
 
     def count_distinct(self, enough: int) -> int:
         """How many rows differ by more than rounding, counting no further than `enough`."""
-        for values in (self.rows.values[:: max(len(self.rows) // (8 * enough), 1)], self.rows.values):
+        for values in (
+            self.rows.values[:: max(len(self.rows) // (8 * enough), 1)],
+            self.rows.values,
+        ):
             count = len(histogram(np.rint(values * (8 / self.step)))[0])
             if count >= enough:
                 return enough
@@ -64,5 +78,12 @@ def _quantization_step(summary: Summary, recipe: Recipe) -> float:
     """Read from the values, not their type, so that one scene fits alike as 8-bit, 16-bit and float."""
     gaps = np.diff(np.sort(summary.values.T, axis=1), axis=1).T
     if recipe.space == "bands":
-        return float(np.clip((gaps / recipe.band_deviations).min(where=gaps > 0, initial=np.inf), *BAND_STEPS))
-    return float(np.clip(gaps.min(where=gaps > 0, initial=np.inf), *COLOR_STEPS)) * SPACES[recipe.space].span
+        return float(
+            np.clip(
+                (gaps / recipe.band_deviations).min(where=gaps > 0, initial=np.inf), *BAND_STEPS
+            )
+        )
+    return (
+        float(np.clip(gaps.min(where=gaps > 0, initial=np.inf), *COLOR_STEPS))
+        * SPACES[recipe.space].span
+    )

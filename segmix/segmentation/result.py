@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from segmix.features.display import as_display, notebook_png
-from segmix.features.drawings import heat_drawing, painted
-from segmix.features.picture import Picture, to_bytes
-from segmix.model import Model
-from segmix.segmentation.classify import Classifier
+from segmix.models.classes import ColorClasses
+from segmix.pictures.display import as_display, notebook_png
+from segmix.pictures.drawings import heat_drawing, painted
+from segmix.pictures.picture import Picture
+from segmix.pictures.scale import to_bytes
+from segmix.segmentation.classify import Classifier, cleared
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
+from segmix.settings.segment import SegmentSettings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,9 +22,9 @@ class Labelling:
 
     labels: np.ndarray  # (height, width); the largest value of its type marks an excluded pixel
     uncertainty: np.ndarray  # (height, width), float32 from 0 to 1; 0 where excluded
-    _picture: Picture
-    _names: tuple[str, ...]
-    _colors: np.ndarray
+    picture: Picture
+    names: tuple[str, ...]
+    colors: np.ndarray  # (n_labels, 3), uint8
 
     @cached_property
     def classes(self) -> list[ClassRow]:
@@ -30,37 +32,44 @@ class Labelling:
         return self._class_rows()
 
     def _class_rows(self) -> list[ClassRow]:
-        return class_rows(tally(self.labels, self.uncertainty, len(self._names)), self._names, self._colors)
+        return class_rows(
+            tally(self.labels, self.uncertainty, len(self.names)), self.names, self.colors
+        )
 
     @property
     def included(self) -> np.ndarray:
         """True for each pixel that was not left out."""
-        return self.labels < len(self._names)
+        return self.labels < len(self.names)
 
     @property
     def segments(self) -> np.ndarray:
         """An RGB array with each label painted in its mean color, and black where excluded."""
-        return np.vstack([self._colors, np.zeros((1, 3), np.uint8)]).take(self.labels, axis=0, mode="clip")
+        return np.vstack([self.colors, np.zeros((1, 3), np.uint8)]).take(
+            self.labels, axis=0, mode="clip"
+        )
 
     @property
     def overlay(self) -> np.ndarray:
         """An RGB array of the borders over the photo."""
-        return draw_borders(as_display(self._picture), self.labels)
+        return draw_borders(as_display(self.picture), self.labels)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the command would have told you about the input and the fit."""
-        return self._picture.header.notes
+        return self.picture.header.notes
 
     def _repr_png_(self) -> bytes:
         """In a notebook: the photo, its segments and their uncertainty."""
-        included = self._picture.included
-        maps = [painted(self.labels, self._colors, included), heat_drawing(self.uncertainty, included)]
-        return notebook_png([as_display(self._picture), *maps], self.labels.shape)
+        included = self.picture.included
+        maps = [
+            painted(self.labels, self.colors, included),
+            heat_drawing(self.uncertainty, included),
+        ]
+        return notebook_png([as_display(self.picture), *maps], self.labels.shape)
 
     def __repr__(self) -> str:
         height, width = self.labels.shape
-        return f"<{type(self).__name__} of {width}×{height} pixels, {len(self._names)} labels>"
+        return f"<{type(self).__name__} of {width}×{height} pixels, {len(self.names)} labels>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,44 +78,58 @@ class Segmentation(Labelling):
     excluded. `uncertainty` is float32 from 0 to 1, and 0 where excluded.
     """
 
+    fitted: Fitted | None  # None if a model was given
+    _model: ColorClasses
     _classifier: Classifier
-    _fitted: Fitted | None
 
     @classmethod
-    def of(cls, picture: Picture, classifier: Classifier, fitted: Fitted | None = None) -> "Segmentation":
-        model = classifier.model
-        return cls(*classifier.label(picture), picture, model.names, model.colors[:, :3], classifier, fitted)
+    def of(
+        cls,
+        picture: Picture,
+        model: ColorClasses,
+        settings: SegmentSettings,
+        fitted: Fitted | None = None,
+    ) -> "Segmentation":
+        classifier = Classifier(picture, model, settings)
+        labels, uncertainty = classifier.label()
+        colors = model.colors[:, :3]
+        return cls(labels, uncertainty, picture, model.names, colors, fitted, model, classifier)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ColorClasses:
         """The model, for `segment(other, model=...)` or `save_model`."""
-        return self._classifier.model
+        return self._model
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._picture.header.notes + (self._fitted.notes if self._fitted else ())
+        return self.picture.header.notes + (self.fitted.notes if self.fitted else ())
 
     @property
     def log_likelihood(self) -> float | None:
         """The mean over the pixels fitted; None if a model was given."""
-        return self._fitted.log_likelihood if self._fitted else None
+        return self.fitted.log_likelihood if self.fitted else None
 
     @property
     def converged(self) -> bool | None:
         """Whether the fit met `tol` within `max_iter`; None if a model was given."""
-        return self._fitted.converged if self._fitted else None
+        return self.fitted.converged if self.fitted else None
 
     @cached_property
     def probabilities(self) -> np.ndarray:
         """The responsibilities, float32 of shape (height, width, n_classes)."""
-        return self._classifier.read(self._picture, lambda responsibilities: [responsibilities.T])[0]
+        return self._classifier.read(lambda responsibilities: [responsibilities.T])[0]
+
+    @property
+    def probability_levels(self) -> np.ndarray:
+        """The same from 0 to 255 as uint8, in a quarter of the memory."""
+        return self._classifier.read(lambda responsibilities: [to_bytes(responsibilities.T, 1)])[0]
 
     @property
     def soft(self) -> np.ndarray:
         """An RGB array of the class colors blended by responsibility."""
-        return self._classifier.read(self._picture, lambda shares: [to_bytes(shares.T @ self._colors, 255)])[0]
+        return self._classifier.read(lambda shares: [to_bytes(shares.T @ self.colors, 255)])[0]
 
     @property
     def outliers(self) -> np.ndarray:
         """How many standard deviations each pixel's color lies from the nearest class."""
-        return self._classifier.outliers(self._picture)
+        return cleared(self.model.outliers(self.picture), self.picture)

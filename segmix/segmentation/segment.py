@@ -3,10 +3,9 @@
 from typing import cast
 
 from segmix.errors import InputError
-from segmix.features.picture import Picture, Raster
-from segmix.features.summary import NOTHING_LEFT
-from segmix.model import Model
-from segmix.segmentation.classify import Classifier
+from segmix.models.classes import ColorClasses
+from segmix.pictures.exclusion import NOTHING_LEFT
+from segmix.pictures.picture import Picture, Raster
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.scribbles import Scribbles
@@ -15,32 +14,43 @@ from segmix.threads import in_background
 
 
 def segment_picture(
-    picture: Picture, settings: SegmentSettings, model: Model | None, scribbles: Scribbles | None
+    picture: Picture,
+    settings: SegmentSettings,
+    model: ColorClasses | None,
+    scribbles: Scribbles | None,
 ) -> Segmentation:
-    if picture.included is not None and not picture.included.any():
+    if picture.is_empty:
         raise InputError(NOTHING_LEFT)
     picture = cast(Picture, evenly_lit(picture, settings, model))
     needs_table = settings.fit and not settings.fit.position and not settings.smooth
-    wait_for_table = in_background(lambda: needs_table and picture.color_table)  # a fit leaves a core idle
-    classifier, fitted = fit_classifier(picture, settings, model, scribbles)
+    # A fit leaves a core idle.
+    wait_for_table = in_background(lambda: needs_table and picture.color_table)
+    model, fitted = given_or_fitted(picture, settings, model, scribbles)
     wait_for_table()
-    return Segmentation.of(picture, classifier, fitted)
+    return Segmentation.of(picture, model, settings, fitted)
 
 
-def evenly_lit(raster: Raster, settings: SegmentSettings, model: Model | None) -> Raster:
-    k = model.recipe.flatten if model else settings.fit.lighting_classes if settings.fit else 0
-    if not k:
+def evenly_lit(raster: Raster, settings: SegmentSettings, model: ColorClasses | None) -> Raster:
+    """With its uneven light divided out, if the model or the settings ask for that."""
+    n_classes = settings.fit.lighting_classes if settings.fit else 0
+    if model:
+        n_classes = model.recipe.flatten
+    if not n_classes:
         return raster
     from segmix.segmentation.lighting import flattened
 
-    return flattened(raster, k)
+    return flattened(raster, n_classes)
 
 
-def fit_classifier(
-    raster: Raster, settings: SegmentSettings, model: Model | None, scribbles: Scribbles | None
-) -> tuple[Classifier, Fitted | None]:
+def given_or_fitted(
+    raster: Raster,
+    settings: SegmentSettings,
+    model: ColorClasses | None,
+    scribbles: Scribbles | None,
+) -> tuple[ColorClasses, Fitted | None]:
+    """The model to apply, and the record of its fit if it was fitted here."""
     if model:
-        return Classifier(model, settings), None
+        return model, None
     assert settings.fit
     fitted = fit_raster(raster, settings.fit, settings.smooth, scribbles)
-    return Classifier(fitted.model, settings), fitted
+    return fitted.model, fitted

@@ -9,7 +9,10 @@ from segmix.segmentation.pieces import best_hosts, connected_pieces, distinct_pa
 
 
 def fold_specks(
-    labels: np.ndarray, included: np.ndarray | None, min_area: int, evidence_at: Callable[[np.ndarray], np.ndarray]
+    labels: np.ndarray,
+    included: np.ndarray | None,
+    min_area: int,
+    evidence_at: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """Labels with no piece under `min_area` that has a neighbor. `evidence_at(places)` gives log densities (n, K)."""
     while True:
@@ -27,6 +30,11 @@ def fold_specks(
 
 
 def _fit_in_class(
-    fits: np.ndarray, classes: np.ndarray, numbers: np.ndarray, guests: np.ndarray, hosts: np.ndarray, _: np.ndarray
+    fits: np.ndarray,
+    classes: np.ndarray,
+    numbers: np.ndarray,
+    guests: np.ndarray,
+    hosts: np.ndarray,
+    _: np.ndarray,
 ) -> np.ndarray:
     return fits[classes[hosts], numbers[guests]]

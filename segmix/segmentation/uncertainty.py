@@ -10,7 +10,9 @@ def chance_of_error(responsibilities: np.ndarray) -> np.ndarray:
 
 
 def margin(responsibilities: np.ndarray) -> np.ndarray:
-    others = responsibilities * (likeliest(responsibilities) != np.arange(len(responsibilities))[:, None])
+    others = responsibilities * (
+        likeliest(responsibilities) != np.arange(len(responsibilities))[:, None]
+    )
     return 1 - (responsibilities.max(axis=0) - others.max(axis=0))
 
 

@@ -1,6 +1,6 @@
 """Checks on options. Messages spell an option as the command line does; the Python keyword is the same word."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -19,7 +19,11 @@ class Whole:
     def __call__(self, name: str, value: Any) -> int | str:
         if isinstance(value, str) and value in self.words:
             return value
-        if isinstance(value, bool) or not isinstance(value, Integral) or not self.low <= int(value) <= self.high:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Integral)
+            or not self.low <= int(value) <= self.high
+        ):
             wanted = ", or ".join([f"a whole number from {self.low} to {self.high:,}", *self.words])
             raise UsageError(f"{flag(name)} must be {wanted}, not {value!r}")
         return int(value)
@@ -32,7 +36,9 @@ class Number:
 
     def __call__(self, name: str, value: Any) -> float:
         if not isinstance(value, Real) or not self.low <= float(value) <= self.high:
-            raise UsageError(f"{flag(name)} must be a number from {self.low:g} to {self.high:g}, not {value!r}")
+            raise UsageError(
+                f"{flag(name)} must be a number from {self.low:g} to {self.high:g}, not {value!r}"
+            )
         return float(value)
 
 
@@ -42,7 +48,9 @@ class OneOf:
 
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in self.choices:
-            raise UsageError(f"{flag(name)} must be one of {', '.join(self.choices)}, not {value!r}")
+            raise UsageError(
+                f"{flag(name)} must be one of {', '.join(self.choices)}, not {value!r}"
+            )
         return value
 
 
@@ -53,15 +61,10 @@ def flag(name: str) -> str:
 def check_fields(settings: Any, **checks: Any) -> None:
     """Check the named fields of frozen settings, and store them as plain Python values."""
     for name, check in checks.items():
-        if (value := getattr(settings, name)) is not None or getattr(type(settings), name) is not None:
+        if (value := getattr(settings, name)) is not None or getattr(
+            type(settings), name
+        ) is not None:
             object.__setattr__(settings, name, check(name, value))
-
-
-def refuse(options: Options, names: Collection[str], situation: str) -> None:
-    """An option that would have no effect is an error."""
-    for name in names:
-        if name in options:
-            raise UsageError(f"{flag(name)} has no effect {situation}; leave it out")
 
 
 def field_names(settings: Any) -> list[str]:

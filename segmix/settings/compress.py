@@ -6,9 +6,10 @@ from decimal import Decimal
 from typing import Self
 
 from segmix.errors import UsageError
-from segmix.settings.checks import Number, OneOf, Options, Whole, check_fields, field_names, pick, refuse
+from segmix.settings.checks import Number, OneOf, Options, Whole, check_fields, pick
 from segmix.settings.common import SEED
-from segmix.settings.segment import FitSettings
+from segmix.settings.conflicts import NoEffect, all_of, given, refuse_conflicts, set_to
+from segmix.settings.segment import FIT_NAMES
 
 PALETTE_SPACES = ("blend", "rgb", "lab", "oklab")
 CODECS = ("palette", "block", "mixture")
@@ -16,6 +17,34 @@ BYTE_UNITS = {None: 1, "k": 10**3, "m": 10**6, "ki": 2**10, "mi": 2**20}
 MAX_PALETTE = 256
 MAX_CODEBOOK = 4096
 MAX_BLOCK = 16
+
+QUANTIZE_CONFLICTS = [
+    NoEffect(
+        ["k", "keep", "palette", "seed"], given("model"), "with --model, which holds the palette"
+    ),
+    NoEffect(["k", "keep", "seed"], given("palette"), "with --palette, which is used as it is"),
+]
+BLOCK_FIT_CONFLICTS = [
+    NoEffect(["mask", "ignore", "scribbles"], given("block"), "with --block"),
+    NoEffect(
+        [name for name in FIT_NAMES if name not in ("k", "seed")], given("block"), "with --block"
+    ),
+]
+BY_MIXTURE = set_to("method", "mixture")
+BY_CODEBOOK = set_to("method", "palette", "block")
+COMPRESS_CONFLICTS = [
+    NoEffect(
+        ["k", "block", "model", "seed", "save"],
+        BY_MIXTURE,
+        "with the mixture method, whose codebook is built in",
+    ),
+    NoEffect(
+        ["size"], all_of(BY_MIXTURE, given("psnr")), "with --psnr, which already sets the size"
+    ),
+    NoEffect(["psnr", "size"], BY_CODEBOOK, "with the {method} method, whose quality -k sets"),
+    NoEffect(["k", "block", "seed"], given("model"), "with --model, which holds the codebook"),
+    NoEffect(["block"], set_to("method", "palette"), "with --method palette"),
+]
 
 
 @dataclass(frozen=True)
@@ -30,10 +59,7 @@ class QuantizeSettings:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        if "model" in options:
-            refuse(options, ["k", "keep", "palette", "seed"], "with --model, which holds the palette")
-        if "palette" in options:
-            refuse(options, ["k", "keep", "seed"], "with --palette, which is used as it is")
+        refuse_conflicts(options, QUANTIZE_CONFLICTS)
         return cls(**pick(options, cls))
 
 
@@ -48,8 +74,7 @@ class BlockSettings:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        refuse(options, ["mask", "ignore", "scribbles"], "with --block")
-        refuse(options, [name for name in field_names(FitSettings) if name not in field_names(cls)], "with --block")
+        refuse_conflicts(options, BLOCK_FIT_CONFLICTS)
         return cls(**pick(options, cls))
 
 
@@ -66,24 +91,25 @@ class MixtureSettings:
 CompressSettings = QuantizeSettings | BlockSettings | MixtureSettings
 
 
-def compress_settings(options: Options, model_block: int | None) -> CompressSettings:
-    """The settings of the method that the options ask for or imply. A palette model has a block of 0."""
-    has_codebook = "k" in options or model_block is not None
-    implied = "block" if model_block or "block" in options else "palette" if has_codebook else "mixture"
+def compress_settings(options: Options, model_codec: str | None) -> CompressSettings:
+    """The settings of the method that is asked for or implied. Any model is for `model_codec`."""
+    implied = _implied_codec(options, model_codec)
     method = OneOf(CODECS)("method", options.get("method", implied))
+    refuse_conflicts({**options, "method": method}, COMPRESS_CONFLICTS)
+    if model_codec and method != model_codec:
+        raise UsageError(f"this model is for --method {model_codec}; leave --method out")
     if method == "mixture":
-        refuse(options, ["k", "block", "model", "seed", "save"], "with the mixture method, whose codebook is built in")
-        refuse(options, ["size"] if "psnr" in options else [], "with --psnr, which already sets the size")
-        return MixtureSettings(options.get("psnr"), options.get("size"), may_use_palette="method" not in options)
-    refuse(options, ["psnr", "size"], f"with the {method} method, whose quality -k sets")
-    if model_block is not None:
-        refuse(options, ["k", "block", "seed"], "with --model, which holds the codebook")
-        if method != implied:
-            raise UsageError(f"this model is for --method {implied}; leave --method out")
+        may_use_palette = "method" not in options
+        return MixtureSettings(options.get("psnr"), options.get("size"), may_use_palette)
     if method == "block":
         return BlockSettings(**pick(options, BlockSettings))
-    refuse(options, ["block"], f"with --method {method}")
     return QuantizeSettings(**pick(options, QuantizeSettings))
+
+
+def _implied_codec(options: Options, model_codec: str | None) -> str:
+    if "block" in options:
+        return "block"
+    return model_codec or ("palette" if "k" in options else "mixture")
 
 
 def _byte_count(name: str, value: object) -> int:
@@ -91,5 +117,7 @@ def _byte_count(name: str, value: object) -> int:
     match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]i?)?b?", str(value).strip().lower())
     count = int(Decimal(match[1]) * BYTE_UNITS[match[2]]) if match else 0
     if count < 1:
-        raise UsageError(f"--size must be a number of bytes, like 50000, 200k or 1.5M, not {value!r}")
+        raise UsageError(
+            f"--size must be a number of bytes, like 50000, 200k or 1.5M, not {value!r}"
+        )
     return count

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Self
 
-from segmix.settings.checks import Number, Options, Whole, check_fields, pick, refuse
+from segmix.settings.checks import Number, Options, Whole, check_fields, pick
 from segmix.settings.common import SEED
+from segmix.settings.conflicts import NoEffect, given, refuse_conflicts
 
 REGION_EXTRAS = ("overlay", "masks", "svg")
+CONFLICTS = [NoEffect(["detail"], given("n"), "with -n, which fixes the number of regions")]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,5 @@ class RegionSettings:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        if "n" in options:
-            refuse(options, ["detail"], "with -n, which fixes the number of regions")
+        refuse_conflicts(options, CONFLICTS)
         return cls(**pick(options, cls))

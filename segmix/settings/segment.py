@@ -4,17 +4,52 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from segmix.errors import UsageError
-from segmix.settings.checks import Number, OneOf, Options, Whole, check_fields, field_names, pick, refuse
+from segmix.settings.checks import Number, OneOf, Options, Whole, check_fields, field_names, pick
 from segmix.settings.common import SEED
+from segmix.settings.conflicts import (
+    Clash,
+    Conflict,
+    NoEffect,
+    absent,
+    all_of,
+    given,
+    refuse_conflicts,
+    set_to,
+)
 
 METHODS = ("gmm", "kmeans", "kmedoids", "variational")
 LINKAGES = ("single", "complete", "average", "centroid")
 COVARIANCES = ("full", "diag", "tied", "spherical")
 SPACES = ("lab", "oklab", "rgb", "ab", "gray", "bands")
 UNCERTAINTIES = ("max", "margin", "entropy")
-SEGMENT_EXTRAS = ("overlay", "masks", "svg", "probabilities", "outliers", "soft", "model", "palette")
+SEGMENT_EXTRAS = (
+    "overlay",
+    "masks",
+    "svg",
+    "probabilities",
+    "outliers",
+    "soft",
+    "model",
+    "palette",
+)
 MAX_CLASSES = 1024
 MERGED_COMPONENTS = 4  # for each class, with --merge-to and no -k
+
+SCRIBBLES_NEED = "--scribbles needs --method gmm, and numbers for -k and --sample; leave those out"
+NOT_GMM = set_to("method", "kmeans", "kmedoids", "variational")
+FIT_CONFLICTS: list[Conflict] = [
+    NoEffect(["covariance"], NOT_GMM, "with --method {method}"),
+    NoEffect(["anneal"], set_to("method", "kmedoids", "variational"), "with --method {method}"),
+    NoEffect(["linkage"], absent("merge_to"), "without --merge-to"),
+    Clash(
+        all_of(set_to("k", "auto"), set_to("method", "variational")),
+        "--method variational chooses the number itself; give -k as the most that it may use",
+    ),
+    NoEffect(["anneal", "merge_to"], given("scribbles"), "with --scribbles, which set the classes"),
+    Clash(all_of(given("scribbles"), NOT_GMM), SCRIBBLES_NEED),
+    Clash(all_of(given("scribbles"), set_to("k", "auto")), SCRIBBLES_NEED),
+    Clash(all_of(given("scribbles"), set_to("sample", "all")), SCRIBBLES_NEED),
+]
 
 
 @dataclass(frozen=True)
@@ -51,35 +86,32 @@ class FitSettings:
             seed=SEED,
         )
         if isinstance(self.k, int) and isinstance(self.sample, int) and self.sample < self.k:
-            raise UsageError(f"--sample {self.sample} is too few pixels for {self.k} classes; raise it or lower -k")
+            raise UsageError(
+                f"--sample {self.sample} is too few pixels for {self.k} classes; raise it or lower -k"
+            )
         if isinstance(self.k, int) and self.merge_to and self.merge_to > self.k:
-            raise UsageError(f"--merge-to {self.merge_to} is more than -k {self.k}; raise -k, or leave it out")
+            raise UsageError(
+                f"--merge-to {self.merge_to} is more than -k {self.k}; raise -k, or leave it out"
+            )
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        given = pick(options, cls)
-        if isinstance(given.get("merge_to"), int):
-            given.setdefault("k", min(MERGED_COMPONENTS * max(given["merge_to"], 1), MAX_CLASSES))
-        settings = cls(**given)
-        refuse(options, ["covariance"] if settings.method != "gmm" else [], f"with --method {settings.method}")
-        refuse(
-            options,
-            ["anneal"] if settings.method in ("kmedoids", "variational") else [],
-            f"with --method {settings.method}",
-        )
-        refuse(options, [] if settings.merge_to else ["linkage"], "without --merge-to")
-        if settings.k == "auto" and settings.method == "variational":
-            raise UsageError("--method variational chooses the number itself; give -k as the most that it may use")
-        if "scribbles" in options:
-            refuse(options, ["anneal", "merge_to"], "with --scribbles, which set the classes")
-            if settings.method != "gmm" or settings.k == "auto" or settings.sample == "all":
-                raise UsageError("--scribbles needs --method gmm, and numbers for -k and --sample; leave those out")
+        chosen = pick(options, cls)
+        if isinstance(chosen.get("merge_to"), int):
+            n_components = MERGED_COMPONENTS * max(chosen["merge_to"], 1)
+            chosen.setdefault("k", min(n_components, MAX_CLASSES))
+        settings = cls(**chosen)
+        refuse_conflicts(options, FIT_CONFLICTS)
         return settings
 
     @property
     def lighting_classes(self) -> int:
         """How many classes help to fit the light; 0 if it is left as it is."""
         return (self.k if isinstance(self.k, int) else int(FitSettings.k)) if self.flatten else 0
+
+
+FIT_NAMES = [*field_names(FitSettings), "scribbles"]
+SEGMENT_CONFLICTS = [NoEffect(FIT_NAMES, given("model"), "with --model, which is already fitted")]
 
 
 @dataclass(frozen=True)
@@ -90,13 +122,15 @@ class SegmentSettings:
     uncertainty: str = "max"
 
     def __post_init__(self) -> None:
-        check_fields(self, smooth=Number(0, 100), min_area=Whole(0, 10**9), uncertainty=OneOf(UNCERTAINTIES))
+        check_fields(
+            self, smooth=Number(0, 100), min_area=Whole(0, 10**9), uncertainty=OneOf(UNCERTAINTIES)
+        )
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        if "model" in options:
-            refuse(options, [*field_names(FitSettings), "scribbles"], "with --model, which is already fitted")
-        return cls(None if "model" in options else FitSettings.from_options(options), **pick(options, cls))
+        refuse_conflicts(options, SEGMENT_CONFLICTS)
+        fit = None if "model" in options else FitSettings.from_options(options)
+        return cls(fit, **pick(options, cls))
 
     def as_json(self) -> dict[str, Any]:
         settings = asdict(self)

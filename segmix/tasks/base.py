@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
-from segmix.features.exclusion import Ignored, excluding
-from segmix.features.picture import Raster
 from segmix.files.outputs import Outputs
 from segmix.files.reading import open_raster
 from segmix.files.text import blaming
+from segmix.pictures.exclusion import Ignored, excluding
+from segmix.pictures.picture import Raster
 
 Record = dict[str, Any]
 
@@ -31,7 +31,9 @@ class Input:
         with ExitStack() as stack:
             raster = stack.enter_context(open_raster(self.path, max_pixels))
             with blaming(f"its mask {self.mask}"):
-                mask = stack.enter_context(open_raster(self.mask, max_pixels)) if self.mask else None
+                mask = (
+                    stack.enter_context(open_raster(self.mask, max_pixels)) if self.mask else None
+                )
             yield excluding(raster, mask, ignored)
 
 
@@ -43,7 +45,10 @@ class Table:
     key: str | None = None  # of a list in the record that gives several rows to an image
 
     def rows(self, record: Mapping[str, Any]) -> list[list[Any]]:
-        return [[row[column] for column in self.columns] for row in (record[self.key] if self.key else [record])]
+        return [
+            [row[column] for column in self.columns]
+            for row in (record[self.key] if self.key else [record])
+        ]
 
 
 class Task(Protocol):

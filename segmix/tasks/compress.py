@@ -16,7 +16,8 @@ from segmix.files.palettes import tile_sheet
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
 from segmix.files.text import read_bytes
-from segmix.model import Model
+from segmix.models.codebooks import BlockCodebook, Palette
+from segmix.models.model import Model
 from segmix.settings.compress import CompressSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.info import describe_container
@@ -43,8 +44,12 @@ class CompressTask:
         if "codebook" in self.save and compressed.coded:
             files |= _codebook_files(compressed.coded, compressed, original, outputs)
         if self.report:
-            files[outputs.preview_path] = before_and_after(original, compressed.copy, picture.header)
-        record = describe_container(compressed.container) | savings(source.path, data, original, compressed.copy)
+            files[outputs.preview_path] = before_and_after(
+                original, compressed.copy, picture.header
+            )
+        record = describe_container(compressed.container) | savings(
+            source.path, data, original, compressed.copy
+        )
         return record | {"outputs": outputs.write(files)}
 
 
@@ -58,16 +63,20 @@ class DecompressTask:
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         container = Container.parse(read_bytes(source.path, MAX_BYTES), self.max_pixels)
         data = encode_png(decompress_container(container).joined())
-        return describe_container(container) | {"outputs": outputs.write({outputs.main_path("png"): data})}
+        return describe_container(container) | {
+            "outputs": outputs.write({outputs.main_path("png"): data})
+        }
 
 
-def _codebook_files(coded: Coded, compressed: Compressed, original: Layers, outputs: Outputs) -> dict[Path, bytes]:
+def _codebook_files(
+    coded: Coded, compressed: Compressed, original: Layers, outputs: Outputs
+) -> dict[Path, bytes]:
     variance = squared_error(original, compressed.copy)
     counts = np.bincount(coded.indices.ravel(), minlength=len(coded.entries))
     if compressed.container.method == "block":
-        model = Model.of_blocks(coded.entries, coded.block, counts, variance)
+        model: Model = BlockCodebook.of(coded.entries, coded.block, counts, variance)
     else:
-        model = Model.of_palette(Layers.split(coded.entries[None]).as_rgb()[0], counts, variance)
+        model = Palette.of(Layers.split(coded.entries[None]).as_rgb()[0], counts, variance)
     tiles = coded.entries.reshape(len(coded.entries), coded.block, coded.block, -1)
     return {
         outputs.path("codebook.json"): encode_model(model),

@@ -7,11 +7,11 @@ import numpy as np
 
 from segmix.api.denoise import marked
 from segmix.errors import InputError
-from segmix.features.display import as_display
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
 from segmix.files.reading import read_picture
 from segmix.files.report.previews import encode_preview, preview_layers
+from segmix.pictures.display import as_display
 from segmix.restoration.restore import restore_picture
 from segmix.settings.denoise import DenoiseSettings
 from segmix.tasks.base import Input, Record, Table
@@ -31,13 +31,17 @@ class DenoiseTask:
         header, fits_png = picture.header, picture.pixels.dtype in (np.uint8, np.uint16)
         path = outputs.main_path("png" if fits_png and not header.geo_tags else "tif")
         if not fits_png and path.suffix.lower() == ".png":
-            raise InputError(f"has {picture.pixels.dtype} values, which PNG cannot hold; give -o a .tif name")
+            raise InputError(
+                f"has {picture.pixels.dtype} values, which PNG cannot hold; give -o a .tif name"
+            )
         outputs.check([path])  # before the slow part
         missing = marked(source.mask, picture, self.max_pixels)
         restored = restore_picture(picture, self.settings.sigma, missing)
         files = encode_pictures({path: restored.samples}, header)
         if self.report:
-            after = replace(picture, pixels=np.nan_to_num(restored.samples[..., : header.n_channels]))
+            after = replace(
+                picture, pixels=np.nan_to_num(restored.samples[..., : header.n_channels])
+            )
             files[outputs.preview_path] = encode_preview(
                 preview_layers([as_display(picture), as_display(after)], header)
             )

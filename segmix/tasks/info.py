@@ -1,6 +1,5 @@
 """`segmix info`, for one file."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,19 @@ from segmix.compression.codebook import codebook_size
 from segmix.compression.mixture_codec.stream import parameters_of
 from segmix.compression.mixture_codec.transform import STEP_BITS
 from segmix.errors import InputError
-from segmix.features.color import hex_code
 from segmix.files import models
 from segmix.files.reading import image_format
 from segmix.files.text import read_bytes, read_text
-from segmix.model import Model
+from segmix.models.model import Model
+from segmix.pictures.color import hex_code
 
-PARTS = {b"BOOK": "codebook", b"INDX": "indices", b"PARM": "parameters", b"TILE": "blocks", b"ALPH": "alpha"}
+PARTS = {
+    b"BOOK": "codebook",
+    b"INDX": "indices",
+    b"PARM": "parameters",
+    b"TILE": "blocks",
+    b"ALPH": "alpha",
+}
 
 
 def describe_file(path: Path) -> dict[str, Any]:
@@ -56,5 +61,6 @@ def describe_model(model: Model) -> dict[str, Any]:
         {"label": label, "name": name, "color": hex_code(color), "percent": percent}
         for label, (name, color, percent) in enumerate(zip(model.names, model.colors, percents))
     ]
-    header = {"format": models.FORMAT, "version": models.VERSION, "method": model.method}
-    return header | {"features": asdict(model.recipe), "classes": classes}
+    document = models.model_document(model)
+    heading = {key: document[key] for key in ("format", "version", "method", "features")}
+    return heading | {"classes": classes}

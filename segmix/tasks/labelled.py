@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from segmix.features.display import as_display, with_alpha
-from segmix.features.drawings import cropped, heat_drawing, label_drawing, painted
-from segmix.features.picture import Drawing, Header
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
 from segmix.files.report.previews import encode_preview, preview_layers
+from segmix.pictures.channels import with_alpha
+from segmix.pictures.display import as_display
+from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
+from segmix.pictures.picture import Header
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
@@ -24,46 +25,60 @@ TABLE = Table(("label", "name", "color", "pixels", "percent", "uncertainty"), ke
 
 def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
     """By the kind that goes in each file's name."""
-    included = result._picture.included
+    included = result.picture.included
     drawn = {
-        "segments": painted(result.labels, result._colors, included),
+        "segments": painted(result.labels, result.colors, included),
         "labels": label_drawing(result.labels, included),
         "uncertainty": heat_drawing(result.uncertainty, included),
     }
     if "overlay" in save:
-        alpha = result._picture.alpha
+        alpha = result.picture.alpha
         drawn["overlay"] = with_alpha(result.overlay, None if alpha is None else alpha > 0)
     if "masks" in save:
-        drawn |= {f"masks.{k}": (result.labels == k) * np.uint8(255) for k in range(len(result._names))}
+        drawn |= {
+            f"masks.{k}": (result.labels == k) * np.uint8(255) for k in range(len(result.names))
+        }
     return drawn
 
 
 def preview(result: Labelling, drawn: dict[str, Drawing], rows: slice = slice(None)) -> np.ndarray:
-    layers = [as_display(result._picture), drawn["segments"], drawn["uncertainty"]]
-    return preview_layers([cropped(layer, rows) for layer in layers], result._picture.header)
+    layers = [as_display(result.picture), drawn["segments"], drawn["uncertainty"]]
+    return preview_layers([cropped(layer, rows) for layer in layers], result.picture.header)
 
 
 def encode(
-    result: Labelling, drawn: dict[str, Drawing], save: Collection[str], report: bool, outputs: Outputs
+    result: Labelling,
+    drawn: dict[str, Drawing],
+    save: Collection[str],
+    report: bool,
+    outputs: Outputs,
 ) -> dict[Path, bytes]:
     """The pictures of an image in memory, with its outlines and its preview if they are asked for."""
-    header = result._picture.header
+    header = result.picture.header
     suffix = "tif" if header.geo_tags else "png"
-    files = encode_pictures({picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header)
+    files = encode_pictures(
+        {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header
+    )
     if "svg" in save:
         from segmix.files.svg import encode_svg
 
-        files[outputs.path("svg")] = encode_svg(result.labels, result._names, result._colors)
+        files[outputs.path("svg")] = encode_svg(result.labels, result.names, result.colors)
     if report:
         files[outputs.preview_path] = encode_preview(preview(result, drawn))
     return files
 
 
 def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
-    return outputs.main_path(f"segments.{suffix}") if kind == "segments" else outputs.path(f"{kind}.{suffix}")
+    return (
+        outputs.main_path(f"segments.{suffix}")
+        if kind == "segments"
+        else outputs.path(f"{kind}.{suffix}")
+    )
 
 
-def record(header: Header, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]) -> dict[str, Any]:
+def record(
+    header: Header, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]
+) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,

@@ -7,17 +7,19 @@ import numpy as np
 
 from segmix.api.compress import Quantizer
 from segmix.compression.layers import Layers
-from segmix.features.color import hex_code
-from segmix.features.picture import Indexed
 from segmix.files.indexed import INDEXED_ENCODERS
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
+from segmix.pictures.color import hex_code
+from segmix.pictures.drawings import Indexed
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
-GIF_ALPHA = "GIF has no partial transparency, so each pixel is now opaque or hidden; PNG and WebP keep it"
+GIF_ALPHA = (
+    "GIF has no partial transparency, so each pixel is now opaque or hidden; PNG and WebP keep it"
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,11 @@ class QuantizeTask:
         is_gif = path.suffix.lower() == ".gif"
         indexed = _for_gif(self.quantizer, original) if is_gif else self.quantizer(original)
         files = {path: INDEXED_ENCODERS[path.suffix.lower()](indexed)}
-        notes = [GIF_ALPHA] if is_gif and original.alpha is not None and (original.alpha % 255).any() else []
+        notes = (
+            [GIF_ALPHA]
+            if is_gif and original.alpha is not None and (original.alpha % 255).any()
+            else []
+        )
         copy = Layers.split(indexed.colors())
         record = savings(source.path, files[path], original, copy, notes)
         if self.report:
@@ -62,11 +68,15 @@ class QuantizeTask:
 
 def _for_gif(quantizer: Quantizer, layers: Layers) -> Indexed:
     """All or nothing for alpha, and one transparent entry."""
-    indexed = quantizer(layers if layers.alpha is None else replace(layers, alpha=_hard(layers.alpha)))
+    indexed = quantizer(
+        layers if layers.alpha is None else replace(layers, alpha=_hard(layers.alpha))
+    )
     if indexed.palette.shape[1] == 3:
         return indexed
     palette = np.column_stack([indexed.palette[:, :3], _hard(indexed.palette[:, 3])])
-    merged = np.where(palette[:, 3], np.arange(len(palette)), palette[:, 3].argmin()).astype(np.uint8)
+    merged = np.where(palette[:, 3], np.arange(len(palette)), palette[:, 3].argmin()).astype(
+        np.uint8
+    )
     return Indexed(palette, merged.take(indexed.indices))
 
 

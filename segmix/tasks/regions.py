@@ -23,12 +23,18 @@ class RegionsTask:
     table: ClassVar[Table | None] = labelled.TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        from segmix.segmentation.regions.find import find_picture_regions  # slow to import, and only workers need it
+        from segmix.segmentation.regions.find import (
+            find_picture_regions,  # slow to import, and only workers need it
+        )
 
-        picture = as_masked_picture(read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels)
+        picture = as_masked_picture(
+            read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels
+        )
         result = find_picture_regions(picture, self.settings)
         record = labelled.record(picture.header, asdict(self.settings), result.classes, {})
-        files = labelled.encode(result, labelled.drawings(result, self.save), self.save, self.report, outputs)
+        files = labelled.encode(
+            result, labelled.drawings(result, self.save), self.save, self.report, outputs
+        )
         written = outputs.write(files | {outputs.path("json"): encode_json(record)})
         if "masks" in self.save:
             outputs.prune("masks", len(result.classes))

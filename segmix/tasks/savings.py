@@ -6,17 +6,32 @@ from pathlib import Path
 from typing import Any
 
 from segmix.compression.layers import Layers, psnr
-from segmix.features.picture import Header
 from segmix.files.report.previews import encode_preview, preview_layers
+from segmix.pictures.picture import Header
 from segmix.tasks.base import Table
 
-TABLE = Table(("width", "height", "method", "input_bytes", "output_bytes", "bits_per_pixel", "psnr", "lossless"))
+TABLE = Table(
+    (
+        "width",
+        "height",
+        "method",
+        "input_bytes",
+        "output_bytes",
+        "bits_per_pixel",
+        "psnr",
+        "lossless",
+    )
+)
 
 
-def savings(source: Path, data: bytes, original: Layers, copy: Layers, notes: Sequence[str] = ()) -> dict[str, Any]:
+def savings(
+    source: Path, data: bytes, original: Layers, copy: Layers, notes: Sequence[str] = ()
+) -> dict[str, Any]:
     (height, width), before, decibels = original.shape, source.stat().st_size, psnr(original, copy)
     growth = (
-        [f"the result is larger than the input: {len(data):,} bytes against {before:,}"] if len(data) > before else []
+        [f"the result is larger than the input: {len(data):,} bytes against {before:,}"]
+        if len(data) > before
+        else []
     )
     return {
         "width": width,

@@ -10,24 +10,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from segmix.errors import InputError
-from segmix.features.display import with_alpha
-from segmix.features.drawings import cropped, heat_drawing
-from segmix.features.exclusion import Ignored
-from segmix.features.picture import Drawing, Header, Picture, Raster, strips, to_bytes
-from segmix.features.summary import NOTHING_LEFT
 from segmix.files.json_text import encode_json
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.report.previews import encode_preview
-from segmix.model import Model
-from segmix.segmentation.classify import Classifier
+from segmix.models.classes import ColorClasses
+from segmix.pictures.channels import with_alpha
+from segmix.pictures.drawings import Drawing, cropped, heat_drawing
+from segmix.pictures.exclusion import NOTHING_LEFT, Ignored
+from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.strips import strips, widened
+from segmix.segmentation.classify import label_reach
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, tally
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.scribbles import Scribbles
-from segmix.segmentation.segment import evenly_lit, fit_classifier, segment_picture
+from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -41,7 +41,7 @@ OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 @dataclass(frozen=True)
 class SegmentTask:
     settings: SegmentSettings
-    model: Model | None
+    model: ColorClasses | None
     scribbles: Scribbles | None
     ignored: tuple[Ignored, ...]
     save: tuple[str, ...]
@@ -53,7 +53,11 @@ class SegmentTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         with source.opened(self.max_pixels, self.ignored) as raster:
-            record = self._whole(raster, outputs) if isinstance(raster, Picture) else self._streamed(raster, outputs)
+            record = (
+                self._whole(raster, outputs)
+                if isinstance(raster, Picture)
+                else self._streamed(raster, outputs)
+            )
         for kind in {"masks", "probabilities"} & set(self.save):
             outputs.prune(kind, len(record["classes"]))
         return record
@@ -64,8 +68,10 @@ class SegmentTask:
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
-        record = self._record(picture.header, result.model, classes(), result._fitted)
-        return record | {"outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})}
+        record = self._record(picture.header, result.model, classes(), result.fitted)
+        return record | {
+            "outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})
+        }
 
     def _streamed(self, raster: Raster, outputs: Outputs) -> Record:
         """Two passes over the image, one to fit and one to label, with a strip in memory at a time."""
@@ -73,11 +79,12 @@ class SegmentTask:
 
         self._check_streamable(outputs)
         raster = evenly_lit(raster, self.settings, self.model)
-        classifier, fitted = fit_classifier(raster, self.settings, self.model, self.scribbles)
-        model, totals, previews = classifier.model, np.zeros((2, len(classifier.model.names))), []
+        model, fitted = given_or_fitted(raster, self.settings, self.model, self.scribbles)
+        totals = np.zeros((2, len(model.names)))
+        previews = []
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
-            for result, rows in self._strips(raster, classifier):
+            for result, rows in self._strips(raster, model):
                 drawings = self._drawings(result)
                 totals += tally(result.labels[rows], result.uncertainty[rows], len(model.names))
                 previews += [labelled.preview(result, drawings, rows)] if self.report else []
@@ -85,39 +92,58 @@ class SegmentTask:
                     tiffs[labelled.picture_path(kind, "tif", outputs)].add(cropped(drawing, rows))
             if not totals.any():
                 raise InputError(NOTHING_LEFT)
-            record = self._record(raster.header, model, class_rows(totals, model.names, model.colors), fitted)
+            record = self._record(
+                raster.header, model, class_rows(totals, model.names, model.colors), fitted
+            )
             files = self._model_files(model, outputs) | {outputs.path("json"): encode_json(record)}
-            files |= {outputs.preview_path: encode_preview(np.concatenate(previews, axis=1))} if previews else {}
-            return record | {"outputs": outputs.write({**{path: tiff.write for path, tiff in tiffs.items()}, **files})}
+            files |= (
+                {outputs.preview_path: encode_preview(np.concatenate(previews, axis=1))}
+                if previews
+                else {}
+            )
+            return record | {
+                "outputs": outputs.write(
+                    {**{path: tiff.write for path, tiff in tiffs.items()}, **files}
+                )
+            }
 
     def _check_streamable(self, outputs: Outputs) -> None:
         if outputs.main and outputs.main.suffix.lower() == ".png":
-            raise InputError("is so large that its results are tiled TIFF; give -o a folder or a .tif name")
+            raise InputError(
+                "is so large that its results are tiled TIFF; give -o a folder or a .tif name"
+            )
         if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
             raise InputError(
                 f"is read in strips, being so large; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
 
-    def _strips(self, raster: Raster, classifier: Classifier) -> Iterator[tuple[Segmentation, slice]]:
+    def _strips(self, raster: Raster, model: ColorClasses) -> Iterator[tuple[Segmentation, slice]]:
         """Each strip, segmented with enough rows around it that no seam shows; and which rows are its own."""
-        reach = classifier.reach(raster.header) + (OVERLAY_REACH if "overlay" in self.save else 0)
+        reach = label_reach(model, self.settings, raster.header) + (
+            OVERLAY_REACH if "overlay" in self.save else 0
+        )
         for rows in strips(raster.header):
-            wider = slice(max(rows.start - reach, 0), min(rows.stop + reach, raster.header.height))
-            yield (
-                Segmentation.of(raster.strip(wider), classifier),
-                slice(rows.start - wider.start, rows.stop - wider.start),
-            )
+            wider, own = widened(rows, reach, raster.header.height)
+            yield Segmentation.of(raster.strip(wider), model, self.settings), own
 
-    def _record(self, header: Header, model: Model, rows: list[ClassRow], fitted: Fitted | None) -> Record:
-        settings: dict[str, Any] = {"k": len(model.names), "method": model.method, "position": model.recipe.position}
+    def _record(
+        self, header: Header, model: ColorClasses, rows: list[ClassRow], fitted: Fitted | None
+    ) -> Record:
+        settings: dict[str, Any] = {
+            "k": len(model.names),
+            "method": model.method,
+            "position": model.recipe.position,
+        }
         settings |= self.settings.as_json() | {"space": model.recipe.space}
-        settings["ignore"] = [f"#{bytes(color).hex()}:{tolerance:g}" for color, tolerance in self.ignored]
+        settings["ignore"] = [
+            f"#{bytes(color).hex()}:{tolerance:g}" for color, tolerance in self.ignored
+        ]
         return labelled.record(header, settings, rows, fitted.as_json() if fitted else {})
 
     def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
-        drawn, included = labelled.drawings(result, self.save), result._picture.included
+        drawn, included = labelled.drawings(result, self.save), result.picture.included
         if "probabilities" in self.save:
-            [levels] = result._classifier.read(result._picture, lambda shares: [to_bytes(shares.T, 1)])
+            levels = result.probability_levels
             drawn |= {f"probabilities.{k}": levels[..., k] for k in range(levels.shape[2])}
         if "outliers" in self.save:
             drawn["outliers"] = heat_drawing(result.outliers / OUTLIER_RANGE, included)
@@ -125,7 +151,7 @@ class SegmentTask:
             drawn["soft"] = with_alpha(result.soft, included)
         return drawn
 
-    def _model_files(self, model: Model, outputs: Outputs) -> dict[Path, bytes]:
+    def _model_files(self, model: ColorClasses, outputs: Outputs) -> dict[Path, bytes]:
         files = {}
         if "model" in self.save:
             files[outputs.path("model.json")] = encode_model(model)

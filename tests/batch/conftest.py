@@ -30,7 +30,11 @@ def half_way():
     def start(*arguments, output):
         command = [sys.executable, "-m", "segmix", *map(str, arguments), "-o", output]
         process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
         )
         started.append(process)
         while len(list(Path(output).glob("*.json"))) < 4:

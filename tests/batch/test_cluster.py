@@ -23,7 +23,15 @@ def cluster(tmp_path):
     with ExitStack() as stack:
 
         def dask(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, *LOCAL, "--scheduler-file", "scheduler.json"]
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                *LOCAL,
+                "--scheduler-file",
+                "scheduler.json",
+            ]
             environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(home)}
             process = stack.enter_context(
                 subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL)
@@ -33,7 +41,9 @@ def cluster(tmp_path):
 
         scheduler = dask("scheduler", "--port", "0")
         workers = [dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        while not (home / "scheduler.json").exists() or not (home / "scheduler.json").read_text().endswith("}"):
+        while not (home / "scheduler.json").exists() or not (
+            home / "scheduler.json"
+        ).read_text().endswith("}"):
             assert scheduler.poll() is None
             time.sleep(0.05)
         address = json.loads((home / "scheduler.json").read_text())["address"]
@@ -42,7 +52,9 @@ def cluster(tmp_path):
         yield address, workers
 
 
-def test_a_cluster_gives_the_bytes_of_a_local_run_even_when_a_worker_is_killed(cli, folder, half_way, cluster):
+def test_a_cluster_gives_the_bytes_of_a_local_run_even_when_a_worker_is_killed(
+    cli, folder, half_way, cluster
+):
     address, workers = cluster
     fit = ["fit", folder(24, step=3), "--sample", "all", "--max-iter", 3]
     cli(*fit, "-o", "local.json")

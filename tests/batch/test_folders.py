@@ -44,11 +44,23 @@ def test_clutter_is_skipped_and_a_broken_file_stops_nothing(cli, folder):
     run = cli("segment", "in", "-k", 2, status=1)
     assert [line.split(": ")[1] for line in run.err.splitlines()] == ["in/01b.jpg"]
     assert "3 done, 1 failed" in run.out
-    assert [(row["image"], row["label"]) for row in table()] == [(f"0{n}.png", k) for n in range(3) for k in "01"]
-    assert list(table()[0]) == ["image", "label", "name", "color", "pixels", "percent", "uncertainty"]
+    assert [(row["image"], row["label"]) for row in table()] == [
+        (f"0{n}.png", k) for n in range(3) for k in "01"
+    ]
+    assert list(table()[0]) == [
+        "image",
+        "label",
+        "name",
+        "color",
+        "pixels",
+        "percent",
+        "uncertainty",
+    ]
 
 
-@pytest.mark.parametrize(("command", "output"), [("segment", "in/out"), ("segment", "in"), ("quantize", "in")])
+@pytest.mark.parametrize(
+    ("command", "output"), [("segment", "in/out"), ("segment", "in"), ("quantize", "in")]
+)
 def test_results_are_never_taken_for_inputs_and_a_link_loop_ends(cli, command, output):
     save(photo(8), "in/sub/a.jpg")
     Path("in/sub/up").symlink_to("..")
@@ -86,7 +98,10 @@ def test_the_same_command_does_only_what_is_missing_or_stale(cli, folder):
     Path("segmix-out/01.uncertainty.png").unlink()
     save(photo(9), "in/02.png")
     cli("segment", "in")
-    assert {name for name, stamp in stamps().items() if stamp != before[name]} == {"01.labels.png", "02.labels.png"}
+    assert {name for name, stamp in stamps().items() if stamp != before[name]} == {
+        "01.labels.png",
+        "02.labels.png",
+    }
     assert "4 done" in cli("segment", "in", "-k", 3).out
     Path("segmix-out/.segmix-journal").write_bytes(b"\xff torn {")
     assert "4 done" in cli("segment", "in", "-k", 3).out
@@ -119,7 +134,9 @@ def test_one_model_names_its_classes_in_the_table(cli):
     assert segmix.load_model("1.json").weights.round(4).tolist() == [0.25, 0.125, 0.25, 0.25, 0.125]
     for name in ("lesion", "@rust"):
         Path("m.json").write_text(
-            json.dumps(json.loads(Path("1.json").read_text()) | {"names": ["a", "b", name, "d", "e"]})
+            json.dumps(
+                json.loads(Path("1.json").read_text()) | {"names": ["a", "b", name, "d", "e"]}
+            )
         )
         cli("segment", "in", "--model", "m.json")
         shares = [float(row["percent"]) for row in table() if row["name"].lstrip("'") == name]
@@ -146,7 +163,9 @@ def test_a_killed_run_resumes_to_the_bytes_of_an_unbroken_one(cli, folder, half_
     process = half_way("segment", "in", output="broken")
     workers = psutil.Process(process.pid).children()
     process.kill()
-    process.communicate(timeout=30)  # returns once the workers, which share its stderr, have gone too
+    process.communicate(
+        timeout=30
+    )  # returns once the workers, which share its stderr, have gone too
     assert workers
     assert tree("broken").items() < tree("unbroken").items()
     assert "up to date" in cli("segment", "in", "-o", "broken").out
@@ -158,7 +177,10 @@ def test_ctrl_c_stops_cleanly(folder, half_way):
     process = half_way("segment", folder(60, step=3), output="out")
     os.killpg(process.pid, signal.SIGINT)
     _, errors = process.communicate(timeout=30)
-    assert (process.returncode, errors.strip()) == (130, "error: interrupted; run the same command to go on")
+    assert (process.returncode, errors.strip()) == (
+        130,
+        "error: interrupted; run the same command to go on",
+    )
     assert len(stamps("out")) < 60
     assert not list(Path("out").glob(".*.part"))
 

@@ -5,7 +5,19 @@ import pytest
 
 import segmix
 from segmix.files.png import encode_png
-from tests.scenes import COFFEE, COLORS, ROCKET, SAMPLES, disc, load, photo, psnr, save, stripes, tree
+from tests.scenes import (
+    COFFEE,
+    COLORS,
+    ROCKET,
+    SAMPLES,
+    disc,
+    load,
+    photo,
+    psnr,
+    save,
+    stripes,
+    tree,
+)
 
 
 @pytest.mark.parametrize(("k", "depth"), [(2, 1), (3, 2), (16, 4), (17, 8)])
@@ -15,7 +27,10 @@ def test_quantize_writes_an_indexed_png_of_the_least_depth(cli, k, depth):
     data, colors = Path("segmix-out/a.png").read_bytes(), load("segmix-out/a.png", "RGB")
     assert (data[24], data[25]) == (depth, 3)
     assert (colors == segmix.quantize(pixels, k).colors()).all()
-    assert (record["output_bytes"], record["psnr"]) == (len(data), pytest.approx(psnr(pixels, colors), abs=1e-3))
+    assert (record["output_bytes"], record["psnr"]) == (
+        len(data),
+        pytest.approx(psnr(pixels, colors), abs=1e-3),
+    )
 
 
 @pytest.mark.parametrize("name", ["b.png", "b.gif", "b.webp"])
@@ -23,7 +38,9 @@ def test_each_format_keeps_transparency_and_is_known_as_ours(cli, name):
     for _ in range(2):
         run = cli("quantize", save(disc(), "a.png"), "-o", name)
     alpha = disc()[..., 3]
-    assert (load(name, "RGBA")[..., 3] == (255 * (alpha >= 128) if name == "b.gif" else alpha)).all()
+    assert (
+        load(name, "RGBA")[..., 3] == (255 * (alpha >= 128) if name == "b.gif" else alpha)
+    ).all()
     assert ("partial transparency" in run.err) == (name == "b.gif")
 
 
@@ -52,7 +69,9 @@ def test_lossless_is_valid_json_and_deep_input_has_a_note(cli):
 @pytest.mark.parametrize("gray", [False, True])
 def test_compress_info_decompress_and_reuse_of_the_codebook(cli, options, gray):
     pixels = photo()[..., 1] if gray else photo()
-    [record] = cli("compress", save(pixels, "a.png"), *options, "--save", "codebook", "--json", "-o", "out").records
+    [record] = cli(
+        "compress", save(pixels, "a.png"), *options, "--save", "codebook", "--json", "-o", "out"
+    ).records
     [info] = cli("info", "out/a.smx", "--json").records
     assert sum(info["parts"].values()) == record["output_bytes"] == Path("out/a.smx").stat().st_size
     assert "codebook" in cli("info", "out/a.smx").out
@@ -68,14 +87,22 @@ def test_one_block_codebook_serves_many_images(cli, refused):
         save(pixels, f"in/{number}.png")
     cli("fit", "in", "--block", 2, "-k", 128, "-o", "book.json")
     assert segmix.load_model("book.json").means.shape == (128, 12)
-    assert min(record["psnr"] for record in cli("compress", "in", "--model", "book.json", "--json").records) > 23
+    assert (
+        min(
+            record["psnr"]
+            for record in cli("compress", "in", "--model", "book.json", "--json").records
+        )
+        > 23
+    )
     assert "segmix compress" in refused("segment", "in", "--model", "book.json")
 
 
 def test_the_frozen_codebooks_still_apply(cli):
     source = save(photo(), "a.png")
     for name in ("palette", "block"):
-        [record] = cli("compress", source, "--model", SAMPLES / f"{name}-model-v1.json", "--json").records
+        [record] = cli(
+            "compress", source, "--model", SAMPLES / f"{name}-model-v1.json", "--json"
+        ).records
         assert (record["method"], record["k"]) == (name, 8)
         assert record["psnr"] > 20
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from segmix.features import picture
 from segmix.files.reading import tiff
+from segmix.pictures import strips
 from tests.scenes import load, photo
 
 TALL = np.vstack([photo(1), photo(1)[::-1]])[:777, :301]
@@ -20,7 +20,7 @@ def both_ways(cli, monkeypatch):
     """Segments a.tif whole and as a stream of several strips, and checks that the results are the same."""
 
     def compare(*options, suffix="png", kinds=("labels", "uncertainty")):
-        monkeypatch.setattr(picture, "STRIP_PIXELS", 1)
+        monkeypatch.setattr(strips, "STRIP_PIXELS", 1)
         [whole] = cli("segment", "a.tif", *options, "--json", "-o", "whole").records
         monkeypatch.setattr(tiff, "STREAM_PIXELS", 1000)
         [streamed] = cli("segment", "a.tif", *options, "--json", "-o", "streamed").records
@@ -53,7 +53,9 @@ def test_a_stream_gives_the_labels_that_memory_does(both_ways, layout):
 
 
 @pytest.mark.parametrize(
-    "options", [["--position", 1], ["--smooth", 1], ["--ignore", "black:30"], ["--mask", "m.tif"]], ids=str
+    "options",
+    [["--position", 1], ["--smooth", 1], ["--ignore", "black:30"], ["--mask", "m.tif"]],
+    ids=str,
 )
 def test_options_and_extras_leave_no_seams(both_ways, options):
     tifffile.imwrite("a.tif", TALL)
@@ -65,15 +67,22 @@ def test_options_and_extras_leave_no_seams(both_ways, options):
 def test_geotiff_keeps_its_grid_and_its_gaps(both_ways, cli):
     bands = np.dstack([TALL, TALL[::-1]]).astype(np.float32) * 40
     bands[:300] = np.nan
-    tifffile.imwrite("a.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID)
-    both_ways("--save", "overlay", suffix="tif", kinds=("labels", "segments", "uncertainty", "overlay"))
+    tifffile.imwrite(
+        "a.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID
+    )
+    both_ways(
+        "--save", "overlay", suffix="tif", kinds=("labels", "segments", "uncertainty", "overlay")
+    )
     for folder in ("whole", "streamed"):
         with tifffile.TiffFile(f"{folder}/a.labels.tif") as file:
             page = file.pages.first
             assert all(page.tags[code].value == value for code, _, _, value, _ in GRID)
             assert page.nodata == 255
             assert ((page.asarray() == 255) == np.isnan(bands[..., 0])).all()
-    assert cli("segment", "a.tif", "-k", 2, "-o", "whole", "--json").records[0]["excluded_pixels"] == 300 * 301
+    assert (
+        cli("segment", "a.tif", "-k", 2, "-o", "whole", "--json").records[0]["excluded_pixels"]
+        == 300 * 301
+    )
 
 
 def test_a_given_limit_holds_for_a_stream_too(refused, monkeypatch):

@@ -22,14 +22,20 @@ KEEP = TRUTH != 1
     ids=["bilevel", "0 and 1", "jpeg", "black paint", "dark red"],
 )
 def test_a_mask_keeps_what_it_marks(cli, name, mask):
-    [record] = cli("segment", save(PIXELS, "a.png"), "-k", 2, "--mask", save(mask, name), "--json").records
+    [record] = cli(
+        "segment", save(PIXELS, "a.png"), "-k", 2, "--mask", save(mask, name), "--json"
+    ).records
     assert ((load("segmix-out/a.labels.png") != 255) == KEEP).all()
     assert [row["percent"] for row in record["classes"]] == [50, 50]
     assert record["excluded_pixels"] == (~KEEP).sum()
 
 
 def test_a_folder_of_masks_is_matched_by_name_and_is_no_input(cli):
-    for name, mask_name, stripe in [("a.jpg", "a.png", 0), ("sub/a.png", "sub/a.tif", 1), ("b.png", "b_mask.png", 2)]:
+    for name, mask_name, stripe in [
+        ("a.jpg", "a.png", 0),
+        ("sub/a.png", "sub/a.tif", 1),
+        ("b.png", "b_mask.png", 2),
+    ]:
         save(PIXELS, f"in/{name}")
         save(stripe == TRUTH, f"in/masks/{mask_name}")
     save(PIXELS, "in/lonely.png")
@@ -41,7 +47,9 @@ def test_a_folder_of_masks_is_matched_by_name_and_is_no_input(cli):
 
 
 def test_a_mask_of_another_size_is_explained(refused):
-    assert "mask is 84×30" in refused("segment", save(PIXELS, "a.png"), "--mask", save(KEEP[::2], "m.png"), status=1)
+    assert "mask is 84×30" in refused(
+        "segment", save(PIXELS, "a.png"), "--mask", save(KEEP[::2], "m.png"), status=1
+    )
 
 
 def test_ignore_suits_a_real_jpeg(cli):

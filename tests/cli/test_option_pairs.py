@@ -23,7 +23,17 @@ OPTIONS = {
         |--model classes.json|--save codebook|--seed 1""",
     "denoise": "--sigma 5|--missing m.png",
 }
-GENERAL = {"inputs", "output", "overwrite", "json", "quiet", "jobs", "max_pixels", "scheduler", "report"}
+GENERAL = {
+    "inputs",
+    "output",
+    "overwrite",
+    "json",
+    "quiet",
+    "jobs",
+    "max_pixels",
+    "scheduler",
+    "report",
+}
 
 
 @pytest.mark.parametrize("command", OPTIONS)
@@ -35,11 +45,17 @@ def test_every_pair(command, cli, capsys):
     Path("classes.json").write_bytes((SAMPLES / "classes-v1.json").read_bytes())
     options = [option.split() for option in OPTIONS[command].split("|")]
     flags = {option[0] for option in options}
-    assert all(flags.intersection(it.opts) for it in segmix.commands[command].params if it.name not in GENERAL)
+    assert all(
+        flags.intersection(it.opts)
+        for it in segmix.commands[command].params
+        if it.name not in GENERAL
+    )
     for first, second in (pair for pair in combinations(options, 2) if pair[0][0] != pair[1][0]):
         status = run([command, str(source), *first, *second, "--json"])
         out, err = capsys.readouterr()
         assert status in (0, 2), (first, second, err)
         assert (
-            len(err.splitlines()) == 1 if status else json.loads(out, parse_constant=pytest.fail)["outputs"] is not None
+            len(err.splitlines()) == 1
+            if status
+            else json.loads(out, parse_constant=pytest.fail)["outputs"] is not None
         )

@@ -21,13 +21,21 @@ def browse():
     from playwright.sync_api import sync_playwright
 
     problems = []
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=CHROMIUM) as browser,
+    ):
 
         def open_page(path, width=1200):
             page = browser.new_page(viewport={"width": width, "height": 900})
             for event in ("pageerror", "dialog", "requestfailed"):
                 page.on(event, lambda problem: problems.append(problem))
-            page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request))
+            page.on(
+                "request",
+                lambda request: (
+                    request.url.startswith(("file:", "data:")) or problems.append(request)
+                ),
+            )
             page.goto(Path(path).resolve().as_uri())
             return page
 
@@ -43,7 +51,9 @@ def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse):
     for name, noise in {"clean": 2, HOSTILE: 30, "sub/worst": 60}.items():
         save(stripes(COLORS[:3], noise=noise)[0], f"in/{name}.png")
     Path("in/<b>broken.png").write_text("no")
-    Path("m.json").write_text((SAMPLES / "classes-v1.json").read_text().replace("class 1", "</script><i>rust"))
+    Path("m.json").write_text(
+        (SAMPLES / "classes-v1.json").read_text().replace("class 1", "</script><i>rust")
+    )
     for _ in range(2):
         cli("segment", "in", "--model", "m.json", "--report", status=1)
     page = browse(Path("segmix-out").rename("moved") / "report.html")
@@ -63,15 +73,25 @@ def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse):
 
 @pytest.mark.parametrize("command", ["segment", "regions", "quantize", "compress", "denoise"])
 def test_the_slider_works_by_keyboard_in_a_narrow_window(cli, browse, command):
-    cli(command, save(photo(), f"{'long' * 30}.png"), "--report", *(["-k", 4] if command == "quantize" else []))
+    cli(
+        command,
+        save(photo(), f"{'long' * 30}.png"),
+        "--report",
+        *(["-k", 4] if command == "quantize" else []),
+    )
     page = browse("segmix-out/report.html", width=360)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert ("PSNR" in page.inner_text("article")) == (command in ("quantize", "compress"))
     page.get_by_role("slider").press("End")
     page.locator(".frame").first.screenshot(path="original.png")
-    assert np.abs(load("original.png", "RGB").mean(axis=(0, 1)) - photo().mean(axis=(0, 1))).max() < 5
+    assert (
+        np.abs(load("original.png", "RGB").mean(axis=(0, 1)) - photo().mean(axis=(0, 1))).max() < 5
+    )
     page.get_by_role("slider").press("Home")
-    assert page.locator(".before").evaluate("image => getComputedStyle(image).clipPath").count("100%") == 1
+    assert (
+        page.locator(".before").evaluate("image => getComputedStyle(image).clipPath").count("100%")
+        == 1
+    )
 
 
 def test_two_thousand_images_come_down_to_twenty(cli, browse):
@@ -79,10 +99,15 @@ def test_two_thousand_images_come_down_to_twenty(cli, browse):
     report = Report(Path(), "segment", has_one_model=True)
     for number in range(2000):
         classes = [row | {"uncertainty": number / 4000} for row in record["classes"]]
-        report.add(f"{number}.png", record | {"classes": classes, "outputs": list(map(Path, record["outputs"]))})
+        report.add(
+            f"{number}.png",
+            record | {"classes": classes, "outputs": list(map(Path, record["outputs"]))},
+        )
     Path("many.html").write_bytes(report.encode())
     page = browse("many.html")
-    assert page.locator("article h2").all_text_contents() == [f"{number}.png" for number in range(1999, 1979, -1)]
+    assert page.locator("article h2").all_text_contents() == [
+        f"{number}.png" for number in range(1999, 1979, -1)
+    ]
     page.locator("#more").press("Enter")
     page.locator("tbody button").last.press("Enter")
     assert page.locator("article").count() == 41

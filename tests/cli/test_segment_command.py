@@ -20,9 +20,18 @@ def test_the_four_outputs_agree_with_each_other_and_with_python(cli):
     result, record = segmix.segment(COFFEE), json.loads(Path("segmix-out/coffee.json").read_text())
     assert (load("segmix-out/coffee.labels.png") == result.labels).all()
     assert (load("segmix-out/coffee.segments.png", "RGB") == result.segments).all()
-    assert (load("segmix-out/coffee.uncertainty.png") == np.rint(255 * result.uncertainty).clip(max=254)).all()
-    assert [row["pixels"] for row in record["classes"]] == np.bincount(result.labels.ravel()).tolist()
-    assert (record["width"], record["height"], record["converged"], record["settings"]["space"]) == (
+    assert (
+        load("segmix-out/coffee.uncertainty.png") == np.rint(255 * result.uncertainty).clip(max=254)
+    ).all()
+    assert [row["pixels"] for row in record["classes"]] == np.bincount(
+        result.labels.ravel()
+    ).tolist()
+    assert (
+        record["width"],
+        record["height"],
+        record["converged"],
+        record["settings"]["space"],
+    ) == (
         600,
         400,
         True,
@@ -35,7 +44,8 @@ def test_saved_extras_match_the_labels(cli):
     cli("segment", save(photo(), "a.png"), "-k", 3, "--save", ",".join(SEGMENT_EXTRAS), "-o", "out")
     labels = load("out/a.labels.png")
     masks, shares = (
-        np.dstack([load(f"out/a.{kind}.{k}.png") for k in range(3)]) for kind in ("masks", "probabilities")
+        np.dstack([load(f"out/a.{kind}.{k}.png") for k in range(3)])
+        for kind in ("masks", "probabilities")
     )
     assert (masks == 255 * (labels[..., None] == range(3))).all()
     assert abs(shares.sum(axis=2, dtype=int) - 255).max() <= 2
@@ -63,7 +73,9 @@ def test_more_than_255_labels_are_16_bit_gray(cli):
     assert np.abs(load("a.segments.png", "RGB").astype(int) - photo(8)).mean() < 4
 
 
-@pytest.mark.parametrize("options", [[], ["--position", 1], ["--sample", "all", "--max-iter", 3]], ids=str)
+@pytest.mark.parametrize(
+    "options", [[], ["--position", 1], ["--sample", "all", "--max-iter", 3]], ids=str
+)
 def test_the_bytes_do_not_depend_on_jobs(cli, options):
     save(np.vstack([photo(1), photo(1)[::-1]]), "a.bmp", format="PNG", compress_level=0)
     for jobs in (1, 2):
@@ -76,8 +88,15 @@ def test_fit_then_segment_then_info(cli):
         save(stripes(colors, noise=4)[0], f"in/{number}.png")
     cli("fit", "in", "-k", 3, "--sample", "all", "-o", "m.json")
     records = cli("segment", "in", "--model", "m.json", "--json").records
-    assert [[row["percent"] for row in record["classes"]] for record in records] == [[50, 50, 0], [0, 50, 50]]
-    assert [row["percent"] for row in cli("info", "m.json", "--json").records[0]["classes"]] == [25, 50, 25]
+    assert [[row["percent"] for row in record["classes"]] for record in records] == [
+        [50, 50, 0],
+        [0, 50, 50],
+    ]
+    assert [row["percent"] for row in cli("info", "m.json", "--json").records[0]["classes"]] == [
+        25,
+        50,
+        25,
+    ]
     assert "3 classes" in cli("info", "m.json").out
 
 

@@ -12,7 +12,31 @@ from scipy.fft import dctn, idctn
 
 LENGTHS = [0, 1, 2, 3, 4, 6, 8, 11, 15, 19, 25, 32, 42, 56, 76, 104, 140, 192]
 BUCKETS = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 16640]
-ACTIVITIES = [1, 4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 124, 156, 196, 250, 320, 420, 560, 760, 1060, 1500, 2200, 3400]
+ACTIVITIES = [
+    1,
+    4,
+    8,
+    13,
+    19,
+    26,
+    35,
+    46,
+    60,
+    77,
+    98,
+    124,
+    156,
+    196,
+    250,
+    320,
+    420,
+    560,
+    760,
+    1060,
+    1500,
+    2200,
+    3400,
+]
 
 
 def ceil(a, b):
@@ -45,7 +69,9 @@ class RangeDecoder:
 
 def batches(h, w, n_tiles):
     for t in range(w + 2 * h - 2):
-        cells = [(tile, y, t - 2 * y) for y in range(h) if 0 <= t - 2 * y < w for tile in range(n_tiles)]
+        cells = [
+            (tile, y, t - 2 * y) for y in range(h) if 0 <= t - 2 * y < w for tile in range(n_tiles)
+        ]
         yield from (cells[start : start + 4096] for start in range(0, len(cells), 4096))
 
 
@@ -59,11 +85,24 @@ def index_map(coder, height, width, k):
         new, updates = [], []
         for tile, y, x in batch:
             offsets = [(0, -1), (-1, 0), (-1, 1), (-1, -1), (0, -2), (-2, 0)]
-            left, up, ur, ul, ll, uu = near = [values.get((tile, y + dy, x + dx), 0) for dy, dx in offsets]
-            bits = [left == up, left == ur, up == ur, left == ul, up == ul, ur == ul, left == ll, up == uu]
+            left, up, ur, ul, ll, uu = near = [
+                values.get((tile, y + dy, x + dx), 0) for dy, dx in offsets
+            ]
+            bits = [
+                left == up,
+                left == ur,
+                up == ur,
+                left == ul,
+                up == ul,
+                ur == ul,
+                left == ll,
+                up == uu,
+            ]
             pattern = sum(bit << 7 - place for place, bit in enumerate(bits))
             coarse, fine = a[pattern], b[((left * (k + 1) + up) * 32 + pattern // 8) % 262139]
-            choice = coder.symbol([n * 49152 // sum(coarse) + 4096 * m for n, m in zip(coarse, fine)])
+            choice = coder.symbol(
+                [n * 49152 // sum(coarse) + 4096 * m for n, m in zip(coarse, fine)]
+            )
             updates += [(coarse, choice, 8), (fine, choice, 1)]
             if choice < 4:
                 values[tile, y, x] = near[choice]
@@ -72,19 +111,31 @@ def index_map(coder, height, width, k):
         groups = [coder.symbol([n * m for n, m in zip(c[near[0]], c[near[1]])]) for _, near in new]
         for (cell, near), g in zip(new, groups):
             left, up = d[near[0], g], d[near[1], g]
-            member = coder.symbol([0 if g * size + m + 1 in near else left[m] * up[m] for m in range(size)])
+            member = coder.symbol(
+                [0 if g * size + m + 1 in near else left[m] * up[m] for m in range(size)]
+            )
             values[cell] = g * size + member + 1
             updates += [(c[near[0]], g, 1), (c[near[1]], g, 1), (left, member, 1), (up, member, 1)]
         for counts, symbol, step in updates:
             counts[symbol] += step
         if number % 32 == 31:
-            assert coder.symbol([1] * 256) == (number // 32 + sum(values[cell] for cell in batch)) % 256
-    return [[values[y // h * columns + x // w, y % h, x % w] - 1 for x in range(width)] for y in range(height)]
+            assert (
+                coder.symbol([1] * 256)
+                == (number // 32 + sum(values[cell] for cell in batch)) % 256
+            )
+    return [
+        [values[y // h * columns + x // w, y % h, x % w] - 1 for x in range(width)]
+        for y in range(height)
+    ]
 
 
 def parse(data):
     magic, version, method, channels, count, width, height = struct.unpack_from("<4sBBBBII", data)
-    assert (magic, version, zlib.crc32(data[:-4])) == (b"\x89SMX", 1, int.from_bytes(data[-4:], "little"))
+    assert (magic, version, zlib.crc32(data[:-4])) == (
+        b"\x89SMX",
+        1,
+        int.from_bytes(data[-4:], "little"),
+    )
     sections, start = {}, 16
     for _ in range(count):
         tag, length = struct.unpack_from("<4sI", data, start)
@@ -100,20 +151,25 @@ def codebook_picture(sections, height, width, depth):
             book[place] = (book[place] + book[place - depth]) % 256
     indices = index_map(RangeDecoder(sections[b"INDX"]), ceil(height, n), ceil(width, n), k)
     starts = [
-        [indices[y // n][x // n] * length + (y % n * n + x % n) * depth for x in range(width)] for y in range(height)
+        [indices[y // n][x // n] * length + (y % n * n + x % n) * depth for x in range(width)]
+        for y in range(height)
     ]
     return [[list(book[start : start + depth]) for start in row] for row in starts]
 
 
 def block_kinds(coder, book, down, across):
-    lengths, components, affinities = (book[name].T.tolist() for name in ("lengths", "components", "affinities"))
+    lengths, components, affinities = (
+        book[name].T.tolist() for name in ("lengths", "components", "affinities")
+    )
     ls, ks = {}, {}
     for diagonal in range(down + across - 1):
         blocks = [(y, diagonal - y) for y in range(down) if 0 <= diagonal - y < across]
         columns = [lengths[19 * ls.get((y, x - 1), 18) + ls.get((y - 1, x), 18)] for y, x in blocks]
         ls |= {block: coder.symbol(column) for block, column in zip(blocks, columns)}
         for y, x in blocks:
-            left, up = (affinities[ks.get(near, len(affinities) - 1)] for near in ((y, x - 1), (y - 1, x)))
+            left, up = (
+                affinities[ks.get(near, len(affinities) - 1)] for near in ((y, x - 1), (y - 1, x))
+            )
             ks[y, x] = coder.symbol([a * b * c for a, b, c in zip(components[ls[y, x]], left, up)])
         for block, column in zip(blocks, columns):
             column[ls[block]] += 16
@@ -124,26 +180,47 @@ def block_kinds(coder, book, down, across):
 
 def block_values(coder, book, step, ls, ks):
     magnitudes, terms = book["magnitudes"].T.tolist(), book["terms"].tolist()
-    values, quick, slow = {block: [0] * 192 for block in ls}, dict.fromkeys(ls, 0), dict.fromkeys(ls, 0)
+    values, quick, slow = (
+        {block: [0] * 192 for block in ls},
+        dict.fromkeys(ls, 0),
+        dict.fromkeys(ls, 0),
+    )
 
     def around(of, y, x):
-        return sum(of.get(near, of[y, x]) for near in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)))
+        return sum(
+            of.get(near, of[y, x]) for near in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1))
+        )
 
     for i in range(LENGTHS[max(ls.values())]):
         stage, found = bisect_right(LENGTHS, i) - 1, []
         for block in (block for block in sorted(ls) if ls[block] > stage):
             activities = [
-                bisect_right(ACTIVITIES, x) for x in (quick[block], slow[block] // 4, around(slow, *block) // 16)
+                bisect_right(ACTIVITIES, x)
+                for x in (quick[block], slow[block] // 4, around(slow, *block) // 16)
             ]
             level = min(max(int(book["levels"][ks[block], i]) + 64 - (step**4).bit_length(), 0), 63)
-            clues = [level, *(18 * c + stage for c in (ls[block], around(ls, *block) // 3, ks[block], *activities))]
-            column = magnitudes[min(max(sum(term[clue] for term, clue in zip(terms, clues)) // 16, 0), 55)]
+            clues = [
+                level,
+                *(
+                    18 * c + stage
+                    for c in (ls[block], around(ls, *block) // 3, ks[block], *activities)
+                ),
+            ]
+            column = magnitudes[
+                min(max(sum(term[clue] for term, clue in zip(terms, clues)) // 16, 0), 55)
+            ]
             found.append((block, column, coder.symbol(column)))
         for block in ls:
-            quick[block], slow[block] = quick[block] - ceil(quick[block], 4), slow[block] - ceil(slow[block], 16)
+            quick[block], slow[block] = (
+                quick[block] - ceil(quick[block], 4),
+                slow[block] - ceil(slow[block], 16),
+            )
         for block, column, b in found:
             column[b] += 16
-            quick[block], slow[block] = quick[block] + 32 * BUCKETS[b], slow[block] + 32 * BUCKETS[b]
+            quick[block], slow[block] = (
+                quick[block] + 32 * BUCKETS[b],
+                slow[block] + 32 * BUCKETS[b],
+            )
             if b:
                 n = 2 * (BUCKETS[b + 1] - BUCKETS[b])
                 r = coder.by_frequency([2**24 // n] * n)
@@ -161,7 +238,9 @@ def tile_pixels(coder, book, step, down, across):
             places = [(0, min(x, -1)) if y < 0 else (y, x) for y, x in places]
         elif column == 0:
             places = [(min(y, -1), 0) if x < 0 else (y, x) for y, x in places]
-        context = np.array([tile[8 * row + y, 8 * column + x] if row or column else [128] * 3 for y, x in places])
+        context = np.array(
+            [tile[8 * row + y, 8 * column + x] if row or column else [128] * 3 for y, x in places]
+        )
         mean, k = (context.sum(axis=0) + 18) // 36, ks[row, column]
         y = (np.array(values[row, column]) * step * np.where(np.arange(192) < 3, 1, 2) + 16) // 32
         y[:32] += (book["predictors"][k] @ (context - mean).ravel() + 32) // 64
@@ -174,15 +253,23 @@ def tile_pixels(coder, book, step, down, across):
 
 def filtered(picture, step, strength):
     height, width, depth = picture.shape
-    turn = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]]) if depth == 3 else np.sqrt([[3]])
+    turn = (
+        np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+        if depth == 3
+        else np.sqrt([[3]])
+    )
     planes = np.pad(picture, ((8, 8), (8, 8), (0, 0)), mode="edge") @ turn.T
     total = np.zeros_like(planes)
     for dy, dx in ((1, 5), (3, 1), (5, 7), (7, 3)):
         for y, x in ((y, x) for y in range(dy, height + 8, 8) for x in range(dx, width + 8, 8)):
             c = dctn(planes[y : y + 8, x : x + 8], axes=(0, 1), norm="ortho")
             c[0, 0] = 0
-            total[y : y + 8, x : x + 8] += idctn(c / (1 + (c / (0.35 * step / 256)) ** 4), axes=(0, 1), norm="ortho")
-    return np.rint(picture - strength / 128 * (total[8:-8, 8:-8] / 4) @ np.linalg.inv(turn).T).clip(0, 255)
+            total[y : y + 8, x : x + 8] += idctn(
+                c / (1 + (c / (0.35 * step / 256)) ** 4), axes=(0, 1), norm="ortho"
+            )
+    return np.rint(picture - strength / 128 * (total[8:-8, 8:-8] / 4) @ np.linalg.inv(turn).T).clip(
+        0, 255
+    )
 
 
 def mixture_picture(sections, height, width, depth):
@@ -191,16 +278,23 @@ def mixture_picture(sections, height, width, depth):
         book = dict(arrays)
     counts = [ceil(length, 8) for length in (height, width)]
     downs, acrosses = (
-        [min(size, n - start) for start in range(0, n, size)] for n in counts for size in [ceil(n, ceil(n, 128))]
+        [min(size, n - start) for start in range(0, n, size)]
+        for n in counts
+        for size in [ceil(n, ceil(n, 128))]
     )
     data, n_tiles = sections[b"TILE"], len(downs) * len(acrosses)
     ends = np.cumsum([4 * n_tiles, *struct.unpack_from(f"<{n_tiles}I", data)])
     coders = (RangeDecoder(data[start:end]) for start, end in zip(ends, ends[1:]))  # noqa: RUF007
     rgb = np.vstack(
-        [np.hstack([tile_pixels(next(coders), book, step, down, across) for across in acrosses]) for down in downs]
+        [
+            np.hstack([tile_pixels(next(coders), book, step, down, across) for across in acrosses])
+            for down in downs
+        ]
     )
     rgb = rgb[:height, :width]
-    return filtered(rgb if depth == 3 else (rgb.sum(axis=2, keepdims=True) + 1) // 3, step, strength).tolist()
+    return filtered(
+        rgb if depth == 3 else (rgb.sum(axis=2, keepdims=True) + 1) // 3, step, strength
+    ).tolist()
 
 
 def decode(data):
@@ -208,9 +302,14 @@ def decode(data):
     method, channels, height, width, sections = parse(data)
     if method == 1:
         return codebook_picture(sections, height, width, channels)
-    pixels = (codebook_picture if method == 2 else mixture_picture)(sections, height, width, 1 if channels < 3 else 3)
+    pixels = (codebook_picture if method == 2 else mixture_picture)(
+        sections, height, width, 1 if channels < 3 else 3
+    )
     if channels % 2:
         return pixels
     k = sections[b"ALPH"][0] + 1
     alpha = index_map(RangeDecoder(sections[b"ALPH"][1 + k :]), height, width, k)
-    return [[[*pixel, sections[b"ALPH"][1 + i]] for pixel, i in zip(*rows)] for rows in zip(pixels, alpha)]
+    return [
+        [[*pixel, sections[b"ALPH"][1 + i]] for pixel, i in zip(*rows)]
+        for rows in zip(pixels, alpha)
+    ]

@@ -38,11 +38,14 @@ def method_of(data):
     st.sampled_from([2, 256]),
 )
 def test_the_decoder_gets_what_the_encoder_saw_even_from_pure_noise(height, width, step, n_levels):
-    pixels = (np.random.default_rng(step).integers(n_levels, size=(height, width, 3)) * (255 // (n_levels - 1))).astype(
-        np.uint8
-    )
+    pixels = (
+        np.random.default_rng(step).integers(n_levels, size=(height, width, 3))
+        * (255 // (n_levels - 1))
+    ).astype(np.uint8)
     stream = MixtureEncoder(Layers(pixels)).at_step(step)
-    assert (Stream.read(Container("mixture", height, width, 3, stream.sections)).pixels == stream.pixels).all()
+    assert (
+        Stream.read(Container("mixture", height, width, 3, stream.sections)).pixels == stream.pixels
+    ).all()
     assert np.mean((stream.pixels - pixels.astype(float)) ** 2) < (step / 256) ** 2 + 1
 
 
@@ -51,7 +54,9 @@ def test_the_decoder_gets_what_the_encoder_saw_even_from_pure_noise(height, widt
 def test_psnr_lands_on_the_target_or_just_above(target, gray):
     pixels = photo(2)[..., 1] if gray else photo(2)
     assert (
-        target <= psnr(pixels, segmix.decompress(segmix.compress(pixels, psnr=target, method="mixture"))) < target + 0.3
+        target
+        <= psnr(pixels, segmix.decompress(segmix.compress(pixels, psnr=target, method="mixture")))
+        < target + 0.3
     )
 
 
@@ -72,8 +77,13 @@ def test_a_photo_takes_the_mixture_and_a_screenshot_a_palette():
     assert psnr(photo(2), segmix.decompress(data)) > 35
     screen = Image.new("RGB", (320, 200), "white")
     for line in range(12):
-        ImageDraw.Draw(screen).text((5, 15 * line), f"line {line} of some text on a screen", fill="navy")
-    assert (method_of(segmix.compress(screen)), method_of(segmix.compress(screen, method="mixture"))) == (
+        ImageDraw.Draw(screen).text(
+            (5, 15 * line), f"line {line} of some text on a screen", fill="navy"
+        )
+    assert (
+        method_of(segmix.compress(screen)),
+        method_of(segmix.compress(screen, method="mixture")),
+    ) == (
         "palette",
         "mixture",
     )
@@ -88,7 +98,9 @@ def test_another_blas_kernel_and_thread_count_read_the_same_symbols(tmp_path):
         "other": {"OPENBLAS_NUM_THREADS": "2", "OPENBLAS_CORETYPE": kernel},
     }.items():
         subprocess.run(
-            [sys.executable, "-c", DUMP, tmp_path / "a.smx", tmp_path / name], env=os.environ | settings, check=True
+            [sys.executable, "-c", DUMP, tmp_path / "a.smx", tmp_path / name],
+            env=os.environ | settings,
+            check=True,
         )
     with np.load(tmp_path / "usual.npz") as usual, np.load(tmp_path / "other.npz") as other:
         assert (usual["values"] == other["values"]).all()

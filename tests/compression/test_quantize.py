@@ -13,7 +13,9 @@ from segmix.mixture.ward import join_by_ward
 from segmix.settings.compress import PALETTE_SPACES
 from tests.scenes import COLORS, blobs, disc, photo, psnr, stripes
 
-pictures = arrays(np.uint8, st.tuples(st.integers(1, 12), st.integers(1, 12), st.sampled_from([1, 3, 4])))
+pictures = arrays(
+    np.uint8, st.tuples(st.integers(1, 12), st.integers(1, 12), st.sampled_from([1, 3, 4]))
+)
 
 
 @given(pictures, st.sampled_from(PALETTE_SPACES), st.booleans())
@@ -21,7 +23,10 @@ def test_a_picture_of_few_colors_is_lossless(pixels, space, dither):
     colors = segmix.quantize(pixels, space=space, dither=dither).colors()
     visible = pixels[..., 3] > 0 if pixels.shape[2] == 4 else np.ones(pixels.shape[:2], bool)
     assert (colors[visible, :3] == pixels[visible, :3]).all()
-    assert pixels.shape[2] < 4 or (pixels[..., 3] == (colors[..., 3] if colors.shape[2] == 4 else 255)).all()
+    assert (
+        pixels.shape[2] < 4
+        or (pixels[..., 3] == (colors[..., 3] if colors.shape[2] == 4 else 255)).all()
+    )
 
 
 @given(pictures, st.integers(2, 20), st.booleans())
@@ -34,7 +39,9 @@ def test_any_picture_gets_at_most_k_distinct_entries(pixels, k, dither):
 @pytest.mark.parametrize("spread", [7, 256])
 def test_257_colors_use_all_256_entries_once(space, spread):
     codes = np.random.default_rng(0).choice(spread**3, 257, replace=False)
-    result = segmix.quantize(np.stack(np.unravel_index(codes, [spread] * 3), axis=1)[None], space=space)
+    result = segmix.quantize(
+        np.stack(np.unravel_index(codes, [spread] * 3), axis=1)[None], space=space
+    )
     assert len(np.unique(result.indices)) == len(np.unique(result.palette, axis=0)) == 256
 
 
@@ -48,7 +55,9 @@ def test_ward_agrees_with_scipy():
     points = blobs(60)
     labels = fcluster(linkage(points, "ward"), 4, "maxclust")
     expected = sorted(points[labels == label, 0].mean() for label in range(1, 5))
-    np.testing.assert_allclose(np.sort(join_by_ward(Rows.unweighted(points), 4).points[:, 0]), expected)
+    np.testing.assert_allclose(
+        np.sort(join_by_ward(Rows.unweighted(points), 4).points[:, 0]), expected
+    )
 
 
 def test_a_given_palette_keeps_its_order_and_gives_the_true_nearest():
@@ -83,7 +92,10 @@ def test_kept_colors_are_exact_and_the_rest_adapt():
 
 def test_dither_hides_the_bands_of_a_sky():
     sky = np.rint(np.linspace([[40, 80, 160]] * 90, [[170, 200, 250]] * 90, 200)).astype(np.uint8)
-    plain, dithered = (cv2.blur(segmix.quantize(sky, 6, dither=on).colors(), (7, 7))[20:-20] for on in (False, True))
+    plain, dithered = (
+        cv2.blur(segmix.quantize(sky, 6, dither=on).colors(), (7, 7))[20:-20]
+        for on in (False, True)
+    )
     assert psnr(sky[20:-20], dithered) > psnr(sky[20:-20], plain) + 12
 
 
@@ -95,7 +107,9 @@ def test_dither_is_floyd_steinberg():
         expected[y, x] = wanted[y + 1, x + 1] > 127.5
         error = wanted[y + 1, x + 1] - 255 * expected[y, x]
         wanted[y + 1 : y + 3, x : x + 3] += error * np.array([[0, 0, 7], [3, 5, 1]]) / 16
-    assert (segmix.quantize(gray, palette="black,white", dither=True, space="rgb").indices == expected).all()
+    assert (
+        segmix.quantize(gray, palette="black,white", dither=True, space="rgb").indices == expected
+    ).all()
 
 
 def test_a_class_model_serves_as_a_palette():

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from skimage.color import rgb2lab
 
-from segmix.features.color import SPACES, lab, oklab
-from segmix.features.planes import map_pixels
+from segmix.features.pixels import map_pixels
 from segmix.features.recipe import Recipe, frame_positions
 from segmix.features.summary import summarize
-from segmix.features.table import ColorTable, histogram
 from segmix.files.reading.decoded import decode_array
+from segmix.pictures.color import SPACES, lab, oklab
+from segmix.pictures.table import ColorTable, histogram
 from tests.scenes import photo
 
 colors = arrays(np.uint8, st.tuples(st.integers(1, 60), st.just(3)))
@@ -30,7 +30,9 @@ def test_oklab_gives_the_published_values_of_white_and_red():
 def test_features_do_not_depend_on_bit_depth(pixels, name):
     space = SPACES[name]
     for deeper, white in ((pixels * np.uint16(257), 65535), (pixels / 255, 1)):
-        np.testing.assert_allclose(space.convert(deeper, white), space.convert(pixels, 255), atol=space.span * 1e-5)
+        np.testing.assert_allclose(
+            space.convert(deeper, white), space.convert(pixels, 255), atol=space.span * 1e-5
+        )
 
 
 @given(colors | arrays(np.uint16, (50, 1)))
@@ -44,7 +46,9 @@ def test_the_color_table_gives_every_pixel_back(pixels):
 def test_the_histogram_matches_numpy(pixels, dtype):
     distinct, counts = histogram((pixels // 100).astype(dtype))
     expected = zip(*np.unique(pixels // 100, axis=0, return_counts=True))
-    assert dict(zip(map(tuple, distinct), counts)) == {tuple(color): count for color, count in expected}
+    assert dict(zip(map(tuple, distinct), counts)) == {
+        tuple(color): count for color, count in expected
+    }
 
 
 @pytest.mark.parametrize("recipe", [Recipe("lab"), Recipe("ab", position=1, position_scale=30)])
@@ -62,8 +66,12 @@ def test_planes_equal_the_features_of_the_whole(recipe):
 def test_a_summary_is_unbiased_and_keeps_rare_colors(seed):
     pixels = photo(1)
     pixels[:4, :6] = (0, 255, 255)
-    summary = summarize(decode_array(pixels).as_picture(), "rgb", 4000, False, np.random.default_rng(seed))
+    summary = summarize(
+        decode_array(pixels).as_picture(), "rgb", 4000, False, np.random.default_rng(seed)
+    )
     assert len(summary) <= 4000
     mean = np.average(summary.values * 255, axis=0, weights=summary.weights)
     np.testing.assert_allclose(mean, pixels.mean(axis=(0, 1)), atol=0.7)
-    assert summary.weights[(summary.values == (0, 1, 1)).all(axis=1)].sum() == pytest.approx(24, rel=0.6)
+    assert summary.weights[(summary.values == (0, 1, 1)).all(axis=1)].sum() == pytest.approx(
+        24, rel=0.6
+    )

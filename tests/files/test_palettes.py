@@ -34,7 +34,9 @@ def test_an_image_gives_its_colors_in_order(tmp_path):
     assert as_palette(path).tolist() == EXPECTED
 
 
-@pytest.mark.parametrize("text", ["#fff\n#ff00gg", "#fff\n300 0 0", "#fff\n#000 #12", "GIMP Palette\n1 2"])
+@pytest.mark.parametrize(
+    "text", ["#fff\n#ff00gg", "#fff\n300 0 0", "#fff\n#000 #12", "GIMP Palette\n1 2"]
+)
 def test_a_mistake_is_named_with_its_line(text):
     with pytest.raises(SegmixError, match=r"line 2: .* is not a color"):
         parse_colors(text)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageOps
 
 import segmix
-from segmix.features.picture import to_bytes
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
+from segmix.pictures.scale import to_bytes
 from tests.scenes import COLORS, SAMPLES, load, photo, save, stripes
 
 CORNERS = COLORS[:4].reshape(2, 2, 3).repeat(16, 0).repeat(32, 1).astype(np.uint8)
@@ -26,12 +26,17 @@ def read(path):
 
 
 def near(pixels, expected, tolerance=3):
-    return pixels.shape == np.shape(expected) and np.abs(pixels.astype(float) - expected).mean() <= tolerance
+    return (
+        pixels.shape == np.shape(expected)
+        and np.abs(pixels.astype(float) - expected).mean() <= tolerance
+    )
 
 
 def as_viewed(image, profile):
     return np.array(
-        ImageCms.profileToProfile(image, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB")
+        ImageCms.profileToProfile(
+            image, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB"
+        )
     )
 
 
@@ -68,13 +73,23 @@ def test_damaged_exif_is_a_note(exif, tmp_path):
 
 @pytest.mark.parametrize("name", ["MPO", "GIF", "WEBP", "PNG", "TIFF"])
 def test_the_first_frame_is_used(name, tmp_path):
-    picture = read(save(CORNERS, tmp_path / "a", format=name, save_all=True, append_images=[Image.fromarray(~CORNERS)]))
+    picture = read(
+        save(
+            CORNERS,
+            tmp_path / "a",
+            format=name,
+            save_all=True,
+            append_images=[Image.fromarray(~CORNERS)],
+        )
+    )
     assert near(picture.pixels, CORNERS)
     assert ("first is used" in str(picture.header.notes)) == (name != "MPO")
 
 
 @pytest.mark.parametrize("suffix", ["png", "tif"])
-@pytest.mark.parametrize("levels", [[[1000], [30000], [60000]], [[1000] * 3, [1010] * 3]], ids=["gray", "rgb"])
+@pytest.mark.parametrize(
+    "levels", [[[1000], [30000], [60000]], [[1000] * 3, [1010] * 3]], ids=["gray", "rgb"]
+)
 def test_16_bits_are_kept(levels, suffix, tmp_path):
     pixels, path = np.repeat(np.array([levels], np.uint16), 8, axis=0), tmp_path / f"a.{suffix}"
     cv2.imwrite(str(path), pixels)
@@ -84,7 +99,9 @@ def test_16_bits_are_kept(levels, suffix, tmp_path):
 
 def test_10_and_12_bits_are_kept_and_reach_white(tmp_path):
     ramp = np.tile(np.arange(1024, dtype=np.uint16), (8, 1))
-    (tmp_path / "a.avif").write_bytes(imagecodecs.avif_encode(np.dstack([ramp] * 3), level=100, bitspersample=10))
+    (tmp_path / "a.avif").write_bytes(
+        imagecodecs.avif_encode(np.dstack([ramp] * 3), level=100, bitspersample=10)
+    )
     for path in (tmp_path / "a.avif", SAMPLES / "ramp-10-bit.tif", SAMPLES / "ramp-10-bit.heic"):
         green = read(path).pixels[..., -1]
         assert len(np.unique(green)) > 800
@@ -111,28 +128,43 @@ def test_a_profile_gives_the_colors_that_a_viewer_shows(suffix, tmp_path):
 
 def test_a_profile_applies_at_16_bits_and_to_gray(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", CORNERS * np.uint16(257), iccprofile=ADOBE_RGB)
-    assert near(read(tmp_path / "a.tif").pixels / 257, as_viewed(Image.fromarray(CORNERS), ADOBE_RGB), 0.6)
+    assert near(
+        read(tmp_path / "a.tif").pixels / 257, as_viewed(Image.fromarray(CORNERS), ADOBE_RGB), 0.6
+    )
     linear = imagecodecs.cms_profile("gray", gamma=1.0)
-    assert read(save(np.full((4, 4), 55, np.uint8), tmp_path / "a.png", icc_profile=linear)).pixels.max() == 128
+    assert (
+        read(
+            save(np.full((4, 4), 55, np.uint8), tmp_path / "a.png", icc_profile=linear)
+        ).pixels.max()
+        == 128
+    )
 
 
 def test_display_p3_by_number_is_converted():
     to_srgb = np.array([[1.2249, -0.2249, 0], [-0.0421, 1.0421, 0], [-0.0196, -0.0786, 1.0983]])
     light = (((CORNERS / 255 + 0.055) / 1.055) ** 2.4 @ to_srgb.T).clip(0.0003, 1)
-    assert near(read(SAMPLES / "display-p3.heic").pixels, 255 * (1.055 * light ** (1 / 2.4) - 0.055).clip(0), 2)
+    assert near(
+        read(SAMPLES / "display-p3.heic").pixels,
+        255 * (1.055 * light ** (1 / 2.4) - 0.055).clip(0),
+        2,
+    )
 
 
 def test_a_broken_profile_is_a_note_and_gamma_is_not_applied(tmp_path):
     picture = read(save(CORNERS, tmp_path / "a.jpg", icc_profile=b"nonsense" * 30))
     assert "profile" in picture.header.notes[0]
     data, chunk = encode_png(CORNERS), b"gAMA" + struct.pack(">I", 100_000)
-    (tmp_path / "a.png").write_bytes(data[:33] + b"\0\0\0\4" + chunk + struct.pack(">I", zlib.crc32(chunk)) + data[33:])
+    (tmp_path / "a.png").write_bytes(
+        data[:33] + b"\0\0\0\4" + chunk + struct.pack(">I", zlib.crc32(chunk)) + data[33:]
+    )
     assert (read(tmp_path / "a.png").pixels == CORNERS).all()
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "tif"])
 def test_black_ink_is_not_alpha(suffix, tmp_path):
-    image = Image.frombytes("CMYK", (64, 32), np.dstack([CORNERS, CORNERS[::-1, :, 0] // 2]).tobytes())
+    image = Image.frombytes(
+        "CMYK", (64, 32), np.dstack([CORNERS, CORNERS[::-1, :, 0] // 2]).tobytes()
+    )
     image.save(tmp_path / f"a.{suffix}")
     picture = read(tmp_path / f"a.{suffix}")
     assert near(picture.pixels, np.array(image.convert("RGB")))
@@ -150,14 +182,18 @@ def test_hidden_pixels_stay_out(kind, tmp_path):
     elif kind == "key":
         save(pixels, path, format="PNG", transparency=tuple(COLORS[1].tolist()))
     else:
-        image.convert("LA" if kind == "LA" else "RGBA").save(path, {"webp": "WEBP", "tif": "TIFF"}.get(kind, "PNG"))
+        image.convert("LA" if kind == "LA" else "RGBA").save(
+            path, {"webp": "WEBP", "tif": "TIFF"}.get(kind, "PNG")
+        )
     result = segmix.segment(path, k=2)
     assert ((result.labels == 255) == (truth == 1)).all()
     assert sum(row.percent for row in result.classes) == pytest.approx(100)
 
 
 def test_nothing_but_hidden_pixels_is_a_plain_error(refused):
-    assert "no pixel is left" in refused("segment", save(np.zeros((5, 5, 4), np.uint8), "a.png"), status=1)
+    assert "no pixel is left" in refused(
+        "segment", save(np.zeros((5, 5, 4), np.uint8), "a.png"), status=1
+    )
 
 
 @given(
@@ -167,11 +203,20 @@ def test_nothing_but_hidden_pixels_is_a_plain_error(refused):
     st.booleans(),
     st.sampled_from("<>"),
 )
-def test_every_tiff_layout_gives_the_same_pixels(tmp_path, pieces, compression, dtype, planar, byteorder):
+def test_every_tiff_layout_gives_the_same_pixels(
+    tmp_path, pieces, compression, dtype, planar, byteorder
+):
     pixels = (photo(8) / np.float32(255) if dtype == "f4" else photo(8)).astype(dtype)
-    layout = {"planarconfig": "separate" if planar else "contig", "byteorder": byteorder, "bigtiff": planar, **pieces}
+    layout = {
+        "planarconfig": "separate" if planar else "contig",
+        "byteorder": byteorder,
+        "bigtiff": planar,
+        **pieces,
+    }
     stored = np.moveaxis(pixels, 2, 0) if planar else pixels
-    tifffile.imwrite(tmp_path / "a.tif", stored, photometric="rgb", compression=compression, **layout)
+    tifffile.imwrite(
+        tmp_path / "a.tif", stored, photometric="rgb", compression=compression, **layout
+    )
     assert (read(tmp_path / "a.tif").pixels == pixels).all()
 
 
@@ -197,12 +242,16 @@ def test_white_is_zero_and_premultiplied_alpha(tmp_path):
     assert near(read(tmp_path / "a.tif").pixels, CORNERS, 1)
 
 
-@pytest.mark.parametrize(("dtype", "gap"), [("f4", np.nan), ("f4", -9999), ("i2", -9999), ("f4", -3.4028235e38)])
+@pytest.mark.parametrize(
+    ("dtype", "gap"), [("f4", np.nan), ("f4", -9999), ("i2", -9999), ("f4", -3.4028235e38)]
+)
 def test_gaps_are_left_out_and_counted(dtype, gap, tmp_path):
     bands = np.dstack([CORNERS, CORNERS]).astype(dtype)
     bands[:3, :5, 4] = gap
     tags = [] if np.isnan(gap) else [(42113, "s", 0, str(gap), True)]
-    tifffile.imwrite(tmp_path / "a.tif", bands, photometric="minisblack", planarconfig="contig", extratags=tags)
+    tifffile.imwrite(
+        tmp_path / "a.tif", bands, photometric="minisblack", planarconfig="contig", extratags=tags
+    )
     result = segmix.segment(tmp_path / "a.tif", k=4)
     assert (result.labels == 255).sum() == 15
     assert "15 pixels without data" in result.notes[0]
@@ -227,10 +276,15 @@ def test_a_fourth_band_that_is_not_alpha_is_data(tmp_path):
         extrasamples=["unspecified"],
     )
     result = segmix.segment(tmp_path / "a.tif")
-    assert (result.model.recipe.space, [row.percent for row in result.classes]) == ("bands", [50, 50])
+    assert (result.model.recipe.space, [row.percent for row in result.classes]) == (
+        "bands",
+        [50, 50],
+    )
 
 
-@pytest.mark.parametrize(("scale", "space", "words"), [(1 / 255, "lab", "as color"), (40, "bands", "as bands")])
+@pytest.mark.parametrize(
+    ("scale", "space", "words"), [(1 / 255, "lab", "as color"), (40, "bands", "as bands")]
+)
 def test_float_is_color_only_from_0_to_1(scale, space, words):
     result = segmix.segment(CORNERS * float(scale))
     assert result.model.recipe.space == space
@@ -241,7 +295,11 @@ def test_float_is_color_only_from_0_to_1(scale, space, words):
 @pytest.mark.parametrize("name", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF", "BMP", "GIF", "HEIC"])
 @pytest.mark.parametrize("share", [0, 0.02, 0.7])
 def test_a_cut_off_file_fails_by_name(name, share, tmp_path, refused):
-    whole = SAMPLES / "ramp-10-bit.heic" if name == "HEIC" else save(photo(), tmp_path / "whole", format=name)
+    whole = (
+        SAMPLES / "ramp-10-bit.heic"
+        if name == "HEIC"
+        else save(photo(), tmp_path / "whole", format=name)
+    )
     (tmp_path / "cut.img").write_bytes(whole.read_bytes()[: int(share * whole.stat().st_size)])
     assert refused("segment", "cut.img", status=1).startswith("error: cut.img: ")
 
@@ -254,8 +312,13 @@ def test_a_cut_off_jpeg_with_its_end_marker_put_back_still_fails(tmp_path):
 
 
 def test_a_header_that_claims_billions_of_pixels_names_the_limit(tmp_path, refused):
-    data, header = encode_png(CORNERS), b"IHDR" + struct.pack(">IIBBBBB", 60_000, 60_000, 8, 2, 0, 0, 0)
-    (tmp_path / "a.png").write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
+    data, header = (
+        encode_png(CORNERS),
+        b"IHDR" + struct.pack(">IIBBBBB", 60_000, 60_000, 8, 2, 0, 0, 0),
+    )
+    (tmp_path / "a.png").write_bytes(
+        data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:]
+    )
     tifffile.imwrite(tmp_path / "a.tif", CORNERS)
     with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as file:
         for name in ("ImageWidth", "ImageLength"):
@@ -269,9 +332,14 @@ def test_all_of_pngsuite_agrees_with_opencv(data):
     assert len(paths) == 161
     for path in paths:
         picture, theirs = read(path), np.atleast_3d(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
-        assert (picture.pixels == (theirs[..., 2::-1] if theirs.shape[2] > 1 else theirs)).all(), path.name
+        assert (picture.pixels == (theirs[..., 2::-1] if theirs.shape[2] > 1 else theirs)).all(), (
+            path.name
+        )
         if theirs.shape[2] == 4:
-            assert (theirs[..., 3] == (np.iinfo(theirs.dtype).max if picture.alpha is None else picture.alpha)).all()
+            assert (
+                theirs[..., 3]
+                == (np.iinfo(theirs.dtype).max if picture.alpha is None else picture.alpha)
+            ).all()
         elif path.name in ("tbbn0g04.png", "tbwn0g16.png"):  # OpenCV drops the color key of gray
             assert (picture.included == (theirs[..., 0] != theirs[0, 0, 0])).all()
         else:
@@ -281,9 +349,13 @@ def test_all_of_pngsuite_agrees_with_opencv(data):
 def test_real_files_agree_with_other_readers(data):
     folder = data / "real-files"
     assert near(
-        read(folder / "camera-rotated.jpg").pixels, cv2.imread(str(folder / "camera-rotated.jpg"))[..., ::-1], 0.1
+        read(folder / "camera-rotated.jpg").pixels,
+        cv2.imread(str(folder / "camera-rotated.jpg"))[..., ::-1],
+        0.1,
     )
-    assert near(read(folder / "cmyk.jpg").pixels, cv2.imread(str(folder / "cmyk.jpg"))[..., ::-1], 1.5)
+    assert near(
+        read(folder / "cmyk.jpg").pixels, cv2.imread(str(folder / "cmyk.jpg"))[..., ::-1], 1.5
+    )
     deep = cv2.imread(str(folder / "rgb-16-bit.tiff"), cv2.IMREAD_UNCHANGED)[..., ::-1]
     assert near(read(folder / "rgb-16-bit.tiff").pixels, deep, 0)
     assert near(to_bytes(deep, 65535), load(folder / "rgb-16-bit.tiff"), 1)

@@ -24,7 +24,11 @@ def started(family, rows, k=3):
     return family.start(kmeans_plus_plus(rows, k, np.random.default_rng(0)), rows)
 
 
-@given(seeds, forms, st.sampled_from([{}, {"floor": 90}, {"prior": Prior(0.02, 50)}, {"fixed_variances": (99.0,)}]))
+@given(
+    seeds,
+    forms,
+    st.sampled_from([{}, {"floor": 90}, {"prior": Prior(0.02, 50)}, {"fixed_variances": (99.0,)}]),
+)
 def test_the_objective_never_falls(seed, form, guards):
     family, rows = GaussianFamily(form, **guards), Rows.unweighted(blobs(400, seed=seed))
     fit = run_em(family, started(family, rows), rows, Stopping(20, 0))
@@ -48,25 +52,40 @@ def test_chunked_equals_whole(seed, n_features, chunk_size):
     whole = family.accumulate(mixture, rows)
     chunked = rows.total(lambda chunk: family.accumulate(mixture, chunk), chunk_size)
     for name in ("counts", "means", "scatters", "log_likelihood"):
-        np.testing.assert_allclose(getattr(chunked, name), getattr(whole, name), rtol=1e-8, atol=1e-6)
+        np.testing.assert_allclose(
+            getattr(chunked, name), getattr(whole, name), rtol=1e-8, atol=1e-6
+        )
 
 
 @given(seeds, forms)
 def test_weights_equal_repeats(seed, form):
     values, counts = blobs(200, seed=seed), np.random.default_rng(seed).integers(0, 4, 200)
-    for make in (lambda: GaussianMixture(3, covariance_type=form, random_state=1), lambda: KMeans(3, random_state=1)):
-        weighted, repeated = make().fit(values, sample_weight=counts), make().fit(values.repeat(counts, axis=0))
-        np.testing.assert_allclose(weighted.score_samples(values), repeated.score_samples(values), rtol=1e-6)
+    for make in (
+        lambda: GaussianMixture(3, covariance_type=form, random_state=1),
+        lambda: KMeans(3, random_state=1),
+    ):
+        weighted, repeated = (
+            make().fit(values, sample_weight=counts),
+            make().fit(values.repeat(counts, axis=0)),
+        )
+        np.testing.assert_allclose(
+            weighted.score_samples(values), repeated.score_samples(values), rtol=1e-6
+        )
 
 
 @given(seeds, st.integers(1, 6))
 def test_both_evaluators_match_scipy(seed, n_features):
     values = blobs(100, n_features, seed=seed)
     mixture = started(GaussianFamily(reg_covar=1), Rows.unweighted(values))
-    densities = [multivariate_normal(*shape).logpdf(values) for shape in zip(mixture.means, mixture.covariances)]
+    densities = [
+        multivariate_normal(*shape).logpdf(values)
+        for shape in zip(mixture.means, mixture.covariances)
+    ]
     for evaluator in (Expanded(mixture), Whitened(mixture)):
         log_joint = evaluator.log_joint(evaluator.prepare(values))
-        np.testing.assert_allclose(log_joint, densities + np.log(mixture.weights)[:, None], rtol=1e-8)
+        np.testing.assert_allclose(
+            log_joint, densities + np.log(mixture.weights)[:, None], rtol=1e-8
+        )
 
 
 @given(seeds, st.integers(1, 300), st.sampled_from([5, 9000]))
@@ -97,13 +116,17 @@ def test_a_fit_builds_no_table_of_all_rows_by_all_components():
 
 
 def test_tight_clusters_far_apart_keep_their_variance():
-    values = np.random.default_rng(0).normal(0, 0.01, (4000, 2)) + np.repeat([[0.0], [1e7]], 2000, axis=0)
+    values = np.random.default_rng(0).normal(0, 0.01, (4000, 2)) + np.repeat(
+        [[0.0], [1e7]], 2000, axis=0
+    )
     fit = GaussianMixture(2, reg_covar=0, random_state=0).fit(values)
     np.testing.assert_allclose(fit.covariances_, [1e-4 * np.eye(2)] * 2, atol=1e-5)
 
 
 @pytest.mark.parametrize(
-    "make", [lambda start: GaussianMixture(3, means_init=start), lambda start: KMeans(3, init=start)], ids=["gmm", "km"]
+    "make",
+    [lambda start: GaussianMixture(3, means_init=start), lambda start: KMeans(3, init=start)],
+    ids=["gmm", "km"],
 )
 def test_a_dead_component_is_reseeded(make):
     values = blobs(600)

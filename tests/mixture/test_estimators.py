@@ -20,23 +20,41 @@ PRECISIONS = {
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("form", PRECISIONS)
 def test_gaussians_follow_scikit_learn_from_the_same_start(form):
-    start = {"weights_init": [0.25] * 4, "means_init": VALUES[:4], "precisions_init": PRECISIONS[form]}
+    start = {
+        "weights_init": [0.25] * 4,
+        "means_init": VALUES[:4],
+        "precisions_init": PRECISIONS[form],
+    }
     ours, theirs = (
         estimator(4, covariance_type=form, max_iter=10, tol=0, **start).fit(VALUES)
         for estimator in (GaussianMixture, mixture.GaussianMixture)
     )
-    for name in ("weights_", "means_", "covariances_", "precisions_", "precisions_cholesky_", "lower_bound_"):
+    for name in (
+        "weights_",
+        "means_",
+        "covariances_",
+        "precisions_",
+        "precisions_cholesky_",
+        "lower_bound_",
+    ):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-5, atol=1e-5)
     for name in ("predict", "predict_proba", "score_samples", "score", "bic", "aic"):
-        np.testing.assert_allclose(getattr(ours, name)(VALUES), getattr(theirs, name)(VALUES), rtol=1e-6, atol=1e-5)
+        np.testing.assert_allclose(
+            getattr(ours, name)(VALUES), getattr(theirs, name)(VALUES), rtol=1e-6, atol=1e-5
+        )
 
 
 def test_kmeans_follows_scikit_learn_from_the_same_start():
-    ours, theirs = (kind(6, init=VALUES[:6], max_iter=10, tol=0).fit(VALUES) for kind in (KMeans, cluster.KMeans))
+    ours, theirs = (
+        kind(6, init=VALUES[:6], max_iter=10, tol=0).fit(VALUES)
+        for kind in (KMeans, cluster.KMeans)
+    )
     for name in ("cluster_centers_", "inertia_", "labels_"):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name))
     for name in ("transform", "score"):
-        np.testing.assert_allclose(getattr(ours, name)(VALUES), getattr(theirs, name)(VALUES), rtol=1e-6)
+        np.testing.assert_allclose(
+            getattr(ours, name)(VALUES), getattr(theirs, name)(VALUES), rtol=1e-6
+        )
 
 
 @pytest.mark.parametrize("estimator", [GaussianMixture, KMeans])
@@ -44,12 +62,19 @@ def test_samples_come_from_the_model(estimator):
     fit = estimator(4, random_state=0).fit(VALUES)
     values, labels = fit.sample(20_000)
     own = fit.predict_proba(values)[np.arange(len(labels)), labels]
-    assert own.mean() == pytest.approx((fit.predict_proba(values) ** 2).sum(axis=1).mean(), abs=0.01)
-    assert fit.score_samples(values).mean() == pytest.approx(fit.score_samples(VALUES).mean(), abs=0.2)
+    assert own.mean() == pytest.approx(
+        (fit.predict_proba(values) ** 2).sum(axis=1).mean(), abs=0.01
+    )
+    assert fit.score_samples(values).mean() == pytest.approx(
+        fit.score_samples(VALUES).mean(), abs=0.2
+    )
 
 
 def test_restarts_keep_the_best():
-    one, many = (KMeans(12, n_init=n, init="random", random_state=0).fit(VALUES[:900]).inertia_ for n in (1, 8))
+    one, many = (
+        KMeans(12, n_init=n, init="random", random_state=0).fit(VALUES[:900]).inertia_
+        for n in (1, 8)
+    )
     assert many < one
 
 
@@ -63,12 +88,16 @@ def test_a_floor_or_a_prior_prevents_collapse():
     with pytest.raises(SegmixError, match="raise reg_covar"):
         GaussianMixture(2, reg_covar=0).fit(values)
     for guard in ({"variance_floor": 0.5}, {"prior_weight": 0.5}):
-        np.testing.assert_allclose(GaussianMixture(2, reg_covar=0, **guard).fit(values).covariances_[0], np.eye(2) / 2)
+        np.testing.assert_allclose(
+            GaussianMixture(2, reg_covar=0, **guard).fit(values).covariances_[0], np.eye(2) / 2
+        )
 
 
 def test_a_grid_search_over_a_pipeline_finds_the_number_of_blobs():
     pipeline = make_pipeline(StandardScaler(), GaussianMixture(random_state=0))
-    search = GridSearchCV(pipeline, {"gaussianmixture__n_components": [1, 2, 4]}, cv=2).fit(VALUES[:2000])
+    search = GridSearchCV(pipeline, {"gaussianmixture__n_components": [1, 2, 4]}, cv=2).fit(
+        VALUES[:2000]
+    )
     assert search.best_params_ == {"gaussianmixture__n_components": 4}
 
 
@@ -93,7 +122,10 @@ def test_bad_arguments_are_named(call, words):
 @pytest.mark.parametrize("estimator", [GaussianMixture, KMeans])
 def test_partial_fit_approaches_the_whole_fit(estimator):
     online = estimator(4, n_init=3, random_state=0).partial_fit(VALUES[:60])
-    first, best = online.score(VALUES), estimator(4, n_init=3, random_state=0).fit(VALUES).score(VALUES)
+    first, best = (
+        online.score(VALUES),
+        estimator(4, n_init=3, random_state=0).fit(VALUES).score(VALUES),
+    )
     for batch in np.array_split(VALUES, 80):
         online.partial_fit(batch)
     assert best - online.score(VALUES) < (best - first) / 10

@@ -14,7 +14,14 @@ from scipy.stats import norm
 from sklearn import mixture
 from sklearn.utils.estimator_checks import check_estimator
 
-from segmix import BayesianGaussianMixture, BernoulliMixture, GaussianMixture, KMeans, KMedoids, SoftKMeans
+from segmix import (
+    BayesianGaussianMixture,
+    BernoulliMixture,
+    GaussianMixture,
+    KMeans,
+    KMedoids,
+    SoftKMeans,
+)
 from segmix.mixture.linkage import link
 from segmix.mixture.regression import bayesian_regression
 from segmix.settings.segment import LINKAGES
@@ -22,7 +29,14 @@ from tests.scenes import accuracy, blobs
 
 X = np.array([[0.0], [1.0], [3.0], [4.0], [8.0]])
 ONE_STEP = {"max_iter": 1, "tol": 0}
-ESTIMATORS = [GaussianMixture, KMeans, SoftKMeans, KMedoids, BernoulliMixture, BayesianGaussianMixture]
+ESTIMATORS = [
+    GaussianMixture,
+    KMeans,
+    SoftKMeans,
+    KMedoids,
+    BernoulliMixture,
+    BayesianGaussianMixture,
+]
 EXCEPTIONS = {
     "check_sample_weight_equivalence_on_dense_data": "it shuffles rows, and a random start depends on their order",
 }
@@ -30,20 +44,33 @@ EXCEPTIONS = {
 
 def test_one_gaussian_step():
     fit = GaussianMixture(
-        2, weights_init=[0.3, 0.7], means_init=[[0], [4]], precisions_init=[[[1]], [[0.25]]], reg_covar=0, **ONE_STEP
+        2,
+        weights_init=[0.3, 0.7],
+        means_init=[[0], [4]],
+        precisions_init=[[[1]], [[0.25]]],
+        reg_covar=0,
+        **ONE_STEP,
     ).fit(X)
     joint = [0.3, 0.7] * norm([0, 4], [1, 2]).pdf(X)
     r = joint / joint.sum(axis=1, keepdims=True)
     means = (r * X).sum(axis=0) / r.sum(axis=0)
     np.testing.assert_allclose(fit.weights_, r.mean(axis=0))
     np.testing.assert_allclose(fit.means_.ravel(), means)
-    np.testing.assert_allclose(fit.covariances_.ravel(), (r * (X - means) ** 2).sum(axis=0) / r.sum(axis=0))
+    np.testing.assert_allclose(
+        fit.covariances_.ravel(), (r * (X - means) ** 2).sum(axis=0) / r.sum(axis=0)
+    )
     assert fit.lower_bounds_ == [pytest.approx(np.log(joint.sum(axis=1)).mean())]
 
 
 def test_one_step_of_kmeans_soft_kmeans_and_kmedoids():
-    assert KMeans(2, init=[[0], [4]], **ONE_STEP).fit(X).cluster_centers_.ravel().tolist() == [0.5, 5]
-    assert KMedoids(2, init=[[0], [3]], **ONE_STEP).fit(X).cluster_centers_.ravel().tolist() == [0, 4]
+    assert KMeans(2, init=[[0], [4]], **ONE_STEP).fit(X).cluster_centers_.ravel().tolist() == [
+        0.5,
+        5,
+    ]
+    assert KMedoids(2, init=[[0], [3]], **ONE_STEP).fit(X).cluster_centers_.ravel().tolist() == [
+        0,
+        4,
+    ]
     r = softmax(-((X - [0, 4]) ** 2) / 6, axis=1)
     soft = SoftKMeans(2, temperature=3, init=[[0], [4]], **ONE_STEP).fit(X)
     np.testing.assert_allclose(soft.cluster_centers_.ravel(), (r * X).sum(axis=0) / r.sum(axis=0))
@@ -71,7 +98,9 @@ def test_with_one_component_a_variational_step_is_exact_bayes():
     posterior = scatter + 19 * np.cov(values.T) + 0.5 * 20 / 20.5 * np.outer(mean, mean)
     np.testing.assert_allclose(fit.means_[0], 20 * mean / 20.5)
     np.testing.assert_allclose(fit.covariances_[0], posterior / 23)
-    evidence = -20 * np.log(np.pi) + multigammaln(11.5, 2) - multigammaln(1.5, 2) + np.log(0.5 / 20.5)
+    evidence = (
+        -20 * np.log(np.pi) + multigammaln(11.5, 2) - multigammaln(1.5, 2) + np.log(0.5 / 20.5)
+    )
     evidence += 1.5 * np.linalg.slogdet(scatter)[1] - 11.5 * np.linalg.slogdet(posterior)[1]
     assert 20 * fit.lower_bound_ == pytest.approx(evidence)
 
@@ -97,18 +126,28 @@ def test_the_bounds_of_the_other_families_never_fall(seed):
         KMedoids(4),
         BernoulliMixture(3, binarize=125),
     ):
-        assert np.diff(estimator.set_params(random_state=seed, max_iter=999).fit(values).lower_bounds_).min() > -1e-8
+        assert (
+            np.diff(
+                estimator.set_params(random_state=seed, max_iter=999).fit(values).lower_bounds_
+            ).min()
+            > -1e-8
+        )
 
 
 def test_spare_variational_components_are_switched_off():
-    assert (BayesianGaussianMixture(10, random_state=0).fit(blobs(3000, n_blobs=3)).weights_ > 0.01).sum() == 3
+    assert (
+        BayesianGaussianMixture(10, random_state=0).fit(blobs(3000, n_blobs=3)).weights_ > 0.01
+    ).sum() == 3
 
 
 def test_cold_soft_kmeans_is_kmeans():
     values = blobs(500)
     soft, hard = (
         estimator.fit(values)
-        for estimator in (SoftKMeans(4, temperature=1e-4, init=values[:4], tol=1e-9), KMeans(4, init=values[:4], tol=0))
+        for estimator in (
+            SoftKMeans(4, temperature=1e-4, init=values[:4], tol=1e-9),
+            KMeans(4, init=values[:4], tol=0),
+        )
     )
     np.testing.assert_allclose(soft.cluster_centers_, hard.cluster_centers_, atol=1e-3)
 
@@ -118,7 +157,10 @@ def test_medoids_are_the_best_rows_of_their_clusters_and_ignore_an_outlier():
     fit = KMedoids(3, n_init=3, random_state=0).fit(values)
     assert (values[fit.medoid_indices_] == fit.cluster_centers_).all()
     assert fit.cluster_centers_.max() < 255
-    best = sum(cdist(members, members).sum(axis=0).min() for members in (values[fit.labels_ == k] for k in range(3)))
+    best = sum(
+        cdist(members, members).sum(axis=0).min()
+        for members in (values[fit.labels_ == k] for k in range(3))
+    )
     assert fit.inertia_ == pytest.approx(best, rel=1e-3)
 
 
@@ -135,10 +177,14 @@ def test_bernoulli_recovers_planted_patterns_and_stays_off_0_and_1():
 def test_the_log_likelihood_is_the_bound_plus_a_divergence(seed, estimator):
     values = blobs(80, seed=seed) - 125
     fit = estimator(2, random_state=0, max_iter=999).fit(values)
-    bound, divergence = fit.split_log_likelihood(values, np.random.default_rng(seed).dirichlet([1, 1], 80))
+    bound, divergence = fit.split_log_likelihood(
+        values, np.random.default_rng(seed).dirichlet([1, 1], 80)
+    )
     assert bound + divergence == pytest.approx(fit.score_samples(values).mean())
     assert divergence > 0
-    assert fit.split_log_likelihood(values, fit.predict_proba(values))[1] == pytest.approx(0, abs=1e-9)
+    assert fit.split_log_likelihood(values, fit.predict_proba(values))[1] == pytest.approx(
+        0, abs=1e-9
+    )
 
 
 @given(st.integers(0, 99), st.sampled_from(LINKAGES), st.integers(1, 12))
@@ -157,21 +203,29 @@ def test_bayesian_regression_agrees_with_scikit_learn():
     basis = rng.normal(size=(60, 5))
     targets = basis @ rng.normal(size=5) + rng.normal(0, 2, 60)
     expected = BayesianRidge(fit_intercept=False, tol=1e-9).fit(basis, targets).coef_
-    np.testing.assert_allclose(bayesian_regression(basis, targets, np.ones(60)), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        bayesian_regression(basis, targets, np.ones(60)), expected, atol=1e-3
+    )
 
 
 def test_two_gaussians_on_old_faithful(data):
-    values = np.loadtxt(data / "textbook/old-faithful.csv", delimiter=",", skiprows=1, usecols=(0, 1))
-    assert GaussianMixture(2, tol=1e-9, random_state=0).fit(values).score(values) * len(values) == pytest.approx(
-        -1130.264, abs=1e-3
+    values = np.loadtxt(
+        data / "textbook/old-faithful.csv", delimiter=",", skiprows=1, usecols=(0, 1)
     )
+    assert GaussianMixture(2, tol=1e-9, random_state=0).fit(values).score(values) * len(
+        values
+    ) == pytest.approx(-1130.264, abs=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_scikit_learns_checks_pass(estimator):
     results = check_estimator(estimator(2), expected_failed_checks=EXCEPTIONS, on_fail=None)
-    assert {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"} == {}
+    assert {
+        result["check_name"]: result["exception"]
+        for result in results
+        if result["status"] == "failed"
+    } == {}
     assert sum(result["status"] == "passed" for result in results) > 30
 
 

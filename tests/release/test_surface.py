@@ -59,7 +59,10 @@ def test_only_additions_pass(present, is_break):
 @pytest.mark.parametrize("part", ["members", "flags", "files"])
 def test_every_name_is_kept(part):
     present = getattr(surface, part)()
-    lost = {owner: sorted(set(names) - set(present.get(owner, ()))) for owner, names in RELEASED[part].items()}
+    lost = {
+        owner: sorted(set(names) - set(present.get(owner, ())))
+        for owner, names in RELEASED[part].items()
+    }
     assert not {owner: names for owner, names in lost.items() if names}
 
 

@@ -17,7 +17,9 @@ SCRATCHES = cv2.polylines(
 def test_it_beats_non_local_means_without_being_told_the_noise(gray):
     clean = CLEAN[..., 1] if gray else CLEAN
     spoilt = noisy(clean, 25)
-    peer = denoise_nl_means(spoilt.astype(float), 5, 6, 15, sigma=25, channel_axis=None if gray else 2)
+    peer = denoise_nl_means(
+        spoilt.astype(float), 5, 6, 15, sigma=25, channel_axis=None if gray else 2
+    )
     assert psnr(clean, segmix.denoise(spoilt)) > psnr(clean, peer) + (0.5 if gray else 1.5)
 
 
@@ -70,5 +72,9 @@ def test_jobs_do_not_change_the_result():
 def test_what_cannot_be_done_is_one_line(refused):
     source = save(CLEAN, "a.png")
     assert "--sigma must be" in refused("denoise", source, "--sigma", -1)
-    assert "every pixel" in refused("denoise", source, "--missing", save(SCRATCHES | 255, "m.png"), status=1)
-    assert "same size" in refused("denoise", source, "--missing", save(SCRATCHES[1:], "m.png"), status=1)
+    assert "every pixel" in refused(
+        "denoise", source, "--missing", save(SCRATCHES | 255, "m.png"), status=1
+    )
+    assert "same size" in refused(
+        "denoise", source, "--missing", save(SCRATCHES[1:], "m.png"), status=1
+    )

@@ -13,7 +13,9 @@ from tests.scenes import COFFEE, COLORS, accuracy, disc, load, noisy, photo, sav
 
 
 def n_pieces(labels):
-    return label(np.where(labels == np.iinfo(labels.dtype).max, 0, labels.astype(int) + 1), connectivity=1).max()
+    return label(
+        np.where(labels == np.iinfo(labels.dtype).max, 0, labels.astype(int) + 1), connectivity=1
+    ).max()
 
 
 def fill(path_data, shape):
@@ -32,13 +34,17 @@ def fill(path_data, shape):
 
 def test_cuts_have_exactly_n_connected_regions_and_nest():
     cuts = [segmix.find_regions(COFFEE, n).labels for n in (1, 4, 30, 300)]
-    assert [(len(np.unique(labels)), n_pieces(labels)) for labels in cuts] == [(n, n) for n in (1, 4, 30, 300)]
+    assert [(len(np.unique(labels)), n_pieces(labels)) for labels in cuts] == [
+        (n, n) for n in (1, 4, 30, 300)
+    ]
     for coarse, fine in pairwise(cuts[:3]):
         assert len(np.unique(fine.astype(int) * 256 + coarse)) == fine.max() + 1
 
 
 def test_detail_gives_more_regions():
-    counts = [len(segmix.find_regions(photo(2), detail=detail).classes) for detail in (0, 0.5, 1, 3)]
+    counts = [
+        len(segmix.find_regions(photo(2), detail=detail).classes) for detail in (0, 0.5, 1, 3)
+    ]
     assert 1 == counts[0] <= counts[1] < counts[2] < counts[3]
 
 
@@ -71,8 +77,12 @@ def test_hidden_and_masked_pixels_stay_out():
 def test_the_command_describes_each_region_and_gives_the_same_bytes_for_any_jobs(cli, refused):
     source = save(photo(2), "a.png")
     for jobs in (1, 2):
-        [record] = cli("regions", source, "--save", "overlay,masks,svg", "--json", "--jobs", jobs, "-o", jobs).records
-    assert all(path.read_bytes() == Path("2", path.name).read_bytes() for path in Path("1").iterdir())
+        [record] = cli(
+            "regions", source, "--save", "overlay,masks,svg", "--json", "--jobs", jobs, "-o", jobs
+        ).records
+    assert all(
+        path.read_bytes() == Path("2", path.name).read_bytes() for path in Path("1").iterdir()
+    )
     for row, region in zip(record["classes"], regionprops(load("1/a.labels.png") + 1), strict=True):
         top, left, bottom, right = region.bbox
         assert (row["area"], row["bbox"]) == (region.area, [left, top, right - left, bottom - top])
@@ -92,9 +102,17 @@ def test_svg_paths_cover_exactly_their_labels(cli, command):
 
 def test_trees_add_up_the_leaves_that_each_row_reaches():
     trees = Trees(
-        np.array([[0, 0, 1, 1]] * 2), np.array([[0, 5, 1, 2], [0, 0, 0, 0]]), np.array([[1, 2, 3, 4], [0, 0, 0, 10]])
+        np.array([[0, 0, 1, 1]] * 2),
+        np.array([[0, 5, 1, 2], [0, 0, 0, 0]]),
+        np.array([[1, 2, 3, 4], [0, 0, 0, 10]]),
     )
-    assert trees.predict(np.array([[5, 1], [5, 2], [6, 2], [6, 3], [0, 0]])).tolist() == [11, 12, 13, 14, 1]
+    assert trees.predict(np.array([[5, 1], [5, 2], [6, 2], [6, 3], [0, 0]])).tolist() == [
+        11,
+        12,
+        13,
+        14,
+        1,
+    ]
 
 
 def test_some_berkeley_photos_score_well_and_the_scorers_agree(data, monkeypatch):
@@ -102,12 +120,20 @@ def test_some_berkeley_photos_score_well_and_the_scorers_agree(data, monkeypatch
     from benchmarks import bsds
     from sklearn.metrics import rand_score
 
-    results = [(segmix.find_regions(path).labels, bsds.truths(path)) for path in bsds.photos(data, "val")[::10]]
+    results = [
+        (segmix.find_regions(path).labels, bsds.truths(path))
+        for path in bsds.photos(data, "val")[::10]
+    ]
     covering, rand, variation = bsds.mean_scores(
         [bsds.overlaps(labels, it) for it in truths] for labels, truths in results
     )
     assert covering > 0.53  # these ten are harder than the whole split
     assert variation < 1.8
     assert rand == pytest.approx(
-        np.mean([np.mean([rand_score(it.ravel(), ours.ravel()) for it in them]) for ours, them in results])
+        np.mean(
+            [
+                np.mean([rand_score(it.ravel(), ours.ravel()) for it in them])
+                for ours, them in results
+            ]
+        )
     )

@@ -14,7 +14,9 @@ each_method = pytest.mark.parametrize("method", METHODS, ids=str)
 
 def spatial_variance(labels):
     places = np.indices(labels.shape)
-    within = sum(places[:, labels == k].var(axis=1).sum() * (labels == k).mean() for k in np.unique(labels))
+    within = sum(
+        places[:, labels == k].var(axis=1).sum() * (labels == k).mean() for k in np.unique(labels)
+    )
     return within / places.var(axis=(1, 2)).sum()
 
 
@@ -23,7 +25,12 @@ def spatial_variance(labels):
 def test_one_color_is_one_sure_class(shape, method):
     result = segmix.segment(np.full(shape, 255, np.uint8), **method)
     [row] = result.classes
-    assert (row.color, row.percent, row.uncertainty, result.uncertainty.max()) == ("#ffffff", 100, 0, 0)
+    assert (row.color, row.percent, row.uncertainty, result.uncertainty.max()) == (
+        "#ffffff",
+        100,
+        0,
+        0,
+    )
 
 
 @each_method
@@ -59,7 +66,10 @@ def test_a_flat_24_megapixel_image_keeps_its_exact_color_and_one_odd_pixel():
     pixels = np.full((4000, 6000, 3), (201, 77, 13), np.uint8)
     pixels[1234, 567] = 0
     result = segmix.segment(pixels, space="rgb")
-    assert [(row.color, row.pixels) for row in result.classes] == [("#000000", 1), ("#c94d0d", 23_999_999)]
+    assert [(row.color, row.pixels) for row in result.classes] == [
+        ("#000000", 1),
+        ("#c94d0d", 23_999_999),
+    ]
     np.testing.assert_allclose(result.model.means[1], (201, 77, 13), atol=1e-9)
 
 
@@ -93,11 +103,17 @@ def test_position_means_the_same_at_any_depth_and_size(method):
     pixels = photo(6)
     result = segmix.segment(pixels, position=1, method=method)
     for deeper in (pixels * np.uint16(257), pixels / np.float32(255)):
-        assert (segmix.segment(deeper, position=1, method=method).labels == result.labels).mean() > 0.999
+        assert (
+            segmix.segment(deeper, position=1, method=method).labels == result.labels
+        ).mean() > 0.999
     large = pixels.repeat(5, axis=0).repeat(5, axis=1)
-    assert (segmix.segment(large, model=result.model).labels[2::5, 2::5] == result.labels).mean() > 0.999
+    assert (
+        segmix.segment(large, model=result.model).labels[2::5, 2::5] == result.labels
+    ).mean() > 0.999
     refitted = segmix.segment(large, position=1, method=method)
-    assert spatial_variance(refitted.labels) == pytest.approx(spatial_variance(result.labels), abs=0.08)
+    assert spatial_variance(refitted.labels) == pytest.approx(
+        spatial_variance(result.labels), abs=0.08
+    )
 
 
 def test_deep_values_are_not_cut_to_8_bits():
@@ -105,7 +121,9 @@ def test_deep_values_are_not_cut_to_8_bits():
     assert segmix.segment(pixels).labels[0].tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("options", [{}, {"position": 1}, {"method": "kmeans"}, {"space": "bands"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"position": 1}, {"method": "kmeans"}, {"space": "bands"}], ids=str
+)
 def test_a_saved_model_gives_the_same_labels(options, tmp_path):
     result = segmix.segment(photo(), **options)
     segmix.save_model(result.model, tmp_path / "model.json")
@@ -124,11 +142,17 @@ def test_an_unseen_color_is_an_outlier_though_its_class_is_sure():
 
 
 def test_the_uncertainty_measures_follow_their_formulas():
-    results = {name: segmix.segment(photo(), uncertainty=name) for name in ("max", "margin", "entropy")}
+    results = {
+        name: segmix.segment(photo(), uncertainty=name) for name in ("max", "margin", "entropy")
+    }
     ranked = np.sort(results["max"].probabilities, axis=2)
     np.testing.assert_allclose(results["max"].uncertainty, 1 - ranked[..., -1], atol=1e-5)
-    np.testing.assert_allclose(results["margin"].uncertainty, 1 - ranked[..., -1] + ranked[..., -2], atol=1e-5)
-    np.testing.assert_allclose(results["entropy"].uncertainty, entropy(ranked, axis=2) / np.log(5), atol=1e-5)
+    np.testing.assert_allclose(
+        results["margin"].uncertainty, 1 - ranked[..., -1] + ranked[..., -2], atol=1e-5
+    )
+    np.testing.assert_allclose(
+        results["entropy"].uncertainty, entropy(ranked, axis=2) / np.log(5), atol=1e-5
+    )
 
 
 def test_kmeans_responsibilities_come_from_its_inertia():
@@ -156,7 +180,9 @@ def test_classes_run_from_dark_to_light_in_their_mean_colors():
 
 def test_a_path_a_pillow_image_and_an_array_agree():
     with Image.open(COFFEE) as image:
-        first, *others = (segmix.segment(source).labels for source in (str(COFFEE), image, load(COFFEE)))
+        first, *others = (
+            segmix.segment(source).labels for source in (str(COFFEE), image, load(COFFEE))
+        )
     assert all((labels == first).all() for labels in others)
 
 
@@ -166,7 +192,9 @@ def test_an_unconverged_fit_has_a_note():
     assert "--max-iter" in result.notes[0]
 
 
-@pytest.mark.parametrize("image", [np.zeros(5), np.zeros((0, 4, 3)), "missing.png", None, np.full((2, 2), np.nan)])
+@pytest.mark.parametrize(
+    "image", [np.zeros(5), np.zeros((0, 4, 3)), "missing.png", None, np.full((2, 2), np.nan)]
+)
 def test_what_is_no_image_raises_our_error(image):
     with pytest.raises(segmix.SegmixError):
         segmix.segment(image)

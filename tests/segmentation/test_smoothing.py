@@ -13,9 +13,9 @@ CLOSE_COLORS = np.array([[113, 113, 137], [141, 113, 113], [113, 139, 115], [143
 
 
 def noisy_blobs(side=200):
-    truth = gaussian_filter(np.random.default_rng(0).normal(size=(4, side, side)), (0, side / 16, side / 16)).argmax(
-        axis=0
-    )
+    truth = gaussian_filter(
+        np.random.default_rng(0).normal(size=(4, side, side)), (0, side / 16, side / 16)
+    ).argmax(axis=0)
     return noisy(CLOSE_COLORS[truth], 10), truth
 
 
@@ -43,7 +43,9 @@ def test_lines_one_pixel_wide_survive(side):
     y, x = np.indices((side, side))
     lines = (x < side // 2) & ((y % 40 == 20) | ((x + y) % 57 == 0))
     truth = lines | (x >= side // 2)
-    labels = segmix.segment(noisy(np.where(truth, 160, 100), 14), k=2, space="gray", smooth=1).labels
+    labels = segmix.segment(
+        noisy(np.where(truth, 160, 100), 14), k=2, space="gray", smooth=1
+    ).labels
     assert labels[lines].mean() > 0.9
     assert labels[~truth].mean() < 0.003
 
@@ -54,22 +56,31 @@ def test_tiles_leave_no_seams(step, monkeypatch):
     tiled = segmix.segment(pixels, smooth=1, position=0.5)
     monkeypatch.setattr(smoothing, "TILE_SIDE", 9999)
     np.testing.assert_allclose(
-        segmix.segment(pixels, smooth=1, model=tiled.model).uncertainty, tiled.uncertainty, atol=1e-3
+        segmix.segment(pixels, smooth=1, model=tiled.model).uncertainty,
+        tiled.uncertainty,
+        atol=1e-3,
     )
 
 
 def test_a_sweep_is_the_mean_field_update():
-    shares = np.random.default_rng(0).dirichlet([1, 1, 1], (5, 6)).transpose(2, 0, 1).astype(np.float32)
+    shares = (
+        np.random.default_rng(0).dirichlet([1, 1, 1], (5, 6)).transpose(2, 0, 1).astype(np.float32)
+    )
     field = potts.without_margin(potts.pull(potts.with_margin(shares), 0.9))
     for y, x in np.ndindex(5, 6):
-        around = shares[:, max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2].sum(axis=(1, 2)) - shares[:, y, x]
+        around = (
+            shares[:, max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2].sum(axis=(1, 2))
+            - shares[:, y, x]
+        )
         np.testing.assert_allclose(field[:, y, x], 0.9 * around, atol=1e-5)
 
 
 @given(st.integers(2, 400), st.integers(0, 99))
 def test_no_piece_is_under_the_least_area(area, seed):
     pixels = noisy(photo(10), 10, seed)
-    before, after = (segmix.segment(pixels, k=3, method="kmeans", min_area=least).labels for least in (0, area))
+    before, after = (
+        segmix.segment(pixels, k=3, method="kmeans", min_area=least).labels for least in (0, area)
+    )
     assert np.bincount(label(after + 1, connectivity=1).ravel())[1:].min() >= area
     pieces = label(before + 1, connectivity=1)
     assert (after == before)[np.bincount(pieces.ravel())[pieces] >= area].all()

@@ -16,7 +16,9 @@ def under_a_lamp(layout, noise=3, shape=(150, 210)):
         "spots": np.hypot(x % 40 - 20, y % 40 - 20) < 9,
     }[layout]
     reach = np.hypot(y - 40, x - 50)
-    return noisy(np.where(truth, 230, 150) * (1 - 0.6 * (reach / reach.max()) ** 1.5), noise), truth.astype(int)
+    return noisy(
+        np.where(truth, 230, 150) * (1 - 0.6 * (reach / reach.max()) ** 1.5), noise
+    ), truth.astype(int)
 
 
 def strokes(size, lines):
@@ -32,8 +34,12 @@ def strokes(size, lines):
 @pytest.mark.parametrize("count", [1, 2, 4, 7])
 def test_auto_finds_the_number_of_stripes(cli, count, noise, method):
     pixels, truth = stripes(COLORS[:count], (120, 168), noise)
-    [record] = cli("segment", save(pixels, "a.png"), "-k", "auto", "--method", method, "--json").records
-    assert len(record["classes"]) == count == min(record["k_scores"], key=lambda row: row["bic"])["k"]
+    [record] = cli(
+        "segment", save(pixels, "a.png"), "-k", "auto", "--method", method, "--json"
+    ).records
+    assert (
+        len(record["classes"]) == count == min(record["k_scores"], key=lambda row: row["bic"])["k"]
+    )
     assert accuracy(load("segmix-out/a.labels.png"), truth) > 0.98
 
 
@@ -46,7 +52,9 @@ def test_auto_is_sensible_on_photos(path, method):
 @pytest.mark.parametrize("noise", [3, 8, 14])
 def test_variational_leaves_three_classes_and_its_bound_never_falls(cli, noise):
     pixels, truth = stripes(COLORS[:3], (150, 210), noise)
-    [record] = cli("segment", save(pixels, "a.png"), "-k", 10, "--method", "variational", "--json").records
+    [record] = cli(
+        "segment", save(pixels, "a.png"), "-k", 10, "--method", "variational", "--json"
+    ).records
     assert len(record["classes"]) == 3
     assert np.diff(record["lower_bounds"]).min() > -1e-6
     assert accuracy(load("segmix-out/a.labels.png"), truth) > 0.99
@@ -54,11 +62,14 @@ def test_variational_leaves_three_classes_and_its_bound_never_falls(cli, noise):
 
 def test_medoid_colors_occur_and_are_not_dragged():
     assert all(
-        (photo() == color).all(axis=2).any() for color in segmix.segment(photo(), method="kmedoids").model.colors
+        (photo() == color).all(axis=2).any()
+        for color in segmix.segment(photo(), method="kmedoids").model.colors
     )
     pixels, _ = stripes(COLORS[:2], noise=2)
     pixels[::9, ::5] = 255
-    np.testing.assert_allclose(segmix.segment(pixels, 2, method="kmedoids").model.colors, COLORS[:2], atol=3)
+    np.testing.assert_allclose(
+        segmix.segment(pixels, 2, method="kmedoids").model.colors, COLORS[:2], atol=3
+    )
 
 
 @pytest.mark.parametrize("method", ["gmm", "kmeans"])
@@ -66,7 +77,7 @@ def test_annealing_finds_better_optima(method):
     plain, annealed = (
         np.array(
             [
-                segmix.segment(photo(4, path), 8, method=method, anneal=on)._fitted.lower_bounds[-1]
+                segmix.segment(photo(4, path), 8, method=method, anneal=on).fitted.lower_bounds[-1]
                 for path in (COFFEE, ROCKET, TISSUE)
             ]
         )
@@ -78,11 +89,16 @@ def test_annealing_finds_better_optima(method):
 
 @pytest.mark.parametrize("linkage", LINKAGES)
 def test_a_merged_class_is_the_sum_of_its_components(linkage, tmp_path):
-    fine, merged = segmix.segment(photo(), 9), segmix.segment(photo(), 9, merge_to=3, linkage=linkage)
+    fine, merged = (
+        segmix.segment(photo(), 9),
+        segmix.segment(photo(), 9, merge_to=3, linkage=linkage),
+    )
     owners = np.repeat(range(3), merged.model.class_sizes)[
         [(merged.model.means == mean).all(axis=1).argmax() for mean in fine.model.means]
     ]
-    np.testing.assert_allclose(merged.probabilities, fine.probabilities @ np.eye(3)[owners], atol=1e-5)
+    np.testing.assert_allclose(
+        merged.probabilities, fine.probabilities @ np.eye(3)[owners], atol=1e-5
+    )
     assert (merged.labels == owners[fine.labels]).mean() > 0.97
     segmix.save_model(merged.model, tmp_path / "m.json")
     assert (segmix.segment(photo(), model=tmp_path / "m.json").labels == merged.labels).all()
@@ -93,8 +109,12 @@ def test_a_merged_class_is_the_sum_of_its_components(linkage, tmp_path):
 def test_flatten_sees_through_a_lamp(layout, noise):
     pixels, truth = under_a_lamp(layout, noise)
     result = segmix.segment(pixels, 2, flatten=True)
-    assert (result.labels == truth).mean() > 0.99 > (segmix.segment(pixels, 2).labels == truth).mean()
-    assert (segmix.segment(pixels[::-1, ::-1], model=result.model).labels == truth[::-1, ::-1]).mean() > 0.99
+    assert (
+        (result.labels == truth).mean() > 0.99 > (segmix.segment(pixels, 2).labels == truth).mean()
+    )
+    assert (
+        segmix.segment(pixels[::-1, ::-1], model=result.model).labels == truth[::-1, ::-1]
+    ).mean() > 0.99
 
 
 def test_flatten_leaves_even_light_alone():
@@ -121,7 +141,10 @@ def test_two_strokes_over_four_stripes_make_a_model_for_a_folder(cli, refused, c
 
 
 def test_crossing_strokes_make_no_extra_classes_and_an_opaque_layer_is_explained():
-    layer = strokes((150, 100), [("red", (5, 5, 140, 90)), ("blue", (5, 90, 140, 5)), ("yellow", (5, 47, 140, 49))])
+    layer = strokes(
+        (150, 100),
+        [("red", (5, 5, 140, 90)), ("blue", (5, 90, 140, 5)), ("yellow", (5, 47, 140, 49))],
+    )
     assert len(segmix.segment(photo(), scribbles=layer).classes) == 3
     with pytest.raises(segmix.SegmixError, match="transparent layer"):
         segmix.segment(photo(), scribbles=layer[..., :3])

@@ -46,14 +46,18 @@ class Stream:
         for tile, rgb in zip(tiles_of(*self.shape[:2]), self.tile_pixels):
             rgb = rgb[: whole[tile].shape[0], : whole[tile].shape[1]]
             whole[tile] = (
-                rgb if self.shape[2] == 3 else (np.einsum("yxc->yx", rgb, dtype=np.uint16)[..., None] + 1) // 3
+                rgb
+                if self.shape[2] == 3
+                else (np.einsum("yxc->yx", rgb, dtype=np.uint16)[..., None] + 1) // 3
             )
         return deblocked(whole, self.step / 2**STEP_BITS, self.strength / FULL_STRENGTH)
 
     @cached_property
     def sections(self) -> dict[bytes, bytes]:
         def encode(symbols: Symbols) -> bytes:
-            code_symbols(encoder := Encoder(), symbols.shape, self.step, self.codebook.tables, symbols)
+            code_symbols(
+                encoder := Encoder(), symbols.shape, self.step, self.codebook.tables, symbols
+            )
             return encoder.finish()
 
         parts = list(thread_map(encode, self.symbols))
@@ -68,14 +72,20 @@ class Stream:
         name, step, strength = parameters_of(container)
         codebook, tiles = load_codebook(name), tiles_of(container.height, container.width)
         data = container.section(b"TILE", 4 * len(tiles))
-        ends = np.cumsum([4 * len(tiles), *np.frombuffer(data, "<u4", len(tiles)).tolist()]).tolist()
+        ends = np.cumsum(
+            [4 * len(tiles), *np.frombuffer(data, "<u4", len(tiles)).tolist()]
+        ).tolist()
         if ends[-1] != len(data):
             raise damaged("its tiles do not add up to their section")
 
         def decode(number: int) -> tuple[Symbols, np.ndarray]:
             down, across = (-(-(span.stop - span.start) // SIDE) for span in tiles[number])
             symbols = code_symbols(
-                Decoder(data[ends[number] : ends[number + 1]]), (down, across), step, codebook.tables, None
+                Decoder(data[ends[number] : ends[number + 1]]),
+                (down, across),
+                step,
+                codebook.tables,
+                None,
             )
             return symbols, reconstruct(symbols, step, codebook.mixture)
 

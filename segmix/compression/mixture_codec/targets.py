@@ -10,9 +10,9 @@ from segmix.compression.mixture_codec.deblock import DCT, OPPONENTS
 from segmix.compression.mixture_codec.stream import MAX_STEP, MIN_STEP, Stream, tiles_of
 from segmix.compression.mixture_codec.transform import STEP_BITS
 from segmix.features.blocks import to_blocks
-from segmix.features.gaps import fill_gaps
-from segmix.features.picture import color_channels
 from segmix.patches.codebook import SIDE, load_codebook
+from segmix.pictures.channels import color_channels
+from segmix.pictures.gaps import fill_gaps
 from segmix.threads import thread_map
 
 USUAL_STEP = 16 << STEP_BITS  # at which a photo looks like its original
@@ -21,7 +21,10 @@ PSNR_SLACK, SIZE_SLACK = 0.15, 0.025  # how near is near enough: in decibels, an
 MAX_TRIES = 14
 PROBE_BLOCKS = 4096
 PROBE_STEPS = np.geomspace(MIN_STEP, MAX_STEP, 19)
-ERROR_FIT, BITS_FIT = 0.85, 5.0  # of our codec to a plain cosine transform: its error, and its bits for each value kept
+ERROR_FIT, BITS_FIT = (
+    0.85,
+    5.0,
+)  # of our codec to a plain cosine transform: its error, and its bits for each value kept
 REANALYSIS = 1.6  # components are chosen again if the step has moved by more than this factor
 
 
@@ -34,14 +37,27 @@ class MixtureEncoder:
 
     def at_step(self, step: int = USUAL_STEP) -> Stream:
         if not self._analyzed_step / REANALYSIS <= step <= self._analyzed_step * REANALYSIS:
-            tiles, mixture, self._analyses = tiles_of(*self._layers.shape), self._codebook.mixture, []
+            tiles, mixture, self._analyses = (
+                tiles_of(*self._layers.shape),
+                self._codebook.mixture,
+                [],
+            )
             self._analyses, self._analyzed_step = (
                 list(thread_map(lambda tile: Analysis.of(self._rgb[tile], step, mixture), tiles)),
                 step,
             )
-        symbols, pixels = zip(*thread_map(lambda analysis: analysis.quantized(step), self._analyses))
+        symbols, pixels = zip(
+            *thread_map(lambda analysis: analysis.quantized(step), self._analyses)
+        )
         shape = (*self._layers.shape, self._layers.color.shape[2])
-        return Stream(self._codebook, step, STRENGTH if step >= MIN_FILTERED_STEP else 0, symbols, pixels, shape)
+        return Stream(
+            self._codebook,
+            step,
+            STRENGTH if step >= MIN_FILTERED_STEP else 0,
+            symbols,
+            pixels,
+            shape,
+        )
 
     def for_psnr(self, target: float) -> Stream | None:
         """None if even the finest step falls short."""
@@ -56,18 +72,37 @@ class MixtureEncoder:
         """The best whose sections take at most `target` bytes; None if even the coarsest takes more."""
         _, sizes = self._probe()
         return self._search(
-            lambda stream: np.log(target / sum(map(len, stream.sections.values()))), np.log(target / sizes), SIZE_SLACK
+            lambda stream: np.log(target / sum(map(len, stream.sections.values()))),
+            np.log(target / sizes),
+            SIZE_SLACK,
         )
 
-    def _search(self, surplus: Callable[[Stream], float], guide: np.ndarray, slack: float) -> Stream | None:
+    def _search(
+        self, surplus: Callable[[Stream], float], guide: np.ndarray, slack: float
+    ) -> Stream | None:
         """The stream of least surplus that is not negative. `guide` is roughly the surplus at each of PROBE_STEPS."""
-        sign, logs = np.sign(guide[-1] - guide[0]), np.log(PROBE_STEPS)  # the sign makes a surplus rise with the step
+        sign, logs = (
+            np.sign(guide[-1] - guide[0]),
+            np.log(PROBE_STEPS),
+        )  # the sign makes a surplus rise with the step
         below, above, best, least = MIN_STEP - 1, MAX_STEP + 1, None, np.inf
         guesses, found = [0.0], [0.0]  # the guide's readings, and what was then measured
         for attempt in range(MAX_TRIES):
-            slope = np.clip((found[-1] - found[-2]) / (guesses[-1] - guesses[-2] or 1), 0.3, 3) if attempt > 1 else 1
+            slope = (
+                np.clip((found[-1] - found[-2]) / (guesses[-1] - guesses[-2] or 1), 0.3, 3)
+                if attempt > 1
+                else 1
+            )
             step = round(
-                float(np.exp(np.interp(sign * (guesses[-1] + (slack / 2 - found[-1]) / slope), sign * guide, logs)))
+                float(
+                    np.exp(
+                        np.interp(
+                            sign * (guesses[-1] + (slack / 2 - found[-1]) / slope),
+                            sign * guide,
+                            logs,
+                        )
+                    )
+                )
             )
             if not below < step < above or attempt > MAX_TRIES // 2:
                 step = (

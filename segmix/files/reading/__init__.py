@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from segmix.errors import InputError
-from segmix.features.picture import Picture, Raster
 from segmix.files.reading.common import decode_common
 from segmix.files.reading.decoded import damage_as_error
 from segmix.files.text import read_bytes
+from segmix.pictures.picture import Picture, Raster
 
 SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
@@ -27,7 +27,10 @@ def image_format(path: Path) -> str | None:
     head = read_bytes(path, 64)
     if not head:
         raise InputError("the file is empty; copy or export it again")
-    return next((name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)), None)
+    return next(
+        (name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)),
+        None,
+    )
 
 
 def read_picture(path: Path, max_pixels: int) -> Picture:

@@ -15,7 +15,15 @@ from segmix.files.reading.decoded import SEVERAL_FRAMES, Decoded, check_size, de
 from segmix.files.reading.heif import avif_depth, numbered_color_space
 from segmix.files.reading.samples import full_range
 
-PLUGINS = {"JPEG": "Jpeg", "PNG": "Png", "WEBP": "WebP", "AVIF": "Avif", "BMP": "Bmp", "GIF": "Gif", "TIFF": "Tiff"}
+PLUGINS = {
+    "JPEG": "Jpeg",
+    "PNG": "Png",
+    "WEBP": "WebP",
+    "AVIF": "Avif",
+    "BMP": "Bmp",
+    "GIF": "Gif",
+    "TIFF": "Tiff",
+}
 ORIENTATION_TAG = 274
 DAMAGED_EXIF = "its EXIF data is damaged, so it may not be turned as the camera meant"
 # libjpeg goes on after these, and fills what it could not read with gray.
@@ -31,24 +39,35 @@ def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
     with image:
         if any("exif" in text or "truncated" in text or "metadata" in text for text in complaints):
             notes = (DAMAGED_EXIF,)
-        if name != "JPEG" and getattr(image, "is_animated", False):  # a JPEG's other frames are previews
+        if name != "JPEG" and getattr(
+            image, "is_animated", False
+        ):  # a JPEG's other frames are previews
             notes += (SEVERAL_FRAMES,)
         decoded = DECODERS[name](path, image) if name in DECODERS else _decode_frame(image)
         profile = image.info.get("icc_profile") if image.mode != "LAB" else None
     orientation = 1 if name == "TIFF" else orientation  # Pillow turns a TIFF as it loads it
-    return replace(decoded, profile=profile or decoded.profile, orientation=orientation, notes=notes + decoded.notes)
+    return replace(
+        decoded,
+        profile=profile or decoded.profile,
+        orientation=orientation,
+        notes=notes + decoded.notes,
+    )
 
 
 def decode_pillow(image: Image.Image) -> Decoded:
     """An image that the caller opened or made."""
     decoded, (orientation, notes) = _decode_frame(image), _orientation(image)
-    return replace(decoded, profile=image.info.get("icc_profile"), orientation=orientation, notes=notes)
+    return replace(
+        decoded, profile=image.info.get("icc_profile"), orientation=orientation, notes=notes
+    )
 
 
 @contextmanager
 def _opened(path: Path, name: str) -> Iterator[tuple[Image.Image, list[str]]]:
     """Open a file with our own limit on pixels in place of Pillow's, and collect Pillow's warnings."""
-    import_module(f"PIL.{PLUGINS[name]}ImagePlugin")  # importing every plugin takes longer than a small fit
+    import_module(
+        f"PIL.{PLUGINS[name]}ImagePlugin"
+    )  # importing every plugin takes longer than a small fit
     complaints: list[str] = []
     with _pillow_settings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -90,7 +109,11 @@ def _decode_jpeg(path: Path, image: Image.Image) -> Decoded:
     except ValueError as error:
         if any(sign in str(error).lower() for sign in LOST_PIXELS):
             raise
-        notes = (f"the file is irregular ({error}); check the result",) if "corrupt" in str(error).lower() else ()
+        notes = (
+            (f"the file is irregular ({error}); check the result",)
+            if "corrupt" in str(error).lower()
+            else ()
+        )
         return replace(_decode_frame(image), notes=notes)
 
 
@@ -108,7 +131,12 @@ def _decode_avif(path: Path, image: Image.Image) -> Decoded:
 
     samples = np.atleast_3d(imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1))
     profile, notes = numbered_color_space(path)
-    return Decoded(full_range(samples, avif_depth(path)), samples.shape[2] % 2 == 0, profile=profile, notes=notes)
+    return Decoded(
+        full_range(samples, avif_depth(path)),
+        samples.shape[2] % 2 == 0,
+        profile=profile,
+        notes=notes,
+    )
 
 
 def _decode_frame(image: Image.Image) -> Decoded:
@@ -116,7 +144,9 @@ def _decode_frame(image: Image.Image) -> Decoded:
         return Decoded(np.asarray(image), is_cmyk=True)
     if image.mode.startswith(("I", "F")):
         return decode_array(image)
-    mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + ("A" if image.has_transparency_data else "")
+    mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + (
+        "A" if image.has_transparency_data else ""
+    )
     samples = np.asarray(image if image.mode == mode else image.convert(mode))
     return Decoded(np.atleast_3d(samples), has_alpha=image.has_transparency_data)
 

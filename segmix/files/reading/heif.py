@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from segmix.features.color import linearize
 from segmix.files.reading.decoded import SEVERAL_FRAMES, Decoded, check_size
 from segmix.files.reading.samples import full_range, unpremultiplied
 from segmix.files.text import read_bytes
+from segmix.pictures.color import linearize
 
 HEAD_BYTES = 1 << 16
 D65 = (0.3127, 0.3290)
@@ -31,7 +31,9 @@ def decode_heic(path: Path, max_pixels: int) -> Decoded:
     profile, notes = numbered_color_space(path)
     notes += (SEVERAL_FRAMES,) if len(file) > 1 else ()
     samples = unpremultiplied(samples) if file.has_alpha and file.premultiplied_alpha else samples
-    return Decoded(samples, file.has_alpha, profile=file.info.get("icc_profile") or profile, notes=notes)
+    return Decoded(
+        samples, file.has_alpha, profile=file.info.get("icc_profile") or profile, notes=notes
+    )
 
 
 def avif_depth(path: Path) -> int:
@@ -51,4 +53,6 @@ def numbered_color_space(path: Path) -> tuple[bytes | None, tuple[str, ...]]:
     if not box or box[1][0] not in PRIMARIES:
         return None, ()
     curve = np.rint(linearize(np.linspace(0, 1, 1024)) * 65535).astype(np.uint16)
-    return imagecodecs.cms_profile("rgb", whitepoint=D65, primaries=PRIMARIES[box[1][0]], transferfunction=curve), ()
+    return imagecodecs.cms_profile(
+        "rgb", whitepoint=D65, primaries=PRIMARIES[box[1][0]], transferfunction=curve
+    ), ()

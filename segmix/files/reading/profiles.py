@@ -17,7 +17,9 @@ def to_srgb(pixels: np.ndarray, profile: bytes | None, is_cmyk: bool) -> np.ndar
     n_channels = pixels.shape[2]
     if not profile or profile_problem(profile, n_channels) or _is_srgb(profile, n_channels):
         return _plain_cmyk(pixels) if is_cmyk else pixels
-    bands = thread_map(lambda rows: _transform(pixels[rows], profile), spans(len(pixels), BAND_ROWS))
+    bands = thread_map(
+        lambda rows: _transform(pixels[rows], profile), spans(len(pixels), BAND_ROWS)
+    )
     converted = np.concatenate(list(bands))
     return converted[..., 1:2] if n_channels == 1 else converted
 
@@ -51,7 +53,14 @@ def _transform(pixels: np.ndarray, profile: bytes) -> np.ndarray:
     flags = 0 if pixels.dtype == np.uint8 else imagecodecs.CMS.FLAGS.NOOPTIMIZE
     srgb = imagecodecs.cms_profile("srgb")
     return imagecodecs.cms_transform(
-        samples, profile, srgb, colorspace=space, outcolorspace="rgb", planar=False, outplanar=False, flags=flags
+        samples,
+        profile,
+        srgb,
+        colorspace=space,
+        outcolorspace="rgb",
+        planar=False,
+        outplanar=False,
+        flags=flags,
     )
 
 

@@ -20,6 +20,6 @@ def full_value(samples: np.ndarray) -> float:
 def unpremultiplied(samples: np.ndarray) -> np.ndarray:
     alpha, full = samples[..., -1:], full_value(samples)
     colors = samples[..., :-1] * (np.float32(full) / np.where(alpha > 0, alpha, 1))
-    return np.dstack([colors if samples.dtype.kind == "f" else np.rint(colors).clip(0, full), alpha]).astype(
-        samples.dtype
-    )
+    return np.dstack(
+        [colors if samples.dtype.kind == "f" else np.rint(colors).clip(0, full), alpha]
+    ).astype(samples.dtype)

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from segmix.features.display import shrunk
-from segmix.features.picture import Drawing, Header
 from segmix.files.marks import XMP_MARK
+from segmix.pictures.display import shrunk
+from segmix.pictures.drawings import Drawing
+from segmix.pictures.picture import Header
 
 MAX_SIDE = 800
 
@@ -24,5 +25,12 @@ def preview_layers(drawings: Sequence[Drawing], header: Header) -> np.ndarray:
 
 def encode_preview(layers: np.ndarray, lossless: bool = False) -> bytes:
     sheet = Image.fromarray(layers.reshape(-1, *layers.shape[2:]))
-    sheet.save(file := io.BytesIO(), "WEBP", lossless=lossless, quality=20 if lossless else 88, method=1, xmp=XMP_MARK)
+    sheet.save(
+        file := io.BytesIO(),
+        "WEBP",
+        lossless=lossless,
+        quality=20 if lossless else 88,
+        method=1,
+        xmp=XMP_MARK,
+    )
     return file.getvalue()

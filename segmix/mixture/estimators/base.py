@@ -9,7 +9,14 @@ import numpy as np
 
 from segmix.errors import ConvergenceWarning, InputError, UsageError
 from segmix.mixture.em import Fit, Parameters, best_fit, fading
-from segmix.mixture.estimators.checks import as_generator, as_rows, as_values, check_amounts, check_counts, not_fitted
+from segmix.mixture.estimators.checks import (
+    as_generator,
+    as_rows,
+    as_values,
+    check_amounts,
+    check_counts,
+    not_fitted,
+)
 from segmix.mixture.rows import Rows
 from segmix.threads import cores
 
@@ -65,17 +72,27 @@ class Estimator(ABC, Generic[Parameters]):
         """Change the constructor's arguments, for the next fit."""
         for name, value in params.items():
             if name not in self.get_params():
-                raise UsageError(f"{type(self).__name__} has no {name!r}; it has {', '.join(self.get_params())}")
+                raise UsageError(
+                    f"{type(self).__name__} has no {name!r}; it has {', '.join(self.get_params())}"
+                )
             setattr(self, name, value)
         return self
 
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
-        changed = [f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k].default)]
+        changed = [
+            f"{k}={v!r}"
+            for k, v in self.get_params().items()
+            if repr(v) != repr(defaults[k].default)
+        ]
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags, TransformerTags  # only scikit-learn itself calls this
+        from sklearn.utils import (  # only scikit-learn itself calls this
+            Tags,
+            TargetTags,
+            TransformerTags,
+        )
 
         transformer = TransformerTags() if hasattr(self, "transform") else None
         return Tags(self._kind, TargetTags(required=False), transformer_tags=transformer)
@@ -104,5 +121,7 @@ class Estimator(ABC, Generic[Parameters]):
         values = as_values(X)
         if values.shape[1] != self.n_features_in_:
             name, expected = type(self).__name__, self.n_features_in_
-            raise InputError(f"X has {values.shape[1]} features, but {name} is expecting {expected} features as input")
+            raise InputError(
+                f"X has {values.shape[1]} features, but {name} is expecting {expected} features as input"
+            )
         return values

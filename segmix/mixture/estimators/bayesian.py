@@ -6,7 +6,13 @@ import numpy as np
 
 from segmix.errors import UsageError
 from segmix.mixture.em import Fit, Stopping, incremental_step
-from segmix.mixture.estimators.checks import as_array, check_amounts, check_counts, check_enough_rows, check_positive
+from segmix.mixture.estimators.checks import (
+    as_array,
+    check_amounts,
+    check_counts,
+    check_enough_rows,
+    check_positive,
+)
 from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.gaussian_family import hard_moments
 from segmix.mixture.kmeans import Centers
@@ -45,7 +51,10 @@ class BayesianGaussianMixture(DensityEstimator[Belief]):
             max_iter,
             n_init,
         )
-        self.weight_concentration_prior, self.mean_precision_prior = weight_concentration_prior, mean_precision_prior
+        self.weight_concentration_prior, self.mean_precision_prior = (
+            weight_concentration_prior,
+            mean_precision_prior,
+        )
         self.mean_prior, self.degrees_of_freedom_prior = mean_prior, degrees_of_freedom_prior
         self.covariance_prior, self.random_state = covariance_prior, random_state
 
@@ -59,21 +68,33 @@ class BayesianGaussianMixture(DensityEstimator[Belief]):
     def _prior(self, rows: Rows) -> Belief:
         d, whole = rows.values.shape[1], hard_moments(Centers(rows.values[:1].astype(float)), rows)
         concentration = (
-            1 / self.n_components if self.weight_concentration_prior is None else self.weight_concentration_prior
+            1 / self.n_components
+            if self.weight_concentration_prior is None
+            else self.weight_concentration_prior
         )
         degrees = d if self.degrees_of_freedom_prior is None else self.degrees_of_freedom_prior
         check_amounts(reg_covar=self.reg_covar)
-        check_positive(weight_concentration_prior=concentration, mean_precision_prior=self.mean_precision_prior)
+        check_positive(
+            weight_concentration_prior=concentration, mean_precision_prior=self.mean_precision_prior
+        )
         if not degrees > d - 1:
             raise UsageError(f"degrees_of_freedom_prior must be over {d - 1}, not {degrees!r}")
-        mean = whole.means[0] if self.mean_prior is None else as_array("mean_prior", self.mean_prior, (d,))
+        mean = (
+            whole.means[0]
+            if self.mean_prior is None
+            else as_array("mean_prior", self.mean_prior, (d,))
+        )
         scatter = (
             whole.scatters[0] / whole.weight
             if self.covariance_prior is None
             else as_array("covariance_prior", self.covariance_prior, (d, d))
         )
         return prior_belief(
-            concentration, mean, self.mean_precision_prior, degrees, scatter + self.reg_covar * np.eye(d)
+            concentration,
+            mean,
+            self.mean_precision_prior,
+            degrees,
+            scatter + self.reg_covar * np.eye(d),
         )
 
     def _step(self, rows: Rows, memory: float) -> tuple[Belief, Any, float]:
@@ -84,7 +105,10 @@ class BayesianGaussianMixture(DensityEstimator[Belief]):
         belief, mixture = fit.parameters, fit.parameters.gaussians
         self.weights_, self.means_ = mixture.weights, mixture.means
         self.covariances_, self.precisions_ = mixture.covariances, mixture.precisions
-        self.weight_concentration_, self.mean_precision_ = belief.concentrations, belief.mean_precisions
+        self.weight_concentration_, self.mean_precision_ = (
+            belief.concentrations,
+            belief.mean_precisions,
+        )
         self.degrees_of_freedom_ = belief.degrees
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
@@ -92,7 +116,11 @@ class BayesianGaussianMixture(DensityEstimator[Belief]):
 
     def _n_parameters(self) -> int:
         return (
-            int((self._statistics.counts >= 1).sum()) * (self.n_features_in_ + 1) * (self.n_features_in_ + 2) // 2 - 1
+            int((self._statistics.counts >= 1).sum())
+            * (self.n_features_in_ + 1)
+            * (self.n_features_in_ + 2)
+            // 2
+            - 1
         )
 
     def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,13 @@ import numpy as np
 
 from segmix.mixture.bernoulli import LEAST_CHANCE, BernoulliFamily, Bernoullis
 from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
-from segmix.mixture.estimators.checks import as_array, as_mixing_weights, check_amounts, check_counts, check_enough_rows
+from segmix.mixture.estimators.checks import (
+    as_array,
+    as_mixing_weights,
+    check_amounts,
+    check_counts,
+    check_enough_rows,
+)
 from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import rough_kmeans
@@ -36,7 +42,12 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
         random_state: Any = None,
     ) -> None:
         self.n_components, self.alpha, self.binarize = n_components, alpha, binarize
-        self.tol, self.max_iter, self.n_init, self.random_state = tol, max_iter, n_init, random_state
+        self.tol, self.max_iter, self.n_init, self.random_state = (
+            tol,
+            max_iter,
+            n_init,
+            random_state,
+        )
         self.weights_init, self.means_init = weights_init, means_init
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Bernoullis]:
@@ -50,12 +61,23 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
             means = as_array("means_init", self.means_init, (k, rows.values.shape[1])).clip(
                 LEAST_CHANCE, 1 - LEAST_CHANCE
             )
-        weights = np.full(k, 1 / k) if self.weights_init is None else as_mixing_weights(self.weights_init, k)
-        return run_em(BernoulliFamily(self.alpha), Bernoullis(weights, means), bits, Stopping(self.max_iter, self.tol))
+        weights = (
+            np.full(k, 1 / k)
+            if self.weights_init is None
+            else as_mixing_weights(self.weights_init, k)
+        )
+        return run_em(
+            BernoulliFamily(self.alpha),
+            Bernoullis(weights, means),
+            bits,
+            Stopping(self.max_iter, self.tol),
+        )
 
     def _step(self, rows: Rows, memory: float) -> tuple[Bernoullis, Any, float]:
         bits = Rows(rows.values > self.binarize, rows.weights)
-        return incremental_step(BernoulliFamily(self.alpha), self._parameters, self._statistics * memory, bits)
+        return incremental_step(
+            BernoulliFamily(self.alpha), self._parameters, self._statistics * memory, bits
+        )
 
     def _keep(self, fit: Fit[Bernoullis], rows: Rows) -> None:
         super()._keep(fit, rows)

@@ -16,13 +16,19 @@ def as_values(X: Any) -> np.ndarray:
         raise InputError("sparse data is not supported; pass X.toarray()")
     values = np.asarray(X)
     if values.dtype.kind == "c":
-        raise InputError("Complex data not supported; pass the real and imaginary parts as features")
+        raise InputError(
+            "Complex data not supported; pass the real and imaginary parts as features"
+        )
     values = values if values.dtype.kind in "fiub" else values.astype(float)
     if values.ndim != 2:
-        raise InputError(f"X has shape {values.shape}. Reshape your data to (n_samples, n_features)")
+        raise InputError(
+            f"X has shape {values.shape}. Reshape your data to (n_samples, n_features)"
+        )
     for length, what in zip(values.shape, ("sample", "feature")):
         if not length:
-            raise InputError(f"X has 0 {what}(s) (shape={values.shape}) while a minimum of 1 is required.")
+            raise InputError(
+                f"X has 0 {what}(s) (shape={values.shape}) while a minimum of 1 is required."
+            )
     if not np.isfinite(values).all():
         raise InputError("X contains NaN or infinity; drop or fill those rows")
     return values
@@ -33,14 +39,18 @@ def as_rows(values: np.ndarray, sample_weight: Any) -> Rows:
         return Rows.unweighted(values)
     weights = as_array("sample_weight", sample_weight, (len(values),))
     if weights.min() < 0 or not weights.any():
-        raise InputError("sample_weight must not be negative or all zero; give some row a positive weight")
+        raise InputError(
+            "sample_weight must not be negative or all zero; give some row a positive weight"
+        )
     return Rows(values, weights)
 
 
 def as_array(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
     array = np.asarray(given, dtype=float)
     if array.shape != shape or not np.isfinite(array).all():
-        raise UsageError(f"{name} must hold finite numbers in the shape {shape}; its shape is {array.shape}")
+        raise UsageError(
+            f"{name} must hold finite numbers in the shape {shape}; its shape is {array.shape}"
+        )
     return array
 
 
@@ -78,9 +88,13 @@ def check_positive(**amounts: Any) -> None:
 def not_fitted(message: str) -> NotFittedError:
     """Where scikit-learn is in use, also its error of that name, which its tools catch."""
     theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
-    return (type("NotFittedError", (NotFittedError, theirs), {}) if theirs else NotFittedError)(message)
+    return (type("NotFittedError", (NotFittedError, theirs), {}) if theirs else NotFittedError)(
+        message
+    )
 
 
 def check_enough_rows(rows: Rows, n_components: int) -> None:
     if len(rows) < n_components:
-        raise InputError(f"n_samples={len(rows)} is too few for {n_components} components; ask for fewer")
+        raise InputError(
+            f"n_samples={len(rows)} is too few for {n_components} components; ask for fewer"
+        )

@@ -45,7 +45,9 @@ class DensityEstimator(Estimator[Parameters]):
         total, _ = self._log_likelihood(X, sample_weight)
         return 2 * self._n_parameters() - 2 * total
 
-    def split_log_likelihood(self, X: Any, responsibilities: Any, sample_weight: Any = None) -> tuple[float, float]:
+    def split_log_likelihood(
+        self, X: Any, responsibilities: Any, sample_weight: Any = None
+    ) -> tuple[float, float]:
         """The mean log-likelihood as a lower bound plus KL(q ‖ posterior), for any responsibilities q.
 
         The KL term is 0 for those of `predict_proba`: that is what the E-step does.

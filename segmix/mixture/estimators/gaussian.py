@@ -7,7 +7,13 @@ import numpy as np
 from segmix.errors import UsageError
 from segmix.mixture.covariance import FORMS
 from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
-from segmix.mixture.estimators.checks import as_array, as_mixing_weights, check_amounts, check_counts, check_enough_rows
+from segmix.mixture.estimators.checks import (
+    as_array,
+    as_mixing_weights,
+    check_amounts,
+    check_counts,
+    check_enough_rows,
+)
 from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.gaussian_family import GaussianFamily, Prior
 from segmix.mixture.gaussians import Gaussians
@@ -52,11 +58,23 @@ class GaussianMixture(DensityEstimator[Gaussians]):
         prior_weight: float = 0.0,
         prior_variance: float = 1.0,
     ) -> None:
-        self.n_components, self.covariance_type, self.reg_covar = n_components, covariance_type, reg_covar
+        self.n_components, self.covariance_type, self.reg_covar = (
+            n_components,
+            covariance_type,
+            reg_covar,
+        )
         self.tol, self.max_iter, self.n_init, self.init_params = tol, max_iter, n_init, init_params
-        self.weights_init, self.means_init, self.precisions_init = weights_init, means_init, precisions_init
+        self.weights_init, self.means_init, self.precisions_init = (
+            weights_init,
+            means_init,
+            precisions_init,
+        )
         self.random_state, self.warm_start = random_state, warm_start
-        self.variance_floor, self.prior_weight, self.prior_variance = variance_floor, prior_weight, prior_variance
+        self.variance_floor, self.prior_weight, self.prior_variance = (
+            variance_floor,
+            prior_weight,
+            prior_variance,
+        )
 
     def _family(self) -> GaussianFamily:
         check_counts(n_components=self.n_components)
@@ -64,13 +82,17 @@ class GaussianMixture(DensityEstimator[Gaussians]):
         check_amounts(prior_weight=self.prior_weight, prior_variance=self.prior_variance)
         for name, choices in (("covariance_type", FORMS), ("init_params", SEEDINGS)):
             if getattr(self, name) not in choices:
-                raise UsageError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+                raise UsageError(
+                    f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}"
+                )
         prior = Prior(self.prior_weight, self.prior_variance)
         return GaussianFamily(self.covariance_type, self.reg_covar, self.variance_floor, prior)
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Gaussians]:
         family = self._family()
-        return run_em(family, self._start(family, rows, rng), rows, Stopping(self.max_iter, self.tol))
+        return run_em(
+            family, self._start(family, rows, rng), rows, Stopping(self.max_iter, self.tol)
+        )
 
     def _step(self, rows: Rows, memory: float) -> tuple[Gaussians, Any, float]:
         return incremental_step(self._family(), self._parameters, self._statistics * memory, rows)
@@ -84,9 +106,18 @@ class GaussianMixture(DensityEstimator[Gaussians]):
         if len(given) == 3:
             return Gaussians(**given)
         seeding = SEEDINGS[self.init_params]
-        centers = Centers(given["means"]) if "means" in given else seeding(rows, self.n_components, rng)
+        centers = (
+            Centers(given["means"]) if "means" in given else seeding(rows, self.n_components, rng)
+        )
         start = family.start(centers, rows)
-        return Gaussians(**{"weights": start.weights, "means": start.means, "covariances": start.covariances, **given})
+        return Gaussians(
+            **{
+                "weights": start.weights,
+                "means": start.means,
+                "covariances": start.covariances,
+                **given,
+            }
+        )
 
     def _given(self, n_features: int) -> dict[str, np.ndarray]:
         given, form, size = {}, FORMS[self.covariance_type], (self.n_components, n_features)
@@ -95,8 +126,13 @@ class GaussianMixture(DensityEstimator[Gaussians]):
         if self.means_init is not None:
             given["means"] = as_array("means_init", self.means_init, size)
         if self.precisions_init is not None:
-            precisions = form.unpack(as_array("precisions_init", self.precisions_init, form.shape(*size)), *size)
-            if not np.allclose(precisions, precisions.mT) or np.linalg.eigvalsh(precisions).min() <= 0:
+            precisions = form.unpack(
+                as_array("precisions_init", self.precisions_init, form.shape(*size)), *size
+            )
+            if (
+                not np.allclose(precisions, precisions.mT)
+                or np.linalg.eigvalsh(precisions).min() <= 0
+            ):
                 raise UsageError("precisions_init must be symmetric and positive definite")
             given["covariances"] = np.linalg.inv(precisions)
         return given
@@ -113,7 +149,12 @@ class GaussianMixture(DensityEstimator[Gaussians]):
         return self._parameters.log_joint(values)
 
     def _n_parameters(self) -> int:
-        return FORMS[self.covariance_type].n_parameters(*self.means_.shape) + self.means_.size + len(self.means_) - 1
+        return (
+            FORMS[self.covariance_type].n_parameters(*self.means_.shape)
+            + self.means_.size
+            + len(self.means_)
+            - 1
+        )
 
     def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
         mean, covariance = self.means_[component], self._parameters.covariances[component]

@@ -47,12 +47,16 @@ class KMeans(DensityEstimator[Centers]):
         """The nearest center to each row."""
         values = self._values(X)
         with cores():
-            return map_chunks(self._parameters.nearest, values, KMeansFamily().chunk_size(self._parameters))
+            return map_chunks(
+                self._parameters.nearest, values, KMeansFamily().chunk_size(self._parameters)
+            )
 
     def transform(self, X: Any) -> np.ndarray:
         """The distance from each row to each center."""
         values = self._values(X)
-        return map_chunks(lambda chunk: np.sqrt(self._distances(chunk).T), values, rows_per_chunk(self.n_clusters))
+        return map_chunks(
+            lambda chunk: np.sqrt(self._distances(chunk).T), values, rows_per_chunk(self.n_clusters)
+        )
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit, then give the distance from each row to each center."""
@@ -65,7 +69,9 @@ class KMeans(DensityEstimator[Centers]):
             return -float(expect(KMeansFamily(), self._parameters, rows).errors.sum())
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
-        return run_kmeans(self._start(rows, rng), rows, Stopping(self.max_iter, self.tol), rows.variances().mean())
+        return run_kmeans(
+            self._start(rows, rng), rows, Stopping(self.max_iter, self.tol), rows.variances().mean()
+        )
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         # Each center is at the mean of its earlier rows, so their offsets from it sum to zero.
@@ -82,14 +88,18 @@ class KMeans(DensityEstimator[Centers]):
             return kmeans_plus_plus(rows, self.n_clusters, rng, self._power)
         if self.init == "random":
             return Centers(rows.values[draw(rows.weights, self.n_clusters, rng)].astype(float))
-        raise UsageError(f"init must be k-means++, random or an array of centers, not {self.init!r}")
+        raise UsageError(
+            f"init must be k-means++, random or an array of centers, not {self.init!r}"
+        )
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
         super()._keep(fit, rows)
         self.cluster_centers_ = fit.parameters.points
         self.labels_ = self.predict(rows.values)
         self.inertia_ = float(expect(KMeansFamily(), fit.parameters, rows).errors.sum())
-        self._variance = max(self.inertia_ / (rows.weights.sum() * self.n_features_in_), MIN_VARIANCE)
+        self._variance = max(
+            self.inertia_ / (rows.weights.sum() * self.n_features_in_), MIN_VARIANCE
+        )
 
     def _distances(self, values: np.ndarray) -> np.ndarray:
         return np.array([((values - center) ** 2).sum(axis=1) for center in self.cluster_centers_])
@@ -98,11 +108,18 @@ class KMeans(DensityEstimator[Centers]):
         return np.full(len(self._parameters), 1 / len(self._parameters))
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
-        log_peak = -np.log(len(self._parameters)) - self.n_features_in_ * np.log(2 * np.pi * self._variance) / 2
+        log_peak = (
+            -np.log(len(self._parameters))
+            - self.n_features_in_ * np.log(2 * np.pi * self._variance) / 2
+        )
         return log_peak - self._distances(values) / (2 * self._variance)
 
     def _n_parameters(self) -> int:
         return self.cluster_centers_.size + 1
 
     def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(self.cluster_centers_[component], np.sqrt(self._variance), (n_samples, self.n_features_in_))
+        return rng.normal(
+            self.cluster_centers_[component],
+            np.sqrt(self._variance),
+            (n_samples, self.n_features_in_),
+        )

@@ -30,19 +30,34 @@ class SoftKMeans(KMeans):
         tol: float = 1e-4,
         random_state: Any = None,
     ) -> None:
-        super().__init__(n_clusters, init=init, n_init=n_init, max_iter=max_iter, tol=tol, random_state=random_state)
+        super().__init__(
+            n_clusters,
+            init=init,
+            n_init=n_init,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+        )
         self.temperature = temperature
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
         check_positive(temperature=self.temperature)
         start = unit_spheres(self._start(rows, rng).points)
-        stopping = Stopping(self.max_iter, self.tol * max(rows.variances().mean(), self.temperature) / self.n_clusters)
+        stopping = Stopping(
+            self.max_iter,
+            self.tol * max(rows.variances().mean(), self.temperature) / self.n_clusters,
+        )
         fit = run_em(SoftKMeansFamily(temperature=self.temperature), start, rows, stopping)
         return Fit(Centers(fit.parameters.means), fit.objectives, fit.converged, fit.statistics)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
-        family, start = SoftKMeansFamily(temperature=self.temperature), unit_spheres(self.cluster_centers_)
-        mixture, statistics, objective = incremental_step(family, start, self._statistics * memory, rows)
+        family, start = (
+            SoftKMeansFamily(temperature=self.temperature),
+            unit_spheres(self.cluster_centers_),
+        )
+        mixture, statistics, objective = incremental_step(
+            family, start, self._statistics * memory, rows
+        )
         return Centers(mixture.means), statistics, objective
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
@@ -65,11 +80,14 @@ class KMedoids(KMeans):
         """Minus the sum of distances to the nearest medoids."""
         rows = as_rows(self._values(X), sample_weight)
         return -float(
-            np.linalg.norm(rows.values - self.cluster_centers_[self.predict(rows.values)], axis=1) @ rows.weights
+            np.linalg.norm(rows.values - self.cluster_centers_[self.predict(rows.values)], axis=1)
+            @ rows.weights
         )
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
-        return self._settled(rows.values[_nearest_rows(rows, self._start(rows, rng).points)].astype(float), rows)
+        return self._settled(
+            rows.values[_nearest_rows(rows, self._start(rows, rng).points)].astype(float), rows
+        )
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         """The earlier rows stand in as their medoids."""
@@ -92,5 +110,8 @@ class KMedoids(KMeans):
 
 def _nearest_rows(rows: Rows, points: np.ndarray) -> np.ndarray:
     return np.array(
-        [np.where(rows.weights > 0, ((rows.values - point) ** 2).sum(axis=1), np.inf).argmin() for point in points]
+        [
+            np.where(rows.weights > 0, ((rows.values - point) ** 2).sum(axis=1), np.inf).argmin()
+            for point in points
+        ]
     )

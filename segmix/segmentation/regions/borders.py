@@ -34,14 +34,18 @@ def _voted(labels: np.ndarray, rgb: np.ndarray, spacing: int) -> np.ndarray:
 
     def vote(own: np.ndarray) -> np.ndarray:
         y, x = np.divmod(own, width)
-        near = (y + spacing * OFFSETS[:, :1]).clip(0, height - 1) * width + (x + spacing * OFFSETS[:, 1:]).clip(
-            0, width - 1
-        )
+        near = (y + spacing * OFFSETS[:, :1]).clip(0, height - 1) * width + (
+            x + spacing * OFFSETS[:, 1:]
+        ).clip(0, width - 1)
         gaps = colors.take(near, axis=0).astype(np.float32) - colors.take(own, axis=0)
         says = 1 / (1 + (gaps * gaps) @ np.full(3, COLOR_SCALE**-2, np.float32))
         theirs, ours = labels.take(near), labels.take(own)
         rivals = theirs[(says * (theirs != ours)).argmax(axis=0), np.arange(len(own))]
-        return np.where((says * (theirs == rivals)).sum(axis=0) > (says * (theirs == ours)).sum(axis=0), rivals, ours)
+        return np.where(
+            (says * (theirs == rivals)).sum(axis=0) > (says * (theirs == ours)).sum(axis=0),
+            rivals,
+            ours,
+        )
 
     settled = labels.copy()
     settled.ravel()[places] = map_chunks(vote, places, CHUNK_PIXELS) if places.size else 0

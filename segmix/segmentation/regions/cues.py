@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from segmix.features.color import lab
 from segmix.mixture.em import Stopping, run_em
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.responsibilities import rough_responsibilities
 from segmix.mixture.rows import Rows, map_chunks
 from segmix.mixture.seeding import kmeans_plus_plus
+from segmix.pictures.color import lab
 from segmix.threads import thread_map
 
 N_WORDS = (20, 10, 16, 8)  # Gaussians for color, chroma, texture and lightness
@@ -33,7 +33,11 @@ class Cues:
         image = np.ascontiguousarray(lab(rgb.reshape(-1, 3), 255).T).reshape(rgb.shape)
         soft, lightness = blur(image, 0.8), np.ascontiguousarray(image[..., 0])
         descriptions = [soft, soft[..., 1:], _texture(lightness), soft[..., :1]]
-        words = list(thread_map(lambda job: _responsibilities(job[0], job[1], seed), zip(descriptions, N_WORDS)))
+        words = list(
+            thread_map(
+                lambda job: _responsibilities(job[0], job[1], seed), zip(descriptions, N_WORDS)
+            )
+        )
         color_edges = [edge for sigma in (0.7, 1.4, 3, 6) for edge in _lab_edges(image, sigma)]
         word_edges = [edge for edges in thread_map(_word_edges, words[:3]) for edge in edges]
         fine = np.hypot(color_edges[2], 2 * color_edges[3])
@@ -46,13 +50,17 @@ class Cues:
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
     size = 2 * int(np.ceil(2.5 * sigma)) + 1
-    return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT).reshape(image.shape)
+    return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT).reshape(
+        image.shape
+    )
 
 
 def _slopes(image: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
     """Derivatives along x and y, times the scale, so that a step looks the same at every scale."""
     smooth = blur(image, sigma)
-    return cv2.Sobel(smooth, -1, 1, 0, ksize=1, scale=sigma / 2), cv2.Sobel(smooth, -1, 0, 1, ksize=1, scale=sigma / 2)
+    return cv2.Sobel(smooth, -1, 1, 0, ksize=1, scale=sigma / 2), cv2.Sobel(
+        smooth, -1, 0, 1, ksize=1, scale=sigma / 2
+    )
 
 
 def _lab_edges(image: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +89,11 @@ def _texture(lightness: np.ndarray) -> np.ndarray:
     across, down = _slopes(lightness, 0.8)
     xx, yy, xy = (blur(product, 2.5) for product in (across**2, down**2, across * down))
     fine, middle, coarse = (blur(lightness, sigma) for sigma in (0.8, 1.6, 3.2))
-    energies = [np.sqrt(xx + yy), blur(np.abs(lightness - fine), 2), blur(np.abs(middle - coarse), 3)]
+    energies = [
+        np.sqrt(xx + yy),
+        blur(np.abs(lightness - fine), 2),
+        blur(np.abs(middle - coarse), 3),
+    ]
     total = xx + yy + 0.1
     return TEXTURE_SCALE * np.dstack(
         [*(np.log(energy + 0.2) for energy in energies), (xx - yy) / total, 2 * xy / total]
@@ -95,6 +107,10 @@ def _responsibilities(features: np.ndarray, k: int, seed: int) -> np.ndarray:
         GaussianFamily(floor=FLOOR),
     )
     rows = Rows.unweighted(values[rng.integers(len(values), size=N_SAMPLES)])
-    mixture = run_em(family, family.start(kmeans_plus_plus(rows, k, rng), rows), rows, STOPPING).parameters
-    shares = map_chunks(lambda chunk: rough_responsibilities(mixture.log_joint(chunk)).T, values, mixture.chunk_size)
+    mixture = run_em(
+        family, family.start(kmeans_plus_plus(rows, k, rng), rows), rows, STOPPING
+    ).parameters
+    shares = map_chunks(
+        lambda chunk: rough_responsibilities(mixture.log_joint(chunk)).T, values, mixture.chunk_size
+    )
     return np.ascontiguousarray(shares).reshape(*features.shape[:2], k)

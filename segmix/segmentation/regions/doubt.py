@@ -14,10 +14,15 @@ from segmix.segmentation.regions.hierarchy import cut
 from segmix.segmentation.regions.scene import Scene
 
 FINER_CUTS = (0.05, 0.15, 0.22, 0.29, 0.35, 0.4)
-BORDER_DOUBT, BORDER_REACH = 0.3, 2.0  # how often, and how far in working pixels, a true border is misplaced
+BORDER_DOUBT, BORDER_REACH = (
+    0.3,
+    2.0,
+)  # how often, and how far in working pixels, a true border is misplaced
 
 
-def doubt_evidence(scene: Scene, owners: np.ndarray, levels: np.ndarray, opinions: Sequence[np.ndarray]) -> np.ndarray:
+def doubt_evidence(
+    scene: Scene, owners: np.ndarray, levels: np.ndarray, opinions: Sequence[np.ndarray]
+) -> np.ndarray:
     """(n_superpixels, n_features), for the cut that puts each superpixel in the region `owners` names."""
     graph, areas = scene.graph, scene.graph.regions[:, sums.AREA]
     totals = group_sums(owners, graph.regions)[owners]
@@ -28,7 +33,10 @@ def doubt_evidence(scene: Scene, owners: np.ndarray, levels: np.ndarray, opinion
     def company(heights: np.ndarray, height: float) -> list[np.ndarray]:
         """How much of its region stays with each superpixel in a finer cut, and how much with the largest part."""
         parts = cut(len(areas), graph.pairs[is_inner], heights[is_inner], height)
-        shares, largest = np.bincount(parts, areas)[parts] / totals[:, sums.AREA], np.zeros(len(areas))
+        shares, largest = (
+            np.bincount(parts, areas)[parts] / totals[:, sums.AREA],
+            np.zeros(len(areas)),
+        )
         np.maximum.at(largest, owners, shares)
         return [shares, shares / largest[owners]]
 
@@ -38,7 +46,10 @@ def doubt_evidence(scene: Scene, owners: np.ndarray, levels: np.ndarray, opinion
     return np.column_stack(
         [
             *(share for height in FINER_CUTS for share in company(levels, height)),
-            *(np.mean([company(opinion, height)[1] for opinion in opinions], axis=0) for height in FINER_CUTS[1::2]),
+            *(
+                np.mean([company(opinion, height)[1] for opinion in opinions], axis=0)
+                for height in FINER_CUTS[1::2]
+            ),
             *hellinger(own, region),
             np.abs(own[:, sums.LAB] - region[:, sums.LAB]),
             (own[:, sums.PLACE] - region[:, sums.PLACE]) ** 2 / extents,
@@ -55,10 +66,14 @@ def doubt_evidence(scene: Scene, owners: np.ndarray, levels: np.ndarray, opinion
 def doubt_map(scene: Scene, owners: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """From each superpixel's chance of being in the wrong region, each working pixel's."""
     misplaced = BORDER_DOUBT * np.exp(-border_distances(scene, owners) / BORDER_REACH)
-    return 1 - (1 - blur(chances.clip(0, 1).astype(np.float32)[scene.filled], 1.5)) * (1 - misplaced)
+    return 1 - (1 - blur(chances.clip(0, 1).astype(np.float32)[scene.filled], 1.5)) * (
+        1 - misplaced
+    )
 
 
 def border_distances(scene: Scene, owners: np.ndarray) -> np.ndarray:
     away = np.ones(scene.labels.shape, np.uint8)
-    away.ravel()[np.concatenate(touching(np.where(scene.labels >= 0, owners[scene.labels], -1)))] = 0
+    away.ravel()[
+        np.concatenate(touching(np.where(scene.labels >= 0, owners[scene.labels], -1)))
+    ] = 0
     return np.minimum(cv2.distanceTransform(away, cv2.DIST_L2, 3), 1000)

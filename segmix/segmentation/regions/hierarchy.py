@@ -75,7 +75,9 @@ def consensus(graph: Graph, opinions: Sequence[np.ndarray]) -> np.ndarray:
     return levels
 
 
-def cut(n_nodes: int, pairs: np.ndarray, levels: np.ndarray, height: float = np.inf, count: int = 1) -> np.ndarray:
+def cut(
+    n_nodes: int, pairs: np.ndarray, levels: np.ndarray, height: float = np.inf, count: int = 1
+) -> np.ndarray:
     """The region of each node, after joining pairs from the lowest level up to `height`, or down to `count` regions."""
     parents, left = list(range(n_nodes)), n_nodes
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from segmix.features.gaps import fill_gaps
+from segmix.pictures.gaps import fill_gaps
 from segmix.segmentation.regions.cues import Cues
 from segmix.segmentation.regions.graph import Graph, superpixels
 
@@ -26,7 +26,11 @@ class Scene:
         """`labels` with the nearest superpixel in place of −1."""
         if self.labels.min() >= 0:
             return self.labels
-        return self.labels[tuple(distance_transform_edt(self.labels < 0, return_distances=False, return_indices=True))]
+        return self.labels[
+            tuple(
+                distance_transform_edt(self.labels < 0, return_distances=False, return_indices=True)
+            )
+        ]
 
     @classmethod
     def of(cls, rgb: np.ndarray, included: np.ndarray | None, seed: int) -> "Scene":
@@ -39,7 +43,9 @@ class Scene:
             else resized(included.astype(np.float32), (height, width))
         )
         small = fill_gaps(small, cover > 0.99)
-        small = np.pad(small[FRAME:-FRAME, FRAME:-FRAME], ((FRAME, FRAME), (FRAME, FRAME), (0, 0)), mode="edge")
+        small = np.pad(
+            small[FRAME:-FRAME, FRAME:-FRAME], ((FRAME, FRAME), (FRAME, FRAME), (0, 0)), mode="edge"
+        )
         cues = Cues.of(small, seed)
         labels = superpixels(cues.relief, cover > 0)
         return cls(labels, Graph.of(cues, labels))
@@ -47,4 +53,6 @@ class Scene:
 
 def resized(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     shrinks = shape[0] < image.shape[0] or shape[1] < image.shape[1]
-    return cv2.resize(image, (shape[1], shape[0]), interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR)
+    return cv2.resize(
+        image, (shape[1], shape[0]), interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
+    )

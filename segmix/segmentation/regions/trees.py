@@ -28,7 +28,9 @@ class Trees:
         trees, nodes = np.arange(n_trees) * width, np.ones((len(rows), n_trees), np.intp)
         for _ in range(width.bit_length() - 1):
             places = trees + nodes
-            nodes += nodes + (values.take(starts + self.features.take(places)) > self.thresholds.take(places))
+            nodes += nodes + (
+                values.take(starts + self.features.take(places)) > self.thresholds.take(places)
+            )
         return self.leaves.take(trees + nodes - width).sum(axis=1, dtype=float)
 
 

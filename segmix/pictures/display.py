@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from segmix.features.picture import Drawing, Indexed, Picture, color_channels, to_bytes
+from segmix.pictures.channels import color_channels
+from segmix.pictures.drawings import Drawing, Indexed
+from segmix.pictures.picture import Picture
+from segmix.pictures.scale import to_bytes
 
 STRETCH_PERCENTILES = (2, 98)
 NOTEBOOK_SIDE = 1200
@@ -22,11 +25,9 @@ def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
     """The first three bands, or the first as gray, stretched so that `examples` span about 0 to 1."""
     n_shown = 3 if bands.shape[-1] >= 3 else 1
     low, high = np.percentile(examples[:, :n_shown], STRETCH_PERCENTILES, axis=0)
-    return color_channels(((bands[..., :n_shown] - low) / np.where(high > low, high - low, 1)).clip(0, 1))
-
-
-def with_alpha(colors: np.ndarray, included: np.ndarray | None) -> np.ndarray:
-    return colors if included is None else np.dstack([colors, included * np.uint8(255)])
+    return color_channels(
+        ((bands[..., :n_shown] - low) / np.where(high > low, high - low, 1)).clip(0, 1)
+    )
 
 
 def shrunk(drawing: Drawing, zoom: float) -> np.ndarray:
@@ -44,5 +45,7 @@ def notebook_png(drawings: Sequence[Drawing], shape: tuple[int, ...]) -> bytes:
     from PIL import Image
 
     zoom = min(NOTEBOOK_SIDE / max(shape[0], len(drawings) * shape[1]), 1)
-    Image.fromarray(np.hstack([shrunk(drawing, zoom) for drawing in drawings])).save(file := io.BytesIO(), "PNG")
+    Image.fromarray(np.hstack([shrunk(drawing, zoom) for drawing in drawings])).save(
+        file := io.BytesIO(), "PNG"
+    )
     return file.getvalue()

@@ -6,12 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from segmix.errors import InputError
-from segmix.features.color import lab
-from segmix.features.picture import Header, Picture, Raster, strips
-from segmix.features.planes import map_pixels
-from segmix.features.recipe import Recipe
+from segmix.pictures.channels import color_channels
+from segmix.pictures.color import lab
+from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.planes import map_colors
+from segmix.pictures.strips import strips
 
 Ignored = tuple[tuple[int, ...], float]  # an RGB color, and how far from it in CIELAB
+
+NOTHING_LEFT = (
+    "no pixel is left: all are transparent, masked or without data; check the image and its mask"
+)
+CHUNK_PIXELS = 16_384
+ROUNDING = 1e-3  # so that a tolerance of 0 matches the color itself
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,9 @@ class Mask:
         if (header.height, header.width) != (image.height, image.width):
             sizes = f"{header.width}×{header.height} and the image {image.width}×{image.height}"
             raise InputError(f"the mask is {sizes}; make them the same size")
-        return cls(raster, max(float(_brightness(raster.strip(rows)).max()) for rows in strips(header)) / 2)
+        return cls(
+            raster, max(float(_brightness(raster.strip(rows)).max()) for rows in strips(header)) / 2
+        )
 
     def marked(self, rows: slice) -> np.ndarray:
         strip = self.raster.strip(rows)
@@ -53,14 +62,20 @@ class Excluding:
 
     def strip(self, rows: slice) -> Picture:
         strip = self.raster.strip(rows)
-        strip = strip.keeping(self.mask.marked(rows)) if self.mask else strip
-        return strip.keeping(map_pixels(strip, Recipe("lab"), self._is_far, 16_384)[0]) if self.ignored else strip
+        if self.mask:
+            strip = strip.keeping(self.mask.marked(rows))
+        if self.ignored:
+            [is_far] = map_colors(strip, self._is_far, CHUNK_PIXELS)
+            strip = strip.keeping(is_far)
+        return strip
 
-    def _is_far(self, features: np.ndarray) -> list[np.ndarray]:
+    def _is_far(self, pixels: np.ndarray) -> list[np.ndarray]:
+        """(n,): whether each of the pixels (n, n_channels) is unlike every ignored color."""
+        features = lab(color_channels(pixels), self.header.white)
         centers = lab(np.array([color for color, _ in self.ignored], np.uint8), 255).T
-        distances = np.sqrt(((features.T - centers[..., None]) ** 2).sum(axis=1))
-        rounding = 1e-3  # so that a tolerance of 0 matches the color itself
-        return [(distances > np.array([[tolerance + rounding] for _, tolerance in self.ignored])).all(axis=0)]
+        tolerances = np.array([[tolerance + ROUNDING] for _, tolerance in self.ignored])
+        distances = np.sqrt(((features - centers[..., None]) ** 2).sum(axis=1))
+        return [(distances > tolerances).all(axis=0)]
 
 
 def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -> Raster:
@@ -72,6 +87,12 @@ def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -
 
 
 def _brightness(strip: Picture) -> np.ndarray:
-    brightest = np.maximum.reduce([strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])])
-    visible = strip.included if strip.alpha is None else strip.alpha > np.iinfo(strip.alpha.dtype).max // 2
+    brightest = np.maximum.reduce(
+        [strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])]
+    )
+    visible = (
+        strip.included
+        if strip.alpha is None
+        else strip.alpha > np.iinfo(strip.alpha.dtype).max // 2
+    )
     return brightest if visible is None else brightest * visible

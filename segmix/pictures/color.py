@@ -6,8 +6,12 @@ from functools import cache
 
 import numpy as np
 
-_RGB_TO_XYZ = np.array([[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]])
-RGB_TO_RELATIVE_XYZ = (_RGB_TO_XYZ / _RGB_TO_XYZ.sum(axis=1, keepdims=True)).astype(np.float32)  # white is (1, 1, 1)
+_RGB_TO_XYZ = np.array(
+    [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
+)
+RGB_TO_RELATIVE_XYZ = (_RGB_TO_XYZ / _RGB_TO_XYZ.sum(axis=1, keepdims=True)).astype(
+    np.float32
+)  # white is (1, 1, 1)
 ROOTS_TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float32)
 LAB_KNEE = 6 / 29  # below this cube root the CIE curve is a straight line
 RGB_TO_LMS = np.array(  # Ottosson's Oklab, 2020
@@ -32,7 +36,9 @@ LUMA = np.array([[0.299, 0.587, 0.114]], np.float32)
 def lab(pixels: np.ndarray, white: float) -> np.ndarray:
     xyz = RGB_TO_RELATIVE_XYZ @ linear_light(pixels, white)
     # The line is the root's tangent at the knee, so the curve is the root from the knee up plus the line below it.
-    roots = _cube_root(xyz, LAB_KNEE**3) + np.minimum(xyz - LAB_KNEE**3, 0) * (1 / (3 * LAB_KNEE**2))
+    roots = _cube_root(xyz, LAB_KNEE**3) + np.minimum(xyz - LAB_KNEE**3, 0) * (
+        1 / (3 * LAB_KNEE**2)
+    )
     return ROOTS_TO_LAB @ (roots - 16 / 116)
 
 
@@ -83,4 +89,6 @@ def linearize(encoded: np.ndarray) -> np.ndarray:
 
 
 def _cube_root(values: np.ndarray, least: float) -> np.ndarray:
-    return np.exp(np.log(np.maximum(values, least)) * (1 / 3))  # a quarter of the time of np.cbrt, which has no SIMD
+    return np.exp(
+        np.log(np.maximum(values, least)) * (1 / 3)
+    )  # a quarter of the time of np.cbrt, which has no SIMD

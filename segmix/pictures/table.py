@@ -14,7 +14,9 @@ class ColorTable:
     def __init__(self, pixels: np.ndarray) -> None:
         self._pixels, self._spans = pixels, spans(len(pixels), GATHER_PIXELS)
         seen = np.zeros(1 << 8 * pixels[0].nbytes, bool)
-        thread_each(lambda span: seen.__setitem__(pack(pixels[span]).astype(np.intp), True), self._spans)
+        thread_each(
+            lambda span: seen.__setitem__(pack(pixels[span]).astype(np.intp), True), self._spans
+        )
         codes = np.flatnonzero(seen)
         self._places = np.empty(len(seen), np.int32)
         self._places[codes] = np.arange(len(codes))
@@ -26,7 +28,9 @@ class ColorTable:
 
     def spread(self, *columns: np.ndarray) -> list[np.ndarray]:
         """Turn arrays with a row for each distinct color into arrays with a row for each pixel."""
-        planes = [np.empty((len(self._pixels), *column.shape[1:]), column.dtype) for column in columns]
+        planes = [
+            np.empty((len(self._pixels), *column.shape[1:]), column.dtype) for column in columns
+        ]
 
         def gather(span: slice) -> None:
             places = self._places.take(pack(self._pixels[span])).astype(np.intp)
@@ -43,7 +47,9 @@ def distinct_colors(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         table = ColorTable(pixels)
         return table.colors, table.spread(np.arange(len(table.colors), dtype=np.int32))[0]
     # Sorting each color with its pixel's number beside it is several times as fast as an argsort.
-    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)]).astype("<u4", copy=False)
+    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)]).astype(
+        "<u4", copy=False
+    )
     pairs.view("<u8").ravel().sort()
     is_first = np.concatenate([[True], pairs[1:, 1] != pairs[:-1, 1]])
     places = np.empty(len(pixels), np.int32)
@@ -60,10 +66,18 @@ def pack(pixels: np.ndarray) -> np.ndarray:
 
 
 def unpack(codes: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return codes.astype("<u4").view(np.uint8).reshape(-1, 4)[:, : like[0].nbytes].copy().view(like.dtype)
+    return (
+        codes.astype("<u4")
+        .view(np.uint8)
+        .reshape(-1, 4)[:, : like[0].nbytes]
+        .copy()
+        .view(like.dtype)
+    )
 
 
-def histogram(pixels: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def histogram(
+    pixels: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of `pixels`, and the weight of each."""
     if weights is None and pixels.dtype.kind == "u" and pixels[0].nbytes <= 4:
         codes, counts = np.unique(pack(pixels), return_counts=True)

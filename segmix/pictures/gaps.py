@@ -23,5 +23,7 @@ def _spread(weighted: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return values
     height, width = weights.shape
     half = ((width + 1) // 2, (height + 1) // 2)
-    smaller = (cv2.resize(plane, half, interpolation=cv2.INTER_AREA) for plane in (weighted, weights))
+    smaller = (
+        cv2.resize(plane, half, interpolation=cv2.INTER_AREA) for plane in (weighted, weights)
+    )
     return np.where(weights > 0, values, cv2.resize(_spread(*smaller), (width, height)))

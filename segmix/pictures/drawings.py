@@ -1,17 +1,35 @@
 """Labels and maps as pictures whose values can be read back, in colors that can be looked at."""
 
 import colorsys
+from dataclasses import dataclass
 
 import numpy as np
 
-from segmix.features.picture import Drawing, Indexed
+from segmix.pictures.channels import as_rgba
 from segmix.threads import spans, thread_each
 
 EXCLUDED = 255
 FIRST_LABEL_COLORS = "2f5fd0 f28a1e 2fae4e dc2f3c 9a54d6 16bfcf f06fb8 f2dc2a 8a5a2b a6e05a"
 GOLDEN_RATIO = 0.618034  # steps around the hue circle that never come back to an earlier hue
-HEAT_STOPS = "05041a 260d52 571172 87216b b9364f e15a2d f68f12 f9cb35 fcfdb0"  # lightness rises evenly
+HEAT_STOPS = (
+    "05041a 260d52 571172 87216b b9364f e15a2d f68f12 f9cb35 fcfdb0"  # lightness rises evenly
+)
 BAND_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Indexed:
+    """A picture as a palette and an index into it for each pixel."""
+
+    palette: np.ndarray  # (n_entries, 3 or 4), uint8; the fourth column is alpha
+    indices: np.ndarray  # (height, width)
+
+    def colors(self) -> np.ndarray:
+        """The picture as an array of its palette's colors."""
+        return self.palette.take(self.indices, axis=0)
+
+
+Drawing = np.ndarray | Indexed  # an array is gray, gray and alpha, RGB or RGBA by its last axis
 
 
 def label_drawing(labels: np.ndarray, included: np.ndarray | None) -> Drawing:
@@ -19,18 +37,24 @@ def label_drawing(labels: np.ndarray, included: np.ndarray | None) -> Drawing:
         return labels
     first = _colors(FIRST_LABEL_COLORS)
     others = [
-        colorsys.hsv_to_rgb(k * GOLDEN_RATIO, 0.9 - k % 3 / 5, 1 - k % 2 / 4) for k in range(len(first), EXCLUDED)
+        colorsys.hsv_to_rgb(k * GOLDEN_RATIO, 0.9 - k % 3 / 5, 1 - k % 2 / 4)
+        for k in range(len(first), EXCLUDED)
     ]
-    return painted(labels, np.vstack([first, np.rint(255 * np.array(others))]).astype(np.uint8), included)
+    return painted(
+        labels, np.vstack([first, np.rint(255 * np.array(others))]).astype(np.uint8), included
+    )
 
 
 def painted(labels: np.ndarray, colors: np.ndarray, included: np.ndarray | None) -> Drawing:
     """Each label in its color, and excluded pixels transparent."""
-    palette = np.zeros((max(len(colors), EXCLUDED) + 1, 4), np.uint8)
-    palette[:, 3] = 255
+    palette = as_rgba(np.zeros((max(len(colors), EXCLUDED) + 1, 3), np.uint8))
     palette[: len(colors), :3] = colors
     palette[-1, 3] = 255 if included is None else 0
-    return Indexed(palette, labels) if labels.dtype == np.uint8 else palette.take(labels, axis=0, mode="clip")
+    return (
+        Indexed(palette, labels)
+        if labels.dtype == np.uint8
+        else palette.take(labels, axis=0, mode="clip")
+    )
 
 
 def heat_drawing(values: np.ndarray, included: np.ndarray | None) -> Drawing:
@@ -49,7 +73,11 @@ def heat_drawing(values: np.ndarray, included: np.ndarray | None) -> Drawing:
 def heat_colors() -> np.ndarray:
     stops = _colors(HEAT_STOPS)
     places = np.linspace(0, len(stops) - 1, EXCLUDED)
-    return np.rint([np.interp(places, range(len(stops)), channel) for channel in stops.T]).astype(np.uint8).T
+    return (
+        np.rint([np.interp(places, range(len(stops)), channel) for channel in stops.T])
+        .astype(np.uint8)
+        .T
+    )
 
 
 def cropped(drawing: Drawing, rows: slice) -> Drawing:
@@ -57,7 +85,7 @@ def cropped(drawing: Drawing, rows: slice) -> Drawing:
     if isinstance(drawing, Indexed):
         return Indexed(drawing.palette, drawing.indices[rows])
     is_rgb = drawing.shape[2:] == (3,)
-    return np.pad(drawing[rows], ((0, 0), (0, 0), (0, 1)), constant_values=255) if is_rgb else drawing[rows]
+    return as_rgba(drawing[rows]) if is_rgb else drawing[rows]
 
 
 def _colors(codes: str) -> np.ndarray:

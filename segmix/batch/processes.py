@@ -1,0 +1,97 @@
+"""Workers that are processes on this machine."""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from segmix.batch.outcome import Failure
+from segmix.batch.workers import DIED, LOOKAHEAD, Item, Result, in_order
+
+
+class Processes:
+    """Each worker has one item at a time, so a death is blamed on the right one and the others go on.
+
+    The standard library's pools give up on everything when one worker dies.
+    """
+
+    def __init__(self, count: int, n_threads: int) -> None:
+        self._all = [_Worker(n_threads) for _ in range(count)]
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for worker in self._all:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(count, initializer=_leave_interrupts_to_main_thread)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Result | Failure]:
+        ahead = LOOKAHEAD * len(self._all)
+        return in_order(
+            lambda item: self._threads.submit(self._call, function, item).result, items, ahead
+        )
+
+    def stop(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._all:
+            worker.retire()
+        self._threads.shutdown()
+        for worker in self._all:
+            worker.clear()
+
+    def _call(self, function: Callable[[Item], Result], item: Item) -> Result | Failure:
+        worker = self._idle.get()
+        try:
+            return worker.call(function, item)
+        finally:
+            self._idle.put(worker)
+
+
+class _Worker:
+    """A new Python process, never a fork: this one has threads."""
+
+    def __init__(self, n_threads: int) -> None:
+        self._n_threads, self._is_retired = n_threads, False
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def call(self, function: Callable[[Any], Any], item: Any) -> Any:
+        if self._process and self._process.poll() is not None:
+            self.clear()
+        process = self._process = self._process or self._spawn()
+        assert process.stdin and process.stdout
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if not self._is_retired:
+                pickle.dump((function, item), process.stdin)
+                process.stdin.flush()
+                return pickle.load(process.stdout)
+        self.clear()
+        return Failure(DIED)
+
+    def retire(self) -> None:
+        self._is_retired = True
+        if process := self._process:
+            process.kill()
+
+    def clear(self) -> None:
+        if self._process:
+            with suppress(OSError), self._process:
+                self._process.kill()
+            self._process = None
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", "-m", "segmix.batch.worker", str(self._n_threads)]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+        )
+
+
+def _leave_interrupts_to_main_thread() -> None:
+    """Workers inherit this, so Ctrl-C reaches only the main thread, which then stops them."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

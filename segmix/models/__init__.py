@@ -1,0 +1,1 @@
+"""What is fitted: one small type for each kind of model."""

@@ -1,0 +1,1 @@
+"""What an image is: pixels, scale, gaps, strips, color conversion, and how it is shown."""

@@ -1,0 +1,48 @@
+"""Making planes, which hold a value for each pixel, a chunk at a time and on threads."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from segmix.pictures.picture import Picture
+from segmix.threads import spans, thread_each
+
+Reading = Callable[[np.ndarray], Sequence[np.ndarray]]  # a chunk to arrays of n rows each
+SpanReading = Callable[[slice], Sequence[np.ndarray]]  # the same for a run of n places
+
+
+def map_colors(picture: Picture, reading: Reading, chunk_size: int) -> list[np.ndarray]:
+    """A plane (height, width, ...) for each array that `reading` makes of pixels (n, n_channels).
+
+    Where it pays, each distinct color is read only once.
+    """
+    table = picture.color_table
+    if table is None:
+        pixels = picture.rows
+        return map_spans(picture, lambda span: reading(pixels[span]), chunk_size)
+    columns = _fill(lambda span: reading(table.colors[span]), len(table.colors), chunk_size)
+    return _as_planes(table.spread(*columns), picture)
+
+
+def map_spans(picture: Picture, reading: SpanReading, chunk_size: int) -> list[np.ndarray]:
+    """The same for a `reading` of runs of pixels, counted in reading order."""
+    return _as_planes(_fill(reading, len(picture.rows), chunk_size), picture)
+
+
+def _as_planes(columns: list[np.ndarray], picture: Picture) -> list[np.ndarray]:
+    return [column.reshape(*picture.shape, *column.shape[1:]) for column in columns]
+
+
+def _fill(reading: SpanReading, length: int, chunk_size: int) -> list[np.ndarray]:
+    """The first chunk tells the type and shape of each whole."""
+    first, *others = spans(length, chunk_size)
+    first_parts = reading(first)
+    wholes = [np.empty((length, *part.shape[1:]), part.dtype) for part in first_parts]
+
+    def store(span: slice, parts: Sequence[np.ndarray]) -> None:
+        for whole, part in zip(wholes, parts):
+            whole[span] = part
+
+    store(first, first_parts)
+    thread_each(lambda span: store(span, reading(span)), others)
+    return wholes
