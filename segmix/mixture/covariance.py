@@ -1,4 +1,7 @@
-"""The four covariance forms. Each is a constraint on whole (K, D, D) matrices, and a compact way to write them."""
+"""The four covariance forms.
+
+Each is a constraint on whole (K, D, D) matrices, and a compact way to write them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,22 +11,24 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Form:
-    pack: Callable[
-        [np.ndarray, np.ndarray], np.ndarray
-    ]  # (matrices, weights) to the nearest compact array
-    as_matrices: Callable[
-        [np.ndarray, int], np.ndarray
-    ]  # (compact array, D) to what broadcasts to (K, D, D)
-    shape: Callable[[int, int], tuple[int, ...]]  # of the compact array, given K and D
+    # From (matrices, weights) to the nearest compact array.
+    pack: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    # From (compact array, D) to what broadcasts to (K, D, D).
+    as_matrices: Callable[[np.ndarray, int], np.ndarray]
+    # From (K, D) to the shape of the compact array, and to how many of its numbers are free.
+    shape: Callable[[int, int], tuple[int, ...]]
     n_parameters: Callable[[int, int], int]
 
     def unpack(self, packed: np.ndarray, n_components: int, n_features: int) -> np.ndarray:
-        return np.broadcast_to(
-            self.as_matrices(packed, n_features), (n_components, n_features, n_features)
-        ).copy()
+        """A compact array as whole matrices (K, D, D)."""
+        matrices = self.as_matrices(packed, n_features)
+        return np.broadcast_to(matrices, (n_components, n_features, n_features)).copy()
 
     def constrain(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self.unpack(self.pack(matrices, weights), *matrices.shape[:2])
+        """The nearest matrices (K, D, D) of this form, for components of `weights` (K,)."""
+        n_components, n_features = matrices.shape[:2]
+        packed = self.pack(matrices, weights)
+        return self.unpack(packed, n_components, n_features)
 
 
 FORMS = {
@@ -55,7 +60,20 @@ FORMS = {
 
 
 def raise_to_floor(covariances: np.ndarray, floor: float) -> np.ndarray:
-    """Lift each eigenvalue to `floor`. This is the likeliest covariance within the bound, so EM still only rises."""
+    """Lift each eigenvalue of `covariances` (K, D, D) to `floor`.
+
+    This is the likeliest covariance within the bound, so EM still only rises.
+    """
     values, vectors = np.linalg.eigh(covariances)
-    lift = (vectors * np.maximum(floor - values, 0)[:, None, :]) @ vectors.mT
+    shortfalls = np.maximum(floor - values, 0)
+    lift = (vectors * shortfalls[:, None, :]) @ vectors.mT
     return covariances + (lift + lift.mT) / 2
+
+
+def with_fixed_variances(free: np.ndarray, fixed_variances: tuple[float, ...]) -> np.ndarray:
+    """Covariances (K, F, F) widened to (K, D, D) by independent features of `fixed_variances`."""
+    n_components, n_free = free.shape[:2]
+    diagonal = np.concatenate([np.zeros(n_free), fixed_variances])
+    covariances = np.tile(np.diag(diagonal), (n_components, 1, 1))
+    covariances[:, :n_free, :n_free] = free
+    return covariances

@@ -1,4 +1,4 @@
-"""The EM loop. A family supplies the statistics of a chunk and an M-step that sees only their sum."""
+"""The EM loop. A family supplies a chunk's statistics, and an M-step that sees only their sum."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +25,7 @@ class Family(Protocol[Parameters]):
         """The M-step."""
 
     def reseed(self, parameters: Parameters, statistics: Any) -> Parameters | None:
-        """Parameters with the dead components given new work, or None if there is nothing to do."""
+        """Parameters with the dead components given new work, or None if nothing is to be done."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,15 @@ class Fit(Generic[Parameters]):
 def run_em(
     family: Family[Parameters], parameters: Parameters, source: Source, stopping: Stopping
 ) -> Fit[Parameters]:
+    """Alternate E-steps and M-steps until the objective settles or the iterations run out."""
     objectives: list[float] = []
     statistics = None
     for _ in range(stopping.max_iter):
         statistics = expect(family, parameters, source)
         objectives.append(family.objective(parameters, statistics))
         parameters = family.update(parameters, statistics)
-        if (reseeded := family.reseed(parameters, statistics)) is not None:
+        reseeded = family.reseed(parameters, statistics)
+        if reseeded is not None:
             parameters = reseeded
         elif len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) < stopping.tol:
             return Fit(parameters, tuple(objectives), True, statistics)
@@ -60,7 +62,8 @@ def run_em(
 
 def expect(family: Family[Parameters], parameters: Parameters, source: Source) -> Any:
     """The E-step: the family's statistics, summed over all of the data."""
-    return source.total(partial(family.accumulate, parameters), family.chunk_size(parameters))
+    measure = partial(family.accumulate, parameters)
+    return source.total(measure, family.chunk_size(parameters))
 
 
 def incremental_step(
@@ -74,9 +77,10 @@ def incremental_step(
 
 
 def fading(n_batches: int) -> float:
-    """How much of the earlier statistics to keep, so that they amount to n_batches ** MEMORY_POWER batches.
+    """How much of the earlier statistics to keep, to hold n_batches ** MEMORY_POWER batches' worth.
 
-    They were taken under older parameters, so they must fade; more and more slowly, so that noise averages out.
+    They were taken under older parameters, so they must fade; more and more slowly, so that noise
+    averages out.
     """
     return (n_batches**MEMORY_POWER - 1) / (n_batches - 1) ** MEMORY_POWER
 

@@ -6,12 +6,12 @@ from functools import reduce
 
 import numpy as np
 
-from segmix.mixture.covariance import FORMS, raise_to_floor
+from segmix.mixture.covariance import FORMS, raise_to_floor, with_fixed_variances
 from segmix.mixture.em import DEAD_SHARE
 from segmix.mixture.gaussians import Gaussians, Whitened
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.moments import TINY, Moments
-from segmix.mixture.responsibilities import normalize
+from segmix.mixture.responsibilities import hard_shares, normalize
 from segmix.mixture.rows import Rows
 from segmix.threads import spans, thread_map
 
@@ -30,21 +30,21 @@ class GaussianFamily:
     reg_covar: float = 0.0  # added to every variance
     floor: float = 0.0  # no variance, in any direction, goes below this
     prior: Prior = Prior()
-    fixed_variances: tuple[
-        float, ...
-    ] = ()  # of the last features, which are then independent of the others
+    # The variances of the last features, which are then independent of the others.
+    fixed_variances: tuple[float, ...] = ()
 
     def chunk_size(self, parameters: Gaussians) -> int:
         return parameters.chunk_size
 
     def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
+        """The E-step on one chunk."""
         evaluator = parameters.evaluator
         prepared = evaluator.prepare(chunk.values)
         shares, log_evidence = self.assign(evaluator.log_joint(prepared), chunk)
         return evaluator.moments(prepared, shares, log_evidence @ chunk.weights)
 
     def assign(self, log_joint: np.ndarray, chunk: Rows) -> tuple[np.ndarray, np.ndarray]:
-        """Weighted responsibilities, and each row's part in the objective."""
+        """Weighted responsibilities (K, n), and each row's part in the objective (n,)."""
         return normalize(log_joint, chunk.weights)
 
     def statistics_of(
@@ -55,12 +55,15 @@ class GaussianFamily:
         log_likelihood: float = 0,
     ) -> Moments:
         """For weighted responsibilities (K, n) that come from some other E-step."""
-        evaluator, chunks = parameters.evaluator, spans(len(values), parameters.chunk_size)
-        parts = thread_map(
-            lambda span: evaluator.moments(evaluator.prepare(values[span]), shares[:, span], 0),
-            chunks,
-        )
-        return replace(reduce(operator.add, parts), log_likelihood=log_likelihood)
+        evaluator = parameters.evaluator
+
+        def measure(span: slice) -> Moments:
+            prepared = evaluator.prepare(values[span])
+            return evaluator.moments(prepared, shares[:, span], 0)
+
+        parts = thread_map(measure, spans(len(values), parameters.chunk_size))
+        total = reduce(operator.add, parts)
+        return replace(total, log_likelihood=log_likelihood)
 
     def objective(self, parameters: Gaussians, statistics: Moments) -> float:
         """The mean log-likelihood, plus that of the prior's imagined rows."""
@@ -69,25 +72,27 @@ class GaussianFamily:
         return float(statistics.log_likelihood / statistics.weight + log_prior)
 
     def update(self, parameters: Gaussians | None, statistics: Moments) -> Gaussians:
-        return Gaussians(
-            statistics.counts / statistics.weight, statistics.means, self._covariances(statistics)
-        )
+        """The M-step."""
+        weights = statistics.counts / statistics.weight
+        return Gaussians(weights, statistics.means, self._covariances(statistics))
 
     def reseed(self, parameters: Gaussians, statistics: Moments) -> Gaussians | None:
         """Give each dead component one half of the component that scatters most."""
         dead = np.flatnonzero(parameters.weights < DEAD_SHARE)
         if not dead.size:
             return None
-        weights, means, covariances = (
-            parameters.weights.copy(),
-            parameters.means.copy(),
-            parameters.covariances.copy(),
-        )
+        weights = parameters.weights.copy()
+        means = parameters.means.copy()
+        covariances = parameters.covariances.copy()
         for k in dead:
-            donor = np.argmax(weights * np.einsum("kii->k", covariances))
+            total_variances = np.einsum("kii->k", covariances)
+            donor = np.argmax(weights * total_variances)
             variances, axes = np.linalg.eigh(covariances[donor])
-            step = axes[:, -1] * np.sqrt(variances[-1]) / 2
-            means[k], means[donor] = means[donor] + step, means[donor] - step
+            widest_axis = axes[:, -1]
+            step = widest_axis * np.sqrt(variances[-1]) / 2
+            middle = means[donor].copy()
+            means[k] = middle + step
+            means[donor] = middle - step
             weights[[k, donor]] = (weights[k] + weights[donor]) / 2
             covariances[k] = covariances[donor]
         return Gaussians(weights, means, covariances)
@@ -99,30 +104,28 @@ class GaussianFamily:
         return self.reseed(start, statistics) or start
 
     def _covariances(self, statistics: Moments) -> np.ndarray:
-        # Σ_k = (scatter_k + ν s I) / (N_k + ν), for a prior of weight ν and variance s.
+        """(K, D, D): Σ_k = (scatter_k + ν s I) / (N_k + ν), for a prior of weight ν, variance s."""
         n_free = statistics.sums.shape[1] - len(self.fixed_variances)
+        identity = np.eye(n_free)
         imagined = self.prior.share * statistics.weight
+        imagined_scatter = imagined * self.prior.variance * identity
         counts = statistics.counts + imagined + TINY
-        scatters = statistics.scatters[
-            :, :n_free, :n_free
-        ] + imagined * self.prior.variance * np.eye(n_free)
-        free = FORMS[self.form].constrain(
-            scatters / counts[:, None, None], counts
-        ) + self.reg_covar * np.eye(n_free)
-        covariances = np.tile(
-            np.diag([0.0] * n_free + list(self.fixed_variances)), (len(counts), 1, 1)
-        )
-        covariances[:, :n_free, :n_free] = raise_to_floor(free, self.floor) if self.floor else free
-        return covariances
+        scatters = statistics.scatters[:, :n_free, :n_free] + imagined_scatter
+        free = FORMS[self.form].constrain(scatters / counts[:, None, None], counts)
+        free = free + self.reg_covar * identity
+        if self.floor:
+            free = raise_to_floor(free, self.floor)
+        return with_fixed_variances(free, self.fixed_variances)
 
 
 def hard_moments(centers: Centers, rows: Rows) -> Moments:
-    """With every row given wholly to its nearest center."""
+    """The statistics of the rows, with each given wholly to its nearest center."""
     spheres = Gaussians.spherical(np.ones(len(centers)), centers.points, 1)
     evaluator = Whitened(spheres)  # how tight the clusters are is not known yet
 
     def measure(chunk: Rows) -> Moments:
-        shares = (centers.nearest(chunk.values) == np.arange(len(centers))[:, None]) * chunk.weights
+        labels = centers.nearest(chunk.values)
+        shares = hard_shares(labels, len(centers), chunk.weights)
         return evaluator.moments(chunk.values, shares, 0.0)
 
     return rows.total(measure, spheres.chunk_size)

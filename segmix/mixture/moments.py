@@ -31,12 +31,16 @@ class Moments:
     def __mul__(self, factor: float | np.ndarray) -> "Moments":
         """Reweighted, as a whole or component by component."""
         each = np.broadcast_to(factor, self.counts.shape)
-        sums, products = each[:, None] * self.sums, each[:, None, None] * self.products
         return Moments(
-            self.anchors, each * self.counts, sums, products, each.mean() * self.log_likelihood
+            self.anchors,
+            each * self.counts,
+            each[:, None] * self.sums,
+            each[:, None, None] * self.products,
+            each.mean() * self.log_likelihood,
         )
 
     def about(self, anchors: np.ndarray) -> "Moments":
+        """The same statistics, taken about other `anchors` (K, D)."""
         shift = self.anchors - anchors
         sums = self.sums + self.counts[:, None] * shift
         products = self.products + outer(self.sums, shift) + outer(shift, sums)
@@ -48,14 +52,17 @@ class Moments:
 
     @property
     def means(self) -> np.ndarray:
+        """(K, D): the weighted mean of each component's rows."""
         return self.anchors + self.sums / (self.counts[:, None] + TINY)
 
     @property
     def scatters(self) -> np.ndarray:
-        """Σ w r (x − mean)(x − mean)ᵀ, for each component."""
-        scatters = self.products - outer(self.sums, self.sums / (self.counts[:, None] + TINY))
+        """(K, D, D): Σ w r (x − mean)(x − mean)ᵀ, made exactly symmetric."""
+        mean_offsets = self.sums / (self.counts[:, None] + TINY)
+        scatters = self.products - outer(self.sums, mean_offsets)
         return (scatters + scatters.mT) / 2
 
 
 def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(K, D, D): the outer product of each row of `left` (K, D) with the same row of `right`."""
     return left[:, :, None] * right[:, None, :]

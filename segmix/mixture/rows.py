@@ -10,9 +10,10 @@ import numpy as np
 
 from segmix.threads import spans, thread_map
 
-CACHE_CELLS = (
-    1 << 17
-)  # a (components, rows) array of this size stays in cache, and threads seldom wait for the GIL
+# A (components, rows) array of this size stays in cache, and threads seldom wait for the GIL.
+CACHE_CELLS = 1 << 17
+MIN_CHUNK_ROWS = 256
+MAX_CHUNK_ROWS = 16_384
 
 
 class Summable(Protocol):
@@ -45,29 +46,30 @@ class Rows:
         return Rows(self.values[which], self.weights[which])
 
     def total(self, measure: Callable[["Rows"], Total], chunk_size: int) -> Total:
-        return reduce(
-            operator.add, thread_map(lambda span: measure(self[span]), spans(len(self), chunk_size))
-        )
+        """Add up `measure` over every chunk, in order."""
+        chunks = spans(len(self), chunk_size)
+        parts = thread_map(lambda span: measure(self[span]), chunks)
+        return reduce(operator.add, parts)
 
     def variances(self) -> np.ndarray:
-        """The weighted variance of each feature."""
-        mean = (
-            self.total(lambda chunk: chunk.weights @ chunk.values, CACHE_CELLS) / self.weights.sum()
-        )
-        return (
-            self.total(lambda chunk: chunk.weights @ (chunk.values - mean) ** 2, CACHE_CELLS)
-            / self.weights.sum()
-        )
+        """(D,): the weighted variance of each feature."""
+        weight = self.weights.sum()
+        sums = self.total(lambda chunk: chunk.weights @ chunk.values, CACHE_CELLS)
+        mean = sums / weight
+        squares = self.total(lambda chunk: chunk.weights @ (chunk.values - mean) ** 2, CACHE_CELLS)
+        return squares / weight
 
 
 def rows_per_chunk(n_components: int) -> int:
-    return min(max(CACHE_CELLS // n_components, 256), 16_384)
+    """How many rows to take at once, so that an array (K, n) stays in cache."""
+    n_rows = CACHE_CELLS // n_components
+    return min(max(n_rows, MIN_CHUNK_ROWS), MAX_CHUNK_ROWS)
 
 
 def map_chunks(
     function: Callable[[np.ndarray], np.ndarray], values: np.ndarray, chunk_size: int
 ) -> np.ndarray:
-    """Apply `function` to chunks of rows, on threads, and join the results along their first axis."""
-    return np.concatenate(
-        list(thread_map(lambda span: function(values[span]), spans(len(values), chunk_size)))
-    )
+    """Apply `function` to chunks of rows, on threads, and join the results along the first axis."""
+    chunks = spans(len(values), chunk_size)
+    parts = thread_map(lambda span: function(values[span]), chunks)
+    return np.concatenate(list(parts))

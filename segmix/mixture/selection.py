@@ -10,14 +10,13 @@ from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.kmeans import Centers, KMeansFamily, run_kmeans
 from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import rough_kmeans
-from segmix.mixture.ward import join_by_ward
+from segmix.mixture.ward import EMPTY_WEIGHT, join_by_ward
 
-EFFECTIVE_ROWS = (
-    400  # BIC on millions of rows pays for any wrinkle, so they count as only this many
-)
-RESOLUTION = (
-    0.002  # of the total variance: no credit for describing anything finer, such as clipped values
-)
+# BIC on millions of rows pays for any wrinkle, so they count as only this many.
+EFFECTIVE_ROWS = 400
+# Of the total variance: no credit for describing anything finer, such as clipped values.
+RESOLUTION = 0.002
+SURPLUS = 2  # the first clustering has this many times as many centers as the largest K
 BRIEF = Stopping(max_iter=4, tol=1e-3)
 
 
@@ -30,23 +29,37 @@ class Choice:
 def choose_k(
     family: GaussianFamily, rows: Rows, most: int, n_em_steps: int, rng: np.random.Generator
 ) -> Choice:
-    """Each K starts from the one above by Ward's rule, and is scored as a Gaussian mixture after `n_em_steps`."""
+    """The centers of the K, up to `most`, with the lowest BIC.
+
+    Each K starts from the one above by Ward's rule, and is scored as a Gaussian mixture after
+    `n_em_steps`.
+    """
     variances = rows.variances()
     n_free = len(variances) - len(family.fixed_variances)
-    family = replace(
-        family, form="full", floor=max(family.floor, RESOLUTION * variances[:n_free].sum())
-    )
-    centers, starts, scores = rough_kmeans(rows, min(2 * most, len(rows)), rng), {}, {}
+    finest = RESOLUTION * variances[:n_free].sum()
+    family = replace(family, form="full", floor=max(family.floor, finest))
+    scoring = Stopping(1 + n_em_steps, BRIEF.tol)  # an objective is taken before its M-step
+
+    centers = rough_kmeans(rows, min(SURPLUS * most, len(rows)), rng)
     counts = expect(KMeansFamily(), centers, rows).counts
+    starts = {}
+    scores = {}
     for k in range(most, 0, -1):
-        fit = run_kmeans(
-            join_by_ward(Rows(centers.points, counts + 1e-9), k), rows, BRIEF, variances.mean()
-        )
-        centers, counts = fit.parameters, fit.statistics.counts
+        joined = join_by_ward(Rows(centers.points, counts + EMPTY_WEIGHT), k)
+        clustering = run_kmeans(joined, rows, BRIEF, variances.mean())
+        centers = clustering.parameters
+        counts = clustering.statistics.counts
         starts[k] = centers
-        score = run_em(
-            family, family.start(centers, rows), rows, Stopping(1 + n_em_steps, BRIEF.tol)
-        ).objectives[-1]
-        n_parameters = FORMS["full"].n_parameters(k, n_free) + k * (len(variances) + 1) - 1
-        scores[k] = float(n_parameters * np.log(EFFECTIVE_ROWS) - 2 * EFFECTIVE_ROWS * score)
-    return Choice(starts[min(scores, key=scores.__getitem__)], dict(sorted(scores.items())))
+        fit = run_em(family, family.start(centers, rows), rows, scoring)
+        scores[k] = _bic(fit.objectives[-1], k, len(variances), n_free)
+    best = min(scores, key=lambda k: scores[k])
+    return Choice(starts[best], dict(sorted(scores.items())))
+
+
+def _bic(mean_log_likelihood: float, k: int, n_features: int, n_free: int) -> float:
+    """The BIC of `k` Gaussians whose covariances are full in `n_free` features."""
+    in_covariances = FORMS["full"].n_parameters(k, n_free)
+    in_means = k * n_features
+    in_weights = k - 1
+    penalty = (in_covariances + in_means + in_weights) * np.log(EFFECTIVE_ROWS)
+    return float(penalty - 2 * EFFECTIVE_ROWS * mean_log_likelihood)

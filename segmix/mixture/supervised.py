@@ -20,11 +20,13 @@ class SupervisedFamily(GaussianFamily):
     owners: tuple[int, ...] = ()  # the class of each component
 
     def accumulate(self, parameters: Gaussians, chunk: Rows) -> Moments:
-        values, classes = chunk.values[:, :-1], chunk.values[:, -1]
-        is_allowed = (classes == UNKNOWN) | (classes == np.array(self.owners)[:, None])
-        shares, log_evidence = normalize(
-            np.where(is_allowed, parameters.log_joint(values), -np.inf), chunk.weights
-        )
+        """The E-step on one chunk, where a known row goes only to its own class's components."""
+        values = chunk.values[:, :-1]
+        classes = chunk.values[:, -1]
+        owners = np.array(self.owners)[:, None]
+        is_allowed = (classes == UNKNOWN) | (classes == owners)
+        log_joint = np.where(is_allowed, parameters.log_joint(values), -np.inf)
+        shares, log_evidence = normalize(log_joint, chunk.weights)
         return self.statistics_of(parameters, values, shares, log_evidence @ chunk.weights)
 
     def reseed(self, parameters: Gaussians, statistics: Moments) -> None:

@@ -1,4 +1,7 @@
-"""A Bayesian Gaussian mixture by variational EM (Bishop, section 10.2), which switches off spare components."""
+"""A Bayesian Gaussian mixture by variational EM, which switches off spare components.
+
+The symbols are those of Bishop, section 10.2.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, gammaln, multigammaln
 
+from segmix.mixture.covariance import with_fixed_variances
 from segmix.mixture.em import Fit, Stopping, run_em
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
@@ -13,57 +17,73 @@ from segmix.mixture.moments import Moments, outer
 from segmix.mixture.rows import Rows
 
 TRIAL = 20  # iterations that a switch-off gets to show its worth
+ACTIVE_COUNT = 1  # a component with fewer observations than this is switched off
 
 
 @dataclass(frozen=True)
 class Belief:
-    """Dirichlet over the weights, and Gauss–Wishart over each mean and precision. The prior has K = 1."""
+    """Dirichlet over the weights, and Gauss–Wishart over each mean and precision.
+
+    The prior has K = 1.
+    """
 
     concentrations: np.ndarray  # (K,)       α
     mean_precisions: np.ndarray  # (K,)       β
     degrees: np.ndarray  # (K,)       ν
-    gaussians: Gaussians  # the expected weights, the means m, and the inverses of the expected precisions, (ν W)⁻¹
+    # The expected weights, the means m, and the inverses of the expected precisions, (ν W)⁻¹.
+    gaussians: Gaussians
     n_free: int  # later features have fixed variances and plain means
 
     @cached_property
     def expected(self) -> Gaussians:
-        """Gaussians whose log joint is E[log π + log N(x | μ, Λ⁻¹)]; so their weights sum to less than 1."""
+        """Gaussians whose log joint is E[log π + log N(x | μ, Λ⁻¹)]; their weights sum under 1."""
         log_weights = digamma(self.concentrations) - digamma(self.concentrations.sum())
         doubt = self.log_determinant_gaps - self.n_free / self.mean_precisions
         return replace(self.gaussians, weights=np.exp(log_weights + doubt / 2))
 
     @cached_property
     def log_determinant_gaps(self) -> np.ndarray:
-        """E[log |Λ|] − log |E[Λ]|."""
-        return digamma((self.degrees[:, None] - np.arange(self.n_free)) / 2).sum(
-            axis=1
-        ) - self.n_free * np.log(self.degrees / 2)
+        """(K,): E[log |Λ|] − log |E[Λ]|."""
+        half_degrees = (self.degrees[:, None] - np.arange(self.n_free)) / 2
+        return digamma(half_degrees).sum(axis=1) - self.n_free * np.log(self.degrees / 2)
 
     def divergence_from(self, prior: "Belief") -> float:
-        """KL(q ‖ p)."""
-        d, ours, theirs = self.n_free, self.gaussians.marginal(self.n_free), prior.gaussians
-        alpha, alpha_0 = (
-            self.concentrations,
-            np.broadcast_to(prior.concentrations, self.concentrations.shape),
-        )
-        weights = (
-            gammaln(alpha.sum())
-            - gammaln(alpha_0.sum())
-            + (gammaln(alpha_0) - gammaln(alpha)).sum()
-        )
-        weights += (alpha - alpha_0) @ (digamma(alpha) - digamma(alpha.sum()))
-        offsets, ratios = ours.means - theirs.means, prior.mean_precisions / self.mean_precisions
-        means = d * (ratios - 1 - np.log(ratios)) + prior.mean_precisions * np.einsum(
-            "ki,kij,kj->k", offsets, ours.precisions, offsets
-        )
-        nu, nu_0 = self.degrees, prior.degrees
-        precisions = (nu - nu_0) * (self.log_determinant_gaps + d * np.log(nu / 2)) - nu * d
-        precisions += nu_0 * (
-            np.einsum("ij,kji->k", theirs.covariances[0], ours.precisions) + d * np.log(nu / nu_0)
-        )
-        precisions += nu_0 * (ours.log_determinants - theirs.log_determinants)
-        precisions += 2 * (multigammaln(nu_0 / 2, d) - multigammaln(nu / 2, d))
-        return float(weights + (means + precisions).sum() / 2)
+        """KL(q ‖ p), where q is this belief and p the prior."""
+        free = self.gaussians.marginal(self.n_free)
+        of_weights = self._weight_divergence(prior)
+        of_means = self._mean_divergences(prior, free)
+        of_precisions = self._precision_divergences(prior, free)
+        return float(of_weights + (of_means + of_precisions).sum())
+
+    def _weight_divergence(self, prior: "Belief") -> float:
+        """The KL divergence between the two Dirichlet distributions."""
+        alpha = self.concentrations
+        alpha_0 = np.broadcast_to(prior.concentrations, alpha.shape)
+        of_totals = gammaln(alpha.sum()) - gammaln(alpha_0.sum())
+        of_parts = (gammaln(alpha_0) - gammaln(alpha)).sum()
+        log_weights = digamma(alpha) - digamma(alpha.sum())
+        return of_totals + of_parts + (alpha - alpha_0) @ log_weights
+
+    def _mean_divergences(self, prior: "Belief", free: Gaussians) -> np.ndarray:
+        """(K,): the expected KL divergence between the Gaussians over each mean."""
+        offsets = free.means - prior.gaussians.means
+        distances = np.einsum("ki,kij,kj->k", offsets, free.precisions, offsets)
+        ratios = prior.mean_precisions / self.mean_precisions
+        of_widths = self.n_free * (ratios - 1 - np.log(ratios))
+        return (of_widths + prior.mean_precisions * distances) / 2
+
+    def _precision_divergences(self, prior: "Belief", free: Gaussians) -> np.ndarray:
+        """(K,): the KL divergence between the Wishart distributions over each precision."""
+        d = self.n_free
+        nu = self.degrees
+        nu_0 = prior.degrees
+        digamma_sums = self.log_determinant_gaps + d * np.log(nu / 2)
+        traces = np.einsum("ij,kji->k", prior.gaussians.covariances[0], free.precisions)
+        doubled = (nu - nu_0) * digamma_sums - nu * d
+        doubled += nu_0 * (traces + d * np.log(nu / nu_0))
+        doubled += nu_0 * (free.log_determinants - prior.gaussians.log_determinants)
+        doubled += 2 * (multigammaln(nu_0 / 2, d) - multigammaln(nu / 2, d))
+        return doubled / 2
 
 
 def prior_belief(
@@ -73,14 +93,14 @@ def prior_belief(
     degrees: float,
     scatter: np.ndarray,
 ) -> Belief:
-    """`scatter` is W₀⁻¹."""
+    """The belief before any data, about a `mean` (D,). `scatter` (D, D) is W₀⁻¹."""
     gaussians = Gaussians(np.ones(1), mean[None], scatter[None] / degrees)
     return Belief(
-        np.array([concentration]),
-        np.array([mean_precision]),
-        np.array([degrees], float),
-        gaussians,
-        len(mean),
+        concentrations=np.array([concentration]),
+        mean_precisions=np.array([mean_precision]),
+        degrees=np.array([degrees], float),
+        gaussians=gaussians,
+        n_free=len(mean),
     )
 
 
@@ -94,28 +114,35 @@ class VariationalFamily:
         return parameters.gaussians.chunk_size
 
     def accumulate(self, parameters: Belief, chunk: Rows) -> Moments:
+        """The E-step on one chunk: the plain one, under the expected Gaussians."""
         return GaussianFamily().accumulate(parameters.expected, chunk) * self.evidence_share
 
     def objective(self, parameters: Belief, statistics: Moments) -> float:
         """The lower bound on the evidence, for each observation."""
-        return (
-            statistics.log_likelihood - parameters.divergence_from(self.prior)
-        ) / statistics.weight
+        bound = statistics.log_likelihood - parameters.divergence_from(self.prior)
+        return bound / statistics.weight
 
     def update(self, parameters: Belief | None, statistics: Moments) -> Belief:
-        prior, counts, d = self.prior, statistics.counts, self.prior.n_free
-        alpha, beta, nu = (
-            prior.concentrations + counts,
-            prior.mean_precisions + counts,
-            prior.degrees + counts,
-        )
-        means, offsets = statistics.means, statistics.means[:, :d] - prior.gaussians.means
+        """The M-step: the prior, updated by each component's statistics."""
+        prior = self.prior
+        d = prior.n_free
+        counts = statistics.counts
+        alpha = prior.concentrations + counts
+        beta = prior.mean_precisions + counts
+        nu = prior.degrees + counts
+
+        means = statistics.means
+        offsets = means[:, :d] - prior.gaussians.means
         means[:, :d] = prior.gaussians.means + (counts / beta)[:, None] * offsets
-        scatters = prior.degrees * prior.gaussians.covariances + statistics.scatters[:, :d, :d]
-        scatters += (prior.mean_precisions * counts / beta)[:, None, None] * outer(offsets, offsets)
-        covariances = np.tile(np.diag([0.0] * d + list(self.fixed_variances)), (len(counts), 1, 1))
-        covariances[:, :d, :d] = scatters / nu[:, None, None]
-        return Belief(alpha, beta, nu, Gaussians(alpha / alpha.sum(), means, covariances), d)
+
+        prior_scatter = prior.degrees * prior.gaussians.covariances
+        offset_weights = prior.mean_precisions * counts / beta
+        scatters = prior_scatter + statistics.scatters[:, :d, :d]
+        scatters += offset_weights[:, None, None] * outer(offsets, offsets)
+        covariances = with_fixed_variances(scatters / nu[:, None, None], self.fixed_variances)
+
+        gaussians = Gaussians(alpha / alpha.sum(), means, covariances)
+        return Belief(alpha, beta, nu, gaussians, d)
 
     def reseed(self, parameters: Belief, statistics: Moments) -> None:
         """Components are meant to die."""
@@ -124,13 +151,21 @@ class VariationalFamily:
 def run_variational(
     family: VariationalFamily, start: Moments, rows: Rows, stopping: Stopping
 ) -> Fit[Belief]:
-    """EM drains a spare component very slowly, so each is also tried without, and stays off if the bound is higher."""
-    fit = run_em(family, family.update(None, start * family.evidence_share), rows, stopping)
+    """Run EM, then try without each component, which stays off if the bound is higher.
+
+    EM alone drains a spare component very slowly.
+    """
+    belief = family.update(None, start * family.evidence_share)
+    fit = run_em(family, belief, rows, stopping)
+    brief = Stopping(min(TRIAL, stopping.max_iter), stopping.tol)
     for k in np.argsort(fit.statistics.counts):
-        if fit.statistics.counts[k] < 1 or (fit.statistics.counts >= 1).sum() == 1:
+        counts = fit.statistics.counts
+        n_active = (counts >= ACTIVE_COUNT).sum()
+        if counts[k] < ACTIVE_COUNT or n_active == 1:
             continue
-        without = family.update(None, fit.statistics * (np.arange(len(start.counts)) != k))
-        trial = run_em(family, without, rows, Stopping(min(TRIAL, stopping.max_iter), stopping.tol))
+        is_kept = np.arange(len(counts)) != k
+        without = family.update(None, fit.statistics * is_kept)
+        trial = run_em(family, without, rows, brief)
         if trial.objectives[-1] > fit.objectives[-1]:
             settled = run_em(family, trial.parameters, rows, stopping)
             fit = replace(settled, objectives=fit.objectives + settled.objectives)

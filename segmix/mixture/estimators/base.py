@@ -32,10 +32,11 @@ class Estimator(ABC, Generic[Parameters]):
     _kind = "density_estimator"
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the rows of X, keeping the best of `n_init` starts. A weight of 3 counts a row three times."""
+        """Fit to the rows of X, keeping the best of `n_init` starts. Weights count as repeats."""
         check_counts(max_iter=self.max_iter, n_init=self.n_init)
         check_amounts(tol=self.tol)
-        rows, rng = as_rows(as_values(X), sample_weight), as_generator(self.random_state)
+        rows = as_rows(as_values(X), sample_weight)
+        rng = as_generator(self.random_state)
         with cores():
             fit = best_fit([self._run(rows, rng) for _ in range(self.n_init)])
             self._keep(fit, rows)
@@ -45,15 +46,16 @@ class Estimator(ABC, Generic[Parameters]):
         return self
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from one more batch, keeping only sums of the earlier ones. The first batch gets a whole fit."""
+        """Learn from another batch, keeping only sums of earlier ones. The first is a full fit."""
         if not hasattr(self, "n_features_in_"):
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 return self.fit(X, sample_weight=sample_weight)
-        rows, history = as_rows(self._values(X), sample_weight), self.lower_bounds_
+        rows = as_rows(self._values(X), sample_weight)
         n_batches = self._n_batches + 1
         with cores():
             parameters, statistics, objective = self._step(rows, fading(n_batches))
-            self._keep(Fit(parameters, (*history, objective), self.converged_, statistics), rows)
+            objectives = (*self.lower_bounds_, objective)
+            self._keep(Fit(parameters, objectives, self.converged_, statistics), rows)
         self._n_batches = n_batches
         return self
 
@@ -72,27 +74,23 @@ class Estimator(ABC, Generic[Parameters]):
         """Change the constructor's arguments, for the next fit."""
         for name, value in params.items():
             if name not in self.get_params():
-                raise UsageError(
-                    f"{type(self).__name__} has no {name!r}; it has {', '.join(self.get_params())}"
-                )
+                known = ", ".join(self.get_params())
+                raise UsageError(f"{type(self).__name__} has no {name!r}; it has {known}")
             setattr(self, name, value)
         return self
 
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
         changed = [
-            f"{k}={v!r}"
-            for k, v in self.get_params().items()
-            if repr(v) != repr(defaults[k].default)
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import (  # only scikit-learn itself calls this
-            Tags,
-            TargetTags,
-            TransformerTags,
-        )
+        # Only scikit-learn itself calls this.
+        from sklearn.utils import Tags, TargetTags, TransformerTags
 
         transformer = TransformerTags() if hasattr(self, "transform") else None
         return Tags(self._kind, TargetTags(required=False), transformer_tags=transformer)
@@ -103,13 +101,21 @@ class Estimator(ABC, Generic[Parameters]):
 
     @abstractmethod
     def _step(self, rows: Rows, memory: float) -> tuple[Parameters, Any, float]:
-        """New parameters, running statistics and the batch's objective, when the old statistics weigh `memory`."""
+        """New parameters, running statistics and the batch's objective.
+
+        The old statistics weigh `memory`.
+        """
 
     def _keep(self, fit: Fit[Parameters], rows: Rows) -> None:
-        self._parameters, self._statistics, self._n_batches = fit.parameters, fit.statistics, 1
+        """Store a fit in the estimator's attributes."""
+        self._parameters = fit.parameters
+        self._statistics = fit.statistics
+        self._n_batches = 1
         self.n_features_in_ = rows.values.shape[1]
-        self.converged_, self.n_iter_ = fit.converged, len(fit.objectives)
-        self.lower_bounds_, self.lower_bound_ = list(fit.objectives), fit.objectives[-1]
+        self.converged_ = fit.converged
+        self.n_iter_ = len(fit.objectives)
+        self.lower_bounds_ = list(fit.objectives)
+        self.lower_bound_ = fit.objectives[-1]
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "n_features_in_"):
@@ -120,8 +126,8 @@ class Estimator(ABC, Generic[Parameters]):
         self._check_fitted()
         values = as_values(X)
         if values.shape[1] != self.n_features_in_:
-            name, expected = type(self).__name__, self.n_features_in_
             raise InputError(
-                f"X has {values.shape[1]} features, but {name} is expecting {expected} features as input"
+                f"X has {values.shape[1]} features, but {type(self).__name__} "
+                f"is expecting {self.n_features_in_} features as input"
             )
         return values

@@ -17,12 +17,14 @@ from segmix.mixture.estimators.density import DensityEstimator
 from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import rough_kmeans
 
+START_MARGIN = 0.25  # chances start at least this far from 0 and 1, so that rows can change sides
+
 
 class BernoulliMixture(DensityEstimator[Bernoullis]):
     """A mixture for binary rows, such as black and white images. A value above `binarize` is a 1.
 
-    `alpha` adds that many imagined ones and zeros to every count, which keeps each probability off 0 and 1.
-    After `fit`: `weights_`, the probabilities of a 1 in `means_`, and `lower_bounds_`.
+    `alpha` adds that many imagined ones and zeros to every count, which keeps each probability off
+    0 and 1. After `fit`: `weights_`, the probabilities of a 1 in `means_`, and `lower_bounds_`.
 
     >>> BernoulliMixture(alpha=1).fit([[1, 0], [1, 1]]).means_
     array([[0.75, 0.5 ]])
@@ -41,47 +43,48 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
         means_init: Any = None,
         random_state: Any = None,
     ) -> None:
-        self.n_components, self.alpha, self.binarize = n_components, alpha, binarize
-        self.tol, self.max_iter, self.n_init, self.random_state = (
-            tol,
-            max_iter,
-            n_init,
-            random_state,
-        )
-        self.weights_init, self.means_init = weights_init, means_init
+        self.n_components = n_components
+        self.alpha = alpha
+        self.binarize = binarize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_init = n_init
+        self.random_state = random_state
+        self.weights_init = weights_init
+        self.means_init = means_init
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Bernoullis]:
-        k, bits = self.n_components, Rows(rows.values > self.binarize, rows.weights)
-        check_counts(n_components=k)
+        bits = Rows(rows.values > self.binarize, rows.weights)
+        check_counts(n_components=self.n_components)
         check_amounts(alpha=self.alpha)
-        check_enough_rows(rows, k)
+        check_enough_rows(rows, self.n_components)
+        start = self._start(bits, rng)
+        return run_em(BernoulliFamily(self.alpha), start, bits, Stopping(self.max_iter, self.tol))
+
+    def _start(self, bits: Rows, rng: np.random.Generator) -> Bernoullis:
+        """What was given, or else equal weights and the softened centers of K-means."""
+        k = self.n_components
         if self.means_init is None:
-            means = 0.25 + rough_kmeans(bits, k, rng).points / 2
+            centers = rough_kmeans(bits, k, rng)
+            means = START_MARGIN + centers.points * (1 - 2 * START_MARGIN)
         else:
-            means = as_array("means_init", self.means_init, (k, rows.values.shape[1])).clip(
-                LEAST_CHANCE, 1 - LEAST_CHANCE
-            )
-        weights = (
-            np.full(k, 1 / k)
-            if self.weights_init is None
-            else as_mixing_weights(self.weights_init, k)
-        )
-        return run_em(
-            BernoulliFamily(self.alpha),
-            Bernoullis(weights, means),
-            bits,
-            Stopping(self.max_iter, self.tol),
-        )
+            means = as_array("means_init", self.means_init, (k, bits.values.shape[1]))
+            means = means.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
+        if self.weights_init is None:
+            weights = np.full(k, 1 / k)
+        else:
+            weights = as_mixing_weights(self.weights_init, k)
+        return Bernoullis(weights, means)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Bernoullis, Any, float]:
         bits = Rows(rows.values > self.binarize, rows.weights)
-        return incremental_step(
-            BernoulliFamily(self.alpha), self._parameters, self._statistics * memory, bits
-        )
+        earlier = self._statistics * memory
+        return incremental_step(BernoulliFamily(self.alpha), self._parameters, earlier, bits)
 
     def _keep(self, fit: Fit[Bernoullis], rows: Rows) -> None:
         super()._keep(fit, rows)
-        self.weights_, self.means_ = fit.parameters.weights, fit.parameters.means
+        self.weights_ = fit.parameters.weights
+        self.means_ = fit.parameters.means
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
         return self._parameters.log_joint(values > self.binarize)

@@ -1,7 +1,8 @@
-"""Checks on what an estimator is given. Some wording is fixed by scikit-learn's conformance tests."""
+"""Checks on what an estimator is given. scikit-learn's conformance tests fix some wording."""
 
 import math
 import sys
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from segmix.mixture.rows import Rows
 
 
 def as_values(X: Any) -> np.ndarray:
+    """X as an array (n_samples, n_features) of finite real numbers."""
     if hasattr(X, "toarray"):
         raise InputError("sparse data is not supported; pass X.toarray()")
     values = np.asarray(X)
@@ -19,7 +21,8 @@ def as_values(X: Any) -> np.ndarray:
         raise InputError(
             "Complex data not supported; pass the real and imaginary parts as features"
         )
-    values = values if values.dtype.kind in "fiub" else values.astype(float)
+    if values.dtype.kind not in "fiub":
+        values = values.astype(float)
     if values.ndim != 2:
         raise InputError(
             f"X has shape {values.shape}. Reshape your data to (n_samples, n_features)"
@@ -85,12 +88,18 @@ def check_positive(**amounts: Any) -> None:
             raise UsageError(f"{name} must be a finite number over 0, not {amount!r}")
 
 
+def check_choice(name: str, given: Any, choices: Collection[str]) -> None:
+    if given not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
+
+
 def not_fitted(message: str) -> NotFittedError:
     """Where scikit-learn is in use, also its error of that name, which its tools catch."""
     theirs = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", None)
-    return (type("NotFittedError", (NotFittedError, theirs), {}) if theirs else NotFittedError)(
-        message
-    )
+    if not theirs:
+        return NotFittedError(message)
+    both = type("NotFittedError", (NotFittedError, theirs), {})
+    return both(message)
 
 
 def check_enough_rows(rows: Rows, n_components: int) -> None:

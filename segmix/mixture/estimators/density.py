@@ -24,11 +24,11 @@ class DensityEstimator(Estimator[Parameters]):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The responsibilities, of shape (n_samples, n_components)."""
-        return self._read(X, lambda log_joint: normalize(log_joint)[0].T)
+        return self._read(X, _responsibilities)
 
     def score_samples(self, X: Any) -> np.ndarray:
         """The log-likelihood of each row."""
-        return self._read(X, lambda log_joint: normalize(log_joint)[1])
+        return self._read(X, _log_evidence)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log-likelihood."""
@@ -48,21 +48,26 @@ class DensityEstimator(Estimator[Parameters]):
     def split_log_likelihood(
         self, X: Any, responsibilities: Any, sample_weight: Any = None
     ) -> tuple[float, float]:
-        """The mean log-likelihood as a lower bound plus KL(q ‖ posterior), for any responsibilities q.
+        """The mean log-likelihood as a lower bound plus KL(q ‖ posterior), for responsibilities q.
 
-        The KL term is 0 for those of `predict_proba`: that is what the E-step does.
+        Any q will do. The KL term is 0 for those of `predict_proba`: that is what the E-step does.
         """
         rows = as_rows(self._values(X), sample_weight)
-        q = as_array("responsibilities", responsibilities, (len(rows), len(self._mixing_weights())))
+        n_components = len(self._mixing_weights())
+        q = as_array("responsibilities", responsibilities, (len(rows), n_components))
         if q.min() < 0 or not np.allclose(q.sum(axis=1), 1):
             raise UsageError("responsibilities must be at least 0, and each row must sum to 1")
-        log_joint, log_q = self._read(X, np.transpose), np.log(np.where(q > 0, q, 1))
+
+        def mean_under_q(logs: np.ndarray) -> float:
+            expectations = (q * logs).sum(axis=1)
+            return float(np.average(expectations, weights=rows.weights))
+
+        log_joint = self._read(X, np.transpose)
+        log_q = np.log(np.where(q > 0, q, 1))  # 0 log 0 counts as 0
         log_posterior = log_joint - np.logaddexp.reduce(log_joint, axis=1, keepdims=True)
-        bound, divergence = (
-            np.average((q * logs).sum(axis=1), weights=rows.weights)
-            for logs in (log_joint - log_q, log_q - log_posterior)
-        )
-        return float(bound), float(divergence)
+        bound = mean_under_q(log_joint - log_q)
+        divergence = mean_under_q(log_q - log_posterior)
+        return bound, divergence
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Random rows from the mixture, and the component of each."""
@@ -71,26 +76,45 @@ class DensityEstimator(Estimator[Parameters]):
         rng = as_generator(self.random_state)
         counts = rng.multinomial(n_samples, self._mixing_weights())
         values = np.concatenate([self._draw(k, count, rng) for k, count in enumerate(counts)])
-        return values, np.repeat(np.arange(len(counts)), counts)
+        components = np.repeat(np.arange(len(counts)), counts)
+        return values, components
 
     def _mixing_weights(self) -> np.ndarray:
         return self.weights_
 
     @abstractmethod
-    def _log_joint(self, values: np.ndarray) -> np.ndarray: ...
+    def _log_joint(self, values: np.ndarray) -> np.ndarray:
+        """log p(x_n, k), of shape (K, n), for rows (n, D)."""
 
     @abstractmethod
-    def _n_parameters(self) -> int: ...
+    def _n_parameters(self) -> int:
+        """How many free parameters `bic` and `aic` charge for."""
 
     @abstractmethod
-    def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray: ...
+    def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
+        """Random rows (n_samples, D) from one component."""
 
     def _read(self, X: Any, reading: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """What `reading` makes of each chunk's log joint (K, n), joined along the first axis."""
         values = self._values(X)
         with cores():
             chunk_size = rows_per_chunk(len(self._mixing_weights()))
             return map_chunks(lambda chunk: reading(self._log_joint(chunk)), values, chunk_size)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """The weighted sum of the rows' log-likelihoods, and the sum of their weights."""
         rows = as_rows(self._values(X), sample_weight)
-        return float(self.score_samples(rows.values) @ rows.weights), float(rows.weights.sum())
+        total = self.score_samples(rows.values) @ rows.weights
+        return float(total), float(rows.weights.sum())
+
+
+def _responsibilities(log_joint: np.ndarray) -> np.ndarray:
+    """(n, K), from a log joint (K, n)."""
+    responsibilities, _ = normalize(log_joint)
+    return responsibilities.T
+
+
+def _log_evidence(log_joint: np.ndarray) -> np.ndarray:
+    """(n,), from a log joint (K, n)."""
+    _, log_evidence = normalize(log_joint)
+    return log_evidence

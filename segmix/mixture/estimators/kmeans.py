@@ -19,9 +19,10 @@ MIN_VARIANCE = 1e-12  # of the mixture that stands for a fit with no error at al
 class KMeans(DensityEstimator[Centers]):
     """K-means by Lloyd's algorithm. `init` is "k-means++", "random" or an array of centers.
 
-    After `fit`: `cluster_centers_`, `labels_`, `inertia_`, `converged_`, `n_iter_`, and minus the mean squared
-    error at each iteration in `lower_bounds_`. `predict_proba`, `score_samples`, `bic`, `aic` and `sample` treat
-    the fit as an equal-weight spherical mixture of variance `inertia_ / (n_samples × n_features)`.
+    After `fit`: `cluster_centers_`, `labels_`, `inertia_`, `converged_`, `n_iter_`, and minus the
+    mean squared error at each iteration in `lower_bounds_`. `predict_proba`, `score_samples`,
+    `bic`, `aic` and `sample` treat the fit as an equal-weight spherical mixture of variance
+    `inertia_ / (n_samples × n_features)`.
 
     >>> KMeans(2, random_state=0).fit([[0], [2], [10], [12]]).inertia_
     4.0
@@ -40,23 +41,25 @@ class KMeans(DensityEstimator[Centers]):
         tol: float = 1e-4,
         random_state: Any = None,
     ) -> None:
-        self.n_clusters, self.init, self.n_init = n_clusters, init, n_init
-        self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
 
     def predict(self, X: Any) -> np.ndarray:
         """The nearest center to each row."""
         values = self._values(X)
+        chunk_size = KMeansFamily().chunk_size(self._parameters)
         with cores():
-            return map_chunks(
-                self._parameters.nearest, values, KMeansFamily().chunk_size(self._parameters)
-            )
+            return map_chunks(self._parameters.nearest, values, chunk_size)
 
     def transform(self, X: Any) -> np.ndarray:
         """The distance from each row to each center."""
         values = self._values(X)
-        return map_chunks(
-            lambda chunk: np.sqrt(self._distances(chunk).T), values, rows_per_chunk(self.n_clusters)
-        )
+        chunk_size = rows_per_chunk(self.n_clusters)
+        return map_chunks(lambda chunk: np.sqrt(self._distances(chunk).T), values, chunk_size)
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
         """Fit, then give the distance from each row to each center."""
@@ -66,12 +69,13 @@ class KMeans(DensityEstimator[Centers]):
         """Minus the sum of squared distances to the nearest centers."""
         rows = as_rows(self._values(X), sample_weight)
         with cores():
-            return -float(expect(KMeansFamily(), self._parameters, rows).errors.sum())
+            sums = expect(KMeansFamily(), self._parameters, rows)
+        return -float(sums.errors.sum())
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
-        return run_kmeans(
-            self._start(rows, rng), rows, Stopping(self.max_iter, self.tol), rows.variances().mean()
-        )
+        start = self._start(rows, rng)
+        stopping = Stopping(self.max_iter, self.tol)
+        return run_kmeans(start, rows, stopping, rows.variances().mean())
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         # Each center is at the mean of its earlier rows, so their offsets from it sum to zero.
@@ -83,11 +87,13 @@ class KMeans(DensityEstimator[Centers]):
         check_counts(n_clusters=self.n_clusters)
         check_enough_rows(rows, self.n_clusters)
         if not isinstance(self.init, str):
-            return Centers(as_array("init", self.init, (self.n_clusters, rows.values.shape[1])))
+            shape = (self.n_clusters, rows.values.shape[1])
+            return Centers(as_array("init", self.init, shape))
         if self.init == "k-means++":
             return kmeans_plus_plus(rows, self.n_clusters, rng, self._power)
         if self.init == "random":
-            return Centers(rows.values[draw(rows.weights, self.n_clusters, rng)].astype(float))
+            chosen = draw(rows.weights, self.n_clusters, rng)
+            return Centers(rows.values[chosen].astype(float))
         raise UsageError(
             f"init must be k-means++, random or an array of centers, not {self.init!r}"
         )
@@ -96,30 +102,28 @@ class KMeans(DensityEstimator[Centers]):
         super()._keep(fit, rows)
         self.cluster_centers_ = fit.parameters.points
         self.labels_ = self.predict(rows.values)
-        self.inertia_ = float(expect(KMeansFamily(), fit.parameters, rows).errors.sum())
-        self._variance = max(
-            self.inertia_ / (rows.weights.sum() * self.n_features_in_), MIN_VARIANCE
-        )
+        sums = expect(KMeansFamily(), fit.parameters, rows)
+        self.inertia_ = float(sums.errors.sum())
+        n_values = rows.weights.sum() * self.n_features_in_
+        self._variance = max(self.inertia_ / n_values, MIN_VARIANCE)
 
     def _distances(self, values: np.ndarray) -> np.ndarray:
+        """(K, n): the squared distance from each center to each row (n, D)."""
         return np.array([((values - center) ** 2).sum(axis=1) for center in self.cluster_centers_])
 
     def _mixing_weights(self) -> np.ndarray:
         return np.full(len(self._parameters), 1 / len(self._parameters))
 
     def _log_joint(self, values: np.ndarray) -> np.ndarray:
-        log_peak = (
-            -np.log(len(self._parameters))
-            - self.n_features_in_ * np.log(2 * np.pi * self._variance) / 2
-        )
+        log_weight = -np.log(len(self._parameters))
+        log_normalizer = self.n_features_in_ * np.log(2 * np.pi * self._variance) / 2
+        log_peak = log_weight - log_normalizer
         return log_peak - self._distances(values) / (2 * self._variance)
 
     def _n_parameters(self) -> int:
         return self.cluster_centers_.size + 1
 
     def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(
-            self.cluster_centers_[component],
-            np.sqrt(self._variance),
-            (n_samples, self.n_features_in_),
-        )
+        center = self.cluster_centers_[component]
+        deviation = np.sqrt(self._variance)
+        return rng.normal(center, deviation, (n_samples, self.n_features_in_))

@@ -16,7 +16,8 @@ from segmix.mixture.rows import Rows
 class SoftKMeans(KMeans):
     """K-means in which each row is shared out by `exp(−distance² / (2 × temperature))`.
 
-    `temperature` is a variance, in the data's units. Near 0 this is `KMeans`; higher, centers draw together.
+    `temperature` is a variance, in the data's units. Near 0 this is `KMeans`; higher, centers draw
+    together.
     """
 
     def __init__(
@@ -43,21 +44,17 @@ class SoftKMeans(KMeans):
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
         check_positive(temperature=self.temperature)
         start = unit_spheres(self._start(rows, rng).points)
-        stopping = Stopping(
-            self.max_iter,
-            self.tol * max(rows.variances().mean(), self.temperature) / self.n_clusters,
-        )
-        fit = run_em(SoftKMeansFamily(temperature=self.temperature), start, rows, stopping)
+        variance = max(rows.variances().mean(), self.temperature)
+        stopping = Stopping(self.max_iter, self.tol * variance / self.n_clusters)
+        family = SoftKMeansFamily(temperature=self.temperature)
+        fit = run_em(family, start, rows, stopping)
         return Fit(Centers(fit.parameters.means), fit.objectives, fit.converged, fit.statistics)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
-        family, start = (
-            SoftKMeansFamily(temperature=self.temperature),
-            unit_spheres(self.cluster_centers_),
-        )
-        mixture, statistics, objective = incremental_step(
-            family, start, self._statistics * memory, rows
-        )
+        family = SoftKMeansFamily(temperature=self.temperature)
+        start = unit_spheres(self.cluster_centers_)
+        earlier = self._statistics * memory
+        mixture, statistics, objective = incremental_step(family, start, earlier, rows)
         return Centers(mixture.means), statistics, objective
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
@@ -66,9 +63,10 @@ class SoftKMeans(KMeans):
 
 
 class KMedoids(KMeans):
-    """Clusters whose centers are rows of the data, at the least sum of plain distances, so that outliers pull little.
+    """Clusters whose centers are rows of the data, at the least sum of plain distances.
 
-    The parameters are those of `KMeans`. After `fit` there is also `medoid_indices_`, and `inertia_` is that sum.
+    Outliers pull little on them. The parameters are those of `KMeans`. After `fit` there is also
+    `medoid_indices_`, and `inertia_` is that sum.
 
     >>> KMedoids(1).fit([[0], [1], [2], [3], [1000]]).cluster_centers_
     array([[2.]])
@@ -79,22 +77,19 @@ class KMedoids(KMeans):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the sum of distances to the nearest medoids."""
         rows = as_rows(self._values(X), sample_weight)
-        return -float(
-            np.linalg.norm(rows.values - self.cluster_centers_[self.predict(rows.values)], axis=1)
-            @ rows.weights
-        )
+        gaps = rows.values - self.cluster_centers_[self.predict(rows.values)]
+        distances = np.linalg.norm(gaps, axis=1)
+        return -float(distances @ rows.weights)
 
     def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
-        return self._settled(
-            rows.values[_nearest_rows(rows, self._start(rows, rng).points)].astype(float), rows
-        )
+        seeds = self._start(rows, rng)
+        nearest = _nearest_rows(rows, seeds.points)
+        return self._settled(rows.values[nearest].astype(float), rows)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         """The earlier rows stand in as their medoids."""
-        values, weights = (
-            np.vstack([self.cluster_centers_, rows.values]),
-            np.hstack([memory * self._statistics.counts, rows.weights]),
-        )
+        values = np.vstack([self.cluster_centers_, rows.values])
+        weights = np.hstack([memory * self._statistics.counts, rows.weights])
         fit = self._settled(self.cluster_centers_, Rows(values, weights))
         return fit.parameters, fit.statistics, fit.objectives[-1]
 
@@ -109,9 +104,10 @@ class KMedoids(KMeans):
 
 
 def _nearest_rows(rows: Rows, points: np.ndarray) -> np.ndarray:
-    return np.array(
-        [
-            np.where(rows.weights > 0, ((rows.values - point) ** 2).sum(axis=1), np.inf).argmin()
-            for point in points
-        ]
-    )
+    """(K,): the index of the nearest row of positive weight to each of the `points` (K, D)."""
+
+    def nearest_to(point: np.ndarray) -> np.intp:
+        distances = ((rows.values - point) ** 2).sum(axis=1)
+        return np.where(rows.weights > 0, distances, np.inf).argmin()
+
+    return np.array([nearest_to(point) for point in points])
