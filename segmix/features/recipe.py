@@ -1,4 +1,7 @@
-"""How pixels become feature rows. A model keeps its recipe, so that it sees new images as it saw the first."""
+"""How pixels become feature rows.
+
+A model keeps its recipe, so that it sees new images as it saw the first.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +12,8 @@ from segmix.pictures.channels import color_channels
 from segmix.pictures.color import SPACES
 from segmix.pictures.picture import Header
 
+N_COORDINATES = 2  # x and y, which come after the colors
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -17,18 +22,20 @@ class Recipe:
     band_deviations: tuple[float, ...] = ()
     position: float = 0.0  # the weight that was asked for
     position_scale: float = 0.0  # feature units to one unit of `frame_positions`
-    flatten: int = (
-        0  # if not 0, uneven light is first divided out, with the help of this many classes
-    )
+    flatten: int = 0  # if not 0, uneven light is first divided out, with this many classes
 
     @property
     def n_colors(self) -> int:
         """How many features the color of one pixel has."""
-        return len(self.band_means) if self.space == "bands" else SPACES[self.space].n_features
+        if self.space == "bands":
+            return len(self.band_means)
+        return SPACES[self.space].n_features
 
     @property
     def n_features(self) -> int:
-        return self.n_colors + (2 if self.position else 0)
+        if self.position:
+            return self.n_colors + N_COORDINATES
+        return self.n_colors
 
     def colors(self, pixels: np.ndarray, white: float) -> np.ndarray:
         """Pixels (n, n_channels) as (n, n_colors)."""
@@ -36,7 +43,8 @@ class Recipe:
             return SPACES[self.space].convert(color_channels(pixels), white).T
         if pixels.shape[1] != self.n_colors:
             raise InputError(
-                f"has {pixels.shape[1]} bands and the model has {self.n_colors}; fit a model to its kind"
+                f"has {pixels.shape[1]} bands and the model has {self.n_colors}; "
+                "fit a model to its kind"
             )
         return (pixels - np.array(self.band_means)) / self.band_deviations
 
@@ -48,19 +56,26 @@ class Recipe:
         if positions is None or not self.position:
             return colors
         features = np.empty((self.n_features, len(pixels)), colors.dtype)
-        features[:-2] = colors.T
-        np.multiply(positions.T, self.position_scale, out=features[-2:])
+        features[:-N_COORDINATES] = colors.T
+        np.multiply(positions.T, self.position_scale, out=features[-N_COORDINATES:])
         return features.T
 
 
 def frame_positions(header: Header, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """(x, y) from the center along a last axis, in units that give any whole frame a total variance of 1."""
+    """(..., 2): x and y from the center, in units that give any frame a total variance of 1."""
+    # An even spread over a length L has the variance L² / 12.
     unit = np.hypot(header.height, header.width) / np.sqrt(12)
-    positions = np.empty((2, *np.broadcast_shapes(rows.shape, columns.shape)), np.float32)
-    positions[0] = ((columns - (header.width - 1) / 2) / unit).astype(np.float32)
-    positions[1] = ((rows - (header.height - 1) / 2) / unit).astype(np.float32)
+    center_x = (header.width - 1) / 2
+    center_y = (header.height - 1) / 2
+    shape = np.broadcast_shapes(rows.shape, columns.shape)
+    positions = np.empty((N_COORDINATES, *shape), np.float32)
+    positions[0] = ((columns - center_x) / unit).astype(np.float32)
+    positions[1] = ((rows - center_y) / unit).astype(np.float32)
     return np.moveaxis(positions, 0, -1)
 
 
 def choose_space(space: str | None, header: Header) -> str:
-    return space or ("lab" if header.is_color else "bands")
+    """The space that was asked for, or else the one that suits the image."""
+    if space:
+        return space
+    return "lab" if header.is_color else "bands"

@@ -1,5 +1,6 @@
-"""A few thousand weighted pixels that stand for an image, or for many, and that keep its rare colors."""
+"""A few thousand weighted pixels that stand for an image, or many, and keep its rare colors."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,13 @@ from segmix.pictures.strips import strips
 from segmix.pictures.table import histogram
 
 SURVEY_PIXELS = 1 << 18  # looked at before thinning; a patch of 0.01% shows in about 26 of them
+SURVEY_SURPLUS = 4  # a survey has at least this many pixels for each row that is kept
 FEW_COLORS = 1024  # a strip that seems to have no more is counted exactly
+PROBE_PIXELS = 4 * FEW_COLORS  # looked at to tell whether it seems so
 CELL_BITS = 12  # color space is cut into 2¹² cells, to tell rare colors from common ones
+MAX_CELL_CHANNELS = 4  # of many bands, this many are enough for that
+LEVEL_MARGIN = 0.01  # keeps a channel's highest value inside its last level
+LEAST_TOTAL = 1e-300  # stands in for the weight of an empty cell, which is divided by
 
 
 @dataclass(frozen=True)
@@ -29,22 +35,25 @@ class Summary:
         return len(self.weights)
 
     def __add__(self, other: "Summary") -> "Summary":
-        ours, theirs = self.values, other.values
-        if self.space != other.space or (
-            self.space == "bands" and ours.shape[1] != theirs.shape[1]
-        ):
+        ours = self.values
+        theirs = other.values
+        channels_differ = ours.shape[1] != theirs.shape[1]
+        if self.space != other.space or (self.space == "bands" and channels_differ):
             raise InputError(
                 "its bands differ from those of the images before it; fit one model to each kind"
             )
-        if ours.shape[1] != theirs.shape[1]:
-            ours, theirs = color_channels(ours), color_channels(theirs)
-        positions, weights = (
-            np.vstack([self.positions, other.positions]),
-            np.hstack([self.weights, other.weights]),
+        if channels_differ:
+            ours = color_channels(ours)
+            theirs = color_channels(theirs)
+        return replace(
+            self,
+            values=np.vstack([ours, theirs]),
+            positions=np.vstack([self.positions, other.positions]),
+            weights=np.hstack([self.weights, other.weights]),
         )
-        return replace(self, values=np.vstack([ours, theirs]), positions=positions, weights=weights)
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Summary":
+        """A summary of about `size` rows that stands for the same pixels."""
         kept, weights = thin(self.values, self.weights, size, rng)
         return replace(
             self, values=self.values[kept], positions=self.positions[kept], weights=weights
@@ -54,87 +63,120 @@ class Summary:
 def summarize(
     raster: Raster, space: str | None, size: int, with_position: bool, rng: np.random.Generator
 ) -> Summary:
-    header, space = raster.header, choose_space(space, raster.header)
-    density = max(SURVEY_PIXELS, 4 * size) / (header.height * header.width)
+    """Survey every strip of `raster`, and thin what was seen to about `size` rows."""
+    header = raster.header
+    space = choose_space(space, header)
+    n_surveyed = max(SURVEY_PIXELS, SURVEY_SURPLUS * size)
+    density = n_surveyed / (header.height * header.width)
     surveys = [_survey(raster.strip(rows), density, with_position, rng) for rows in strips(header)]
-    pixels, places, weights = (np.concatenate(part) for part in zip(*surveys))
+    pixels = np.concatenate([survey.pixels for survey in surveys])
+    places = np.concatenate([survey.places for survey in surveys])
+    weights = np.concatenate([survey.weights for survey in surveys])
     if not len(pixels):
         raise InputError(NOTHING_LEFT)
+
     kept, weights = thin(pixels, weights, size, rng)
-    scale = 1.0 if space == "bands" else header.white
     positions = frame_positions(header, *np.divmod(places[kept], header.width))
-    white = header.white / scale if header.is_color or space != "bands" else None
-    return Summary(space, pixels[kept].astype(float) / scale, positions, weights, white)
+    scale = 1.0 if space == "bands" else header.white
+    values = pixels[kept].astype(float) / scale
+    can_be_shown = header.is_color or space != "bands"
+    white = header.white / scale if can_be_shown else None
+    return Summary(space, values, positions, weights, white)
 
 
 def thin(
     values: np.ndarray, weights: np.ndarray, size: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Choose about `size` rows, favoring rare colors, and reweight them so that every sum stays unbiased.
+    """The indices of about `size` rows (n, n_channels), favoring rare colors, and their weights.
 
-    Half of the draws go by a cell's weight and half by its square root. They fall at even steps through
-    the rows sorted by cell, so a cell that is owed a draw gets it.
+    The new weights keep every sum unbiased. The draws fall at even steps through the rows sorted
+    by cell, so a cell that is owed a draw gets it.
     """
     if len(values) <= size:
         return np.arange(len(values)), weights
     cells = _cells(values)
-    totals = np.bincount(cells, weights)
-    shares = (totals / totals.sum() + np.sqrt(totals) / np.sqrt(totals).sum()) / 2
     order = np.argsort(cells, kind="stable")
-    chances = np.minimum(weights * (size * shares / np.maximum(totals, 1e-300)).take(cells), 1)[
-        order
-    ]
-    drawn = np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0) > 0
+    chances = _chances(cells, weights, size)[order]
+    # A row is drawn where the running sum of chances, from a random start, passes a whole number.
+    start = rng.random()
+    drawn = np.diff(np.floor(np.cumsum(chances) + start), prepend=0) > 0
     kept = order[drawn]
     estimates = weights[kept] / chances[drawn]
     return kept, estimates * (weights.sum() / estimates.sum())
 
 
+def _chances(cells: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+    """(n,): the chance of each row to be among `size` draws.
+
+    Half of the draws go by a cell's weight and half by its square root.
+    """
+    totals = np.bincount(cells, weights)
+    roots = np.sqrt(totals)
+    shares = (totals / totals.sum() + roots / roots.sum()) / 2
+    draws_per_weight = size * shares / np.maximum(totals, LEAST_TOTAL)
+    return np.minimum(weights * draws_per_weight.take(cells), 1)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    pixels: np.ndarray  # (n, n_channels)
+    places: np.ndarray  # (n,): in the whole image, counted in reading order
+    weights: np.ndarray  # (n,): how many pixels each stands for
+
+
 def _survey(
     strip: Picture, density: float, with_position: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, ...]:
-    """Evenly spread included pixels of a strip, their places in the whole image, and their weights."""
+) -> _Survey:
+    """Evenly spread included pixels of a strip; or, if few and no positions matter, its colors."""
     pixels = strip.rows
     candidates = None if strip.included is None else np.flatnonzero(strip.included)
     n_included = len(pixels) if candidates is None else len(candidates)
-    n_drawn = min(n_included, int(np.ceil(density * len(pixels))))
-    places = np.arange(n_drawn)
-    if (
-        n_drawn < n_included
-    ):  # one from each of n_drawn equal runs, so that no pattern can hide between them
-        places = (
-            ((places + rng.random(n_drawn)) * (n_included / n_drawn))
-            .astype(np.intp)
-            .clip(max=n_included - 1)
-        )
-    places = places if candidates is None else candidates[places]
+    n_drawn = min(n_included, math.ceil(density * len(pixels)))
+    places = _spread_places(n_drawn, n_included, rng)
+    if candidates is not None:
+        places = candidates[places]
     drawn = pixels.take(places, axis=0)
+
     if n_drawn and not with_position and _has_few_colors(drawn):
-        colors, counts = histogram(
-            pixels if candidates is None else pixels.take(candidates, axis=0)
-        )
+        included = pixels if candidates is None else pixels.take(candidates, axis=0)
+        colors, counts = histogram(included)
         if len(colors) <= n_drawn:
-            return colors, np.zeros(len(colors), np.intp), counts
-    return (
-        drawn,
-        places + strip.top * strip.header.width,
-        np.full(n_drawn, n_included / max(n_drawn, 1)),
-    )
+            return _Survey(colors, np.zeros(len(colors), np.intp), counts)
+
+    first_place = strip.top * strip.header.width
+    weights = np.full(n_drawn, n_included / max(n_drawn, 1))
+    return _Survey(drawn, places + first_place, weights)
+
+
+def _spread_places(n_drawn: int, length: int, rng: np.random.Generator) -> np.ndarray:
+    """An index from each of `n_drawn` equal runs of `length`, so no pattern can hide between."""
+    runs = np.arange(n_drawn)
+    if n_drawn == length:
+        return runs
+    run_length = length / n_drawn
+    places = (runs + rng.random(n_drawn)) * run_length
+    places = places.astype(np.intp)
+    return places.clip(max=length - 1)
 
 
 def _has_few_colors(pixels: np.ndarray) -> bool:
-    return len(histogram(pixels[:: max(len(pixels) // (4 * FEW_COLORS), 1)])[0]) <= FEW_COLORS
+    step = max(len(pixels) // PROBE_PIXELS, 1)
+    colors, _ = histogram(pixels[::step])
+    return len(colors) <= FEW_COLORS
 
 
 def _cells(values: np.ndarray) -> np.ndarray:
-    """A cell of a grid over the range of the values, for each row. Of many bands, four are enough."""
-    channels = values.T[:: -(-values.shape[1] // 4)]
-    n_levels = 1 << CELL_BITS // len(channels)
+    """(n,): the cell of each row (n, n_channels), in a grid over the range of the values."""
+    step = math.ceil(values.shape[1] / MAX_CELL_CHANNELS)
+    channels = values.T[::step]
+    bits_per_channel = CELL_BITS // len(channels)
+    n_levels = 1 << bits_per_channel
     cells = np.zeros(len(values), np.uint16)
     for channel in channels:
         channel = channel.astype(float)
-        low, extent = channel.min(), np.ptp(channel) or 1.0
-        cells = cells * np.uint16(n_levels) + (
-            (channel - low) * ((n_levels - 0.01) / extent)
-        ).astype(np.uint16)
+        low = channel.min()
+        extent = np.ptp(channel) or 1.0
+        levels_per_unit = (n_levels - LEVEL_MARGIN) / extent
+        levels = ((channel - low) * levels_per_unit).astype(np.uint16)
+        cells = cells * np.uint16(n_levels) + levels
     return cells

@@ -16,36 +16,45 @@ NOTEBOOK_SIDE = 1200
 
 def as_display(picture: Picture) -> np.ndarray:
     """(height, width, 3), uint8."""
-    if picture.header.examples is None:
-        return np.ascontiguousarray(color_channels(to_bytes(picture.pixels, picture.header.white)))
-    return to_bytes(false_color(picture.pixels, picture.header.examples), 1)
+    header = picture.header
+    if header.examples is not None:
+        return to_bytes(false_color(picture.pixels, header.examples), 1)
+    samples = to_bytes(picture.pixels, header.white)
+    return np.ascontiguousarray(color_channels(samples))
 
 
 def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
-    """The first three bands, or the first as gray, stretched so that `examples` span about 0 to 1."""
+    """The first three bands, or the first as gray, stretched so `examples` span about 0 to 1."""
     n_shown = 3 if bands.shape[-1] >= 3 else 1
     low, high = np.percentile(examples[:, :n_shown], STRETCH_PERCENTILES, axis=0)
-    return color_channels(
-        ((bands[..., :n_shown] - low) / np.where(high > low, high - low, 1)).clip(0, 1)
-    )
+    extent = np.where(high > low, high - low, 1)
+    stretched = (bands[..., :n_shown] - low) / extent
+    return color_channels(stretched.clip(0, 1))
 
 
 def shrunk(drawing: Drawing, zoom: float) -> np.ndarray:
     """An 8-bit drawing as RGBA, scaled by `zoom`."""
     from PIL import Image
 
-    samples = np.atleast_3d(drawing.colors() if isinstance(drawing, Indexed) else drawing)
-    image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
-    width, height = (max(round(zoom * length), 1) for length in image.size)
-    return np.asarray(image.resize((width, height), Image.Resampling.BOX).convert("RGBA"))
+    samples = drawing.colors() if isinstance(drawing, Indexed) else drawing
+    samples = np.atleast_3d(samples)
+    if samples.shape[2] == 1:
+        samples = samples[..., 0]
+    image = Image.fromarray(samples)
+    width = max(round(zoom * image.width), 1)
+    height = max(round(zoom * image.height), 1)
+    image = image.resize((width, height), Image.Resampling.BOX)
+    return np.asarray(image.convert("RGBA"))
 
 
 def notebook_png(drawings: Sequence[Drawing], shape: tuple[int, ...]) -> bytes:
     """Drawings of one shape, side by side."""
     from PIL import Image
 
-    zoom = min(NOTEBOOK_SIDE / max(shape[0], len(drawings) * shape[1]), 1)
-    Image.fromarray(np.hstack([shrunk(drawing, zoom) for drawing in drawings])).save(
-        file := io.BytesIO(), "PNG"
-    )
+    height, width = shape[:2]
+    longer_side = max(height, len(drawings) * width)
+    zoom = min(NOTEBOOK_SIDE / longer_side, 1)
+    side_by_side = np.hstack([shrunk(drawing, zoom) for drawing in drawings])
+    file = io.BytesIO()
+    Image.fromarray(side_by_side).save(file, "PNG")
     return file.getvalue()

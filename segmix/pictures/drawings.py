@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmix.pictures.channels import as_rgba
+from segmix.pictures.channels import OPAQUE, as_rgba
 from segmix.threads import spans, thread_each
 
 EXCLUDED = 255
 FIRST_LABEL_COLORS = "2f5fd0 f28a1e 2fae4e dc2f3c 9a54d6 16bfcf f06fb8 f2dc2a 8a5a2b a6e05a"
 GOLDEN_RATIO = 0.618034  # steps around the hue circle that never come back to an earlier hue
-HEAT_STOPS = (
-    "05041a 260d52 571172 87216b b9364f e15a2d f68f12 f9cb35 fcfdb0"  # lightness rises evenly
-)
+# Lightness rises evenly from each stop to the next.
+HEAT_STOPS = "05041a 260d52 571172 87216b b9364f e15a2d f68f12 f9cb35 fcfdb0"
 BAND_ROWS = 64
 
 
@@ -33,28 +32,33 @@ Drawing = np.ndarray | Indexed  # an array is gray, gray and alpha, RGB or RGBA 
 
 
 def label_drawing(labels: np.ndarray, included: np.ndarray | None) -> Drawing:
+    """8-bit labels in colors that are easy to tell apart. Wider labels stay as they are."""
     if labels.dtype != np.uint8:
         return labels
     first = _colors(FIRST_LABEL_COLORS)
-    others = [
-        colorsys.hsv_to_rgb(k * GOLDEN_RATIO, 0.9 - k % 3 / 5, 1 - k % 2 / 4)
-        for k in range(len(first), EXCLUDED)
-    ]
-    return painted(
-        labels, np.vstack([first, np.rint(255 * np.array(others))]).astype(np.uint8), included
-    )
+    later = np.array([_later_color(label) for label in range(len(first), EXCLUDED)])
+    colors = np.vstack([first, np.rint(255 * later)]).astype(np.uint8)
+    return painted(labels, colors, included)
+
+
+def _later_color(label: int) -> tuple[float, float, float]:
+    """RGB from 0 to 1. Three saturations and two brightnesses take turns, to part similar hues."""
+    hue = label * GOLDEN_RATIO
+    saturation = 0.9 - (label % 3) / 5
+    brightness = 1 - (label % 2) / 4
+    return colorsys.hsv_to_rgb(hue, saturation, brightness)
 
 
 def painted(labels: np.ndarray, colors: np.ndarray, included: np.ndarray | None) -> Drawing:
     """Each label in its color, and excluded pixels transparent."""
-    palette = as_rgba(np.zeros((max(len(colors), EXCLUDED) + 1, 3), np.uint8))
+    n_entries = max(len(colors), EXCLUDED) + 1  # the last is for excluded pixels
+    palette = as_rgba(np.zeros((n_entries, 3), np.uint8))
     palette[: len(colors), :3] = colors
-    palette[-1, 3] = 255 if included is None else 0
-    return (
-        Indexed(palette, labels)
-        if labels.dtype == np.uint8
-        else palette.take(labels, axis=0, mode="clip")
-    )
+    excluded_alpha = OPAQUE if included is None else 0
+    palette[-1] = (0, 0, 0, excluded_alpha)
+    if labels.dtype == np.uint8:
+        return Indexed(palette, labels)
+    return palette.take(labels, axis=0, mode="clip")
 
 
 def heat_drawing(values: np.ndarray, included: np.ndarray | None) -> Drawing:
@@ -71,17 +75,15 @@ def heat_drawing(values: np.ndarray, included: np.ndarray | None) -> Drawing:
 
 
 def heat_colors() -> np.ndarray:
+    """(255, 3), uint8: the scale of `heat_drawing`, from dark to light."""
     stops = _colors(HEAT_STOPS)
     places = np.linspace(0, len(stops) - 1, EXCLUDED)
-    return (
-        np.rint([np.interp(places, range(len(stops)), channel) for channel in stops.T])
-        .astype(np.uint8)
-        .T
-    )
+    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
+    return np.rint(channels).astype(np.uint8).T
 
 
 def cropped(drawing: Drawing, rows: slice) -> Drawing:
-    """Some rows of a drawing, with the same channels whether or not anything in these rows is excluded."""
+    """Some rows of a drawing, with the same channels whether or not any of them is excluded."""
     if isinstance(drawing, Indexed):
         return Indexed(drawing.palette, drawing.indices[rows])
     is_rgb = drawing.shape[2:] == (3,)
@@ -89,4 +91,5 @@ def cropped(drawing: Drawing, rows: slice) -> Drawing:
 
 
 def _colors(codes: str) -> np.ndarray:
+    """(n, 3), uint8, from hex codes with spaces between them."""
     return np.frombuffer(bytes.fromhex(codes), np.uint8).reshape(-1, 3)

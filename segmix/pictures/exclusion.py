@@ -23,9 +23,10 @@ ROUNDING = 1e-3  # so that a tolerance of 0 matches the color itself
 
 @dataclass(frozen=True)
 class Mask:
-    """Marks what is brighter than half of its brightest value, so 0 and 1 works as well as a JPEG of black and white.
+    """Marks what is brighter than half of its brightest value.
 
-    Transparent pixels are unmarked. If all the paint on a transparent layer is black, it is the paint that marks.
+    So 0 and 1 works as well as a JPEG of black and white. Transparent pixels are unmarked. If all
+    the paint on a transparent layer is black, it is the paint that marks.
     """
 
     raster: Raster
@@ -37,20 +38,20 @@ class Mask:
         if (header.height, header.width) != (image.height, image.width):
             sizes = f"{header.width}×{header.height} and the image {image.width}×{image.height}"
             raise InputError(f"the mask is {sizes}; make them the same size")
-        return cls(
-            raster, max(float(_brightness(raster.strip(rows)).max()) for rows in strips(header)) / 2
-        )
+        peaks = [float(_brightness(raster.strip(rows)).max()) for rows in strips(header)]
+        return cls(raster, max(peaks) / 2)
 
     def marked(self, rows: slice) -> np.ndarray:
+        """(height, width): whether each pixel of these rows is marked."""
         strip = self.raster.strip(rows)
         if self.threshold == 0 and strip.alpha is not None:
-            return strip.alpha > np.iinfo(strip.alpha.dtype).max // 2
+            return _is_mostly_opaque(strip.alpha)
         return _brightness(strip) > self.threshold
 
 
 @dataclass(frozen=True)
 class Excluding:
-    """A raster with only the pixels that `mask` marks and that are far from every `ignored` color."""
+    """A raster with only the pixels that `mask` marks and that are unlike every `ignored` color."""
 
     raster: Raster
     mask: Mask | None
@@ -72,7 +73,8 @@ class Excluding:
     def _is_far(self, pixels: np.ndarray) -> list[np.ndarray]:
         """(n,): whether each of the pixels (n, n_channels) is unlike every ignored color."""
         features = lab(color_channels(pixels), self.header.white)
-        centers = lab(np.array([color for color, _ in self.ignored], np.uint8), 255).T
+        colors = np.array([color for color, _ in self.ignored], np.uint8)
+        centers = lab(colors, 255).T
         tolerances = np.array([[tolerance + ROUNDING] for _, tolerance in self.ignored])
         distances = np.sqrt(((features - centers[..., None]) ** 2).sum(axis=1))
         return [(distances > tolerances).all(axis=0)]
@@ -82,17 +84,22 @@ def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -
     """A picture stays a picture, and a stream a stream."""
     if mask is None and not ignored:
         return raster
-    result = Excluding(raster, Mask.of(mask, raster.header) if mask else None, ignored)
-    return result.strip(slice(0, raster.header.height)) if isinstance(raster, Picture) else result
+    marks = Mask.of(mask, raster.header) if mask else None
+    result = Excluding(raster, marks, ignored)
+    if isinstance(raster, Picture):
+        return result.strip(slice(0, raster.header.height))
+    return result
 
 
 def _brightness(strip: Picture) -> np.ndarray:
-    brightest = np.maximum.reduce(
-        [strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])]
-    )
-    visible = (
-        strip.included
-        if strip.alpha is None
-        else strip.alpha > np.iinfo(strip.alpha.dtype).max // 2
-    )
-    return brightest if visible is None else brightest * visible
+    """(height, width): each pixel's brightest channel, or 0 where it is hidden."""
+    channels = [strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])]
+    brightest = np.maximum.reduce(channels)
+    visible = strip.included if strip.alpha is None else _is_mostly_opaque(strip.alpha)
+    if visible is None:
+        return brightest
+    return brightest * visible
+
+
+def _is_mostly_opaque(alpha: np.ndarray) -> np.ndarray:
+    return alpha > np.iinfo(alpha.dtype).max // 2

@@ -62,7 +62,9 @@ class Picture:
     def color_table(self) -> ColorTable | None:
         """None where looking colors up would not pay."""
         pays = len(self.rows) >= MIN_TABLE_PIXELS or self.pixels.shape[2] == 1
-        return ColorTable(self.rows) if pays and ColorTable.holds(self.rows) else None
+        if pays and ColorTable.holds(self.rows):
+            return ColorTable(self.rows)
+        return None
 
     def forget_color_table(self) -> None:
         """It holds 64 MB, and is made again if it is needed."""
@@ -77,4 +79,6 @@ class Picture:
         """The picture with every pixel outside `keep` left out."""
         if keep.all():
             return self
-        return replace(self, included=keep if self.included is None else keep & self.included)
+        if self.included is not None:
+            keep = keep & self.included
+        return replace(self, included=keep)

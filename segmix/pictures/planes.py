@@ -26,15 +26,17 @@ def map_colors(picture: Picture, reading: Reading, chunk_size: int) -> list[np.n
 
 def map_spans(picture: Picture, reading: SpanReading, chunk_size: int) -> list[np.ndarray]:
     """The same for a `reading` of runs of pixels, counted in reading order."""
-    return _as_planes(_fill(reading, len(picture.rows), chunk_size), picture)
+    columns = _fill(reading, len(picture.rows), chunk_size)
+    return _as_planes(columns, picture)
 
 
 def _as_planes(columns: list[np.ndarray], picture: Picture) -> list[np.ndarray]:
+    """Arrays (n, ...) with a row for each pixel, as (height, width, ...)."""
     return [column.reshape(*picture.shape, *column.shape[1:]) for column in columns]
 
 
 def _fill(reading: SpanReading, length: int, chunk_size: int) -> list[np.ndarray]:
-    """The first chunk tells the type and shape of each whole."""
+    """The arrays (length, ...) that `reading` makes in chunks; the first tells type and shape."""
     first, *others = spans(length, chunk_size)
     first_parts = reading(first)
     wholes = [np.empty((length, *part.shape[1:]), part.dtype) for part in first_parts]

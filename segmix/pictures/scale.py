@@ -12,7 +12,8 @@ def value_scale(dtype: np.dtype, n_channels: int, low: float, high: float) -> tu
         return float(np.iinfo(dtype).max), has_color_channels
     if dtype.kind == "f" and low >= -COLOR_OVERSHOOT and high <= 1 + COLOR_OVERSHOOT:
         return 1.0, has_color_channels
-    return next(float(white) for white in (255, 65535, high) if high <= white), False
+    white = next(limit for limit in (255, 65535, high) if high <= limit)
+    return float(white), False
 
 
 def to_bytes(values: np.ndarray, white: float) -> np.ndarray:

@@ -12,6 +12,7 @@ def strips(header: Header) -> list[slice]:
 
 
 def strip_rows(height: int, width: int) -> list[slice]:
+    """The rows of each strip: about STRIP_PIXELS pixels, and at least one row of tiles."""
     tiles_down = max(STRIP_PIXELS // width // TILE, 1)
     return spans(height, tiles_down * TILE)
 

@@ -1,9 +1,14 @@
-"""Distinct colors. A 10-megapixel photo has about half a million, so each is worked on once and looked up."""
+"""Distinct colors, each of which is worked on once and then looked up.
+
+A 10-megapixel photo has about half a million.
+"""
 
 import numpy as np
 
 from segmix.threads import spans, thread_each
 
+CODE_BYTES = 4  # a packed pixel is a 32-bit integer
+MAX_TABLE_BYTES = 3  # of a pixel, since a table has an entry for every code that could occur
 MAX_SORTED_PIXELS = 1 << 20
 GATHER_PIXELS = 1 << 17  # NumPy widens indices to 64 bits; this many stay in cache
 
@@ -12,11 +17,15 @@ class ColorTable:
     """The distinct values of pixels (n, n_channels) that fit in 24 bits."""
 
     def __init__(self, pixels: np.ndarray) -> None:
-        self._pixels, self._spans = pixels, spans(len(pixels), GATHER_PIXELS)
-        seen = np.zeros(1 << 8 * pixels[0].nbytes, bool)
-        thread_each(
-            lambda span: seen.__setitem__(pack(pixels[span]).astype(np.intp), True), self._spans
-        )
+        self._pixels = pixels
+        self._spans = spans(len(pixels), GATHER_PIXELS)
+        n_codes = 256 ** pixels[0].nbytes
+        seen = np.zeros(n_codes, bool)
+
+        def mark(span: slice) -> None:
+            seen[pack(pixels[span]).astype(np.intp)] = True
+
+        thread_each(mark, self._spans)
         codes = np.flatnonzero(seen)
         self._places = np.empty(len(seen), np.int32)
         self._places[codes] = np.arange(len(codes))
@@ -24,13 +33,13 @@ class ColorTable:
 
     @staticmethod
     def holds(pixels: np.ndarray) -> bool:
-        return pixels.dtype.kind == "u" and pixels[0].nbytes <= 3
+        """Whether a table can be made of these pixels (n, n_channels)."""
+        return pixels.dtype.kind == "u" and pixels[0].nbytes <= MAX_TABLE_BYTES
 
     def spread(self, *columns: np.ndarray) -> list[np.ndarray]:
         """Turn arrays with a row for each distinct color into arrays with a row for each pixel."""
-        planes = [
-            np.empty((len(self._pixels), *column.shape[1:]), column.dtype) for column in columns
-        ]
+        n_pixels = len(self._pixels)
+        planes = [np.empty((n_pixels, *column.shape[1:]), column.dtype) for column in columns]
 
         def gather(span: slice) -> None:
             places = self._places.take(pack(self._pixels[span])).astype(np.intp)
@@ -45,48 +54,63 @@ def distinct_colors(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of pixels of up to four bytes, and which of them each pixel is."""
     if len(pixels) > MAX_SORTED_PIXELS and ColorTable.holds(pixels):
         table = ColorTable(pixels)
-        return table.colors, table.spread(np.arange(len(table.colors), dtype=np.int32))[0]
-    # Sorting each color with its pixel's number beside it is several times as fast as an argsort.
-    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)]).astype(
-        "<u4", copy=False
-    )
-    pairs.view("<u8").ravel().sort()
-    is_first = np.concatenate([[True], pairs[1:, 1] != pairs[:-1, 1]])
+        [places] = table.spread(np.arange(len(table.colors), dtype=np.int32))
+        return table.colors, places
+    codes, numbers = _sorted_codes(pixels)
+    is_first = np.concatenate([[True], codes[1:] != codes[:-1]])
     places = np.empty(len(pixels), np.int32)
-    places[pairs[:, 0]] = np.cumsum(is_first, dtype=np.int32) - 1
-    return unpack(pairs[:, 1][is_first], pixels), places
+    places[numbers] = np.cumsum(is_first, dtype=np.int32) - 1
+    return unpack(codes[is_first], pixels), places
+
+
+def _sorted_codes(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The packed pixels (n,) in rising order, and the number of the pixel that each came from."""
+    # Sorting each code with its number as one 64-bit integer is several times as fast as argsort.
+    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)])
+    pairs = pairs.astype("<u4", copy=False)
+    pairs.view("<u8").ravel().sort()
+    numbers, codes = pairs.T
+    return codes, numbers
 
 
 def pack(pixels: np.ndarray) -> np.ndarray:
     """Each pixel of up to four bytes as one integer, read straight from memory."""
     size = pixels.shape[1] * pixels.itemsize
-    padded = np.empty(pixels.nbytes + 4, np.uint8)
-    padded[:-4] = np.ascontiguousarray(pixels).ravel().view(np.uint8)
-    return np.ndarray(len(pixels), "<u4", padded, strides=(size,)) & np.uint32(256**size - 1)
+    padded = np.empty(pixels.nbytes + CODE_BYTES, np.uint8)
+    padded[:-CODE_BYTES] = np.ascontiguousarray(pixels).ravel().view(np.uint8)
+    # Each integer starts at its pixel and runs on into the next, whose bytes are masked off.
+    overlapping = np.ndarray(len(pixels), "<u4", padded, strides=(size,))
+    own_bytes = np.uint32(256**size - 1)
+    return overlapping & own_bytes
 
 
 def unpack(codes: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return (
-        codes.astype("<u4")
-        .view(np.uint8)
-        .reshape(-1, 4)[:, : like[0].nbytes]
-        .copy()
-        .view(like.dtype)
-    )
+    """Codes (n,) from `pack` as pixels (n, n_channels), with the type and channels of `like`."""
+    code_bytes = codes.astype("<u4").view(np.uint8).reshape(-1, CODE_BYTES)
+    pixel_bytes = code_bytes[:, : like[0].nbytes].copy()
+    return pixel_bytes.view(like.dtype)
 
 
 def histogram(
     pixels: np.ndarray, weights: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of `pixels`, and the weight of each."""
-    if weights is None and pixels.dtype.kind == "u" and pixels[0].nbytes <= 4:
+    if weights is None and pixels.dtype.kind == "u" and pixels[0].nbytes <= CODE_BYTES:
         codes, counts = np.unique(pack(pixels), return_counts=True)
         return unpack(codes, pixels), counts.astype(float)
-    pixels, weights = _join_runs(pixels, np.ones(len(pixels)) if weights is None else weights)
+    if weights is None:
+        weights = np.ones(len(pixels))
+    pixels, weights = _join_runs(pixels, weights)  # which leaves fewer to sort
     order = np.lexsort(pixels.T)
     return _join_runs(pixels[order], weights[order])
 
 
 def _join_runs(pixels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    starts = np.flatnonzero(np.concatenate([[True], (pixels[1:] != pixels[:-1]).any(axis=1)]))
+    """One row for each run of equal pixels (n, n_channels), and the weight of each run."""
+    starts = _run_starts(pixels)
     return pixels[starts], np.add.reduceat(weights, starts)
+
+
+def _run_starts(pixels: np.ndarray) -> np.ndarray:
+    changes = (pixels[1:] != pixels[:-1]).any(axis=1)
+    return np.flatnonzero(np.concatenate([[True], changes]))
