@@ -1,7 +1,7 @@
 """One budget of cores, and an ordered map over it.
 
-Work is always cut by the size of the data, never by the number of cores, and BLAS runs on one thread
-inside each piece. That is why results do not depend on `--jobs`.
+Work is always cut by the size of the data, never by the number of cores, and BLAS runs on one
+thread inside each piece. That is why results do not depend on `--jobs`.
 """
 
 import gc
@@ -25,32 +25,39 @@ LIBRARY_THREADS = (
     "OPENCV_FOR_THREADS_NUM",
 )
 LARGE_BLOCK = 16 << 20
+GC_THRESHOLD = 50_000  # imports make many objects and no garbage
 
 _budget: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
+_blas_limits: list[Any] = []  # an entry for each user: the limit itself first, and then Nones
 
 
 def own_the_process() -> None:
     """For segmix's own processes, before NumPy is imported. A library must not do these things."""
     os.environ.update(dict.fromkeys(LIBRARY_THREADS, "1"))  # we spread the work ourselves
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    gc.set_threshold(GC_THRESHOLD)
     logging.disable(logging.ERROR)  # decoders log what we go on to report in our own words
 
 
 def available_cores() -> int:
-    if budget := _budget.get():
+    """The present budget, or without one all the cores that this process may use."""
+    budget = _budget.get()
+    if budget:
         return budget
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
 def cores(jobs: int | None = None) -> Iterator[None]:
     """Use `jobs` cores inside the block; None keeps the present budget."""
     _keep_freed_memory()
-    with _single_threaded_blas() if _budget.get() is None else nullcontext():
+    is_outermost = _budget.get() is None
+    blas_limit = _single_threaded_blas() if is_outermost else nullcontext()
+    with blas_limit:
         token = _budget.set(jobs or available_cores())
         try:
             yield
@@ -72,11 +79,15 @@ def thread_each(function: Callable[[Item], object], items: Iterable[Item]) -> No
 
 
 def in_background(function: Callable[[], Result]) -> Callable[[], Result]:
-    """Start `function` on a spare core, if there is one. Call what is returned to get its result."""
-    return function if available_cores() == 1 else _pool(available_cores()).submit(function).result
+    """Start `function` on a spare core, if there is one. Call what is returned for its result."""
+    if available_cores() == 1:
+        return function
+    future = _pool(available_cores()).submit(function)
+    return future.result
 
 
 def spans(length: int, size: int) -> list[slice]:
+    """Slices of `size` that cover `length`; the last may be shorter."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
@@ -87,25 +98,30 @@ def _pool(n_threads: int) -> ThreadPoolExecutor:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Free one large block. glibc then reuses blocks up to that size, instead of faulting in each chunk's anew."""
+    """Free one large block.
+
+    glibc then reuses blocks up to that size, instead of faulting in each chunk's anew.
+    """
     bytes(LARGE_BLOCK)
 
 
 @contextmanager
 def _single_threaded_blas() -> Iterator[None]:
-    """The limit is the whole process's, so it is lifted only when the last thread that needs it is done."""
+    """The limit is the whole process's, so only the last thread that needs it lifts it."""
     if all(os.environ.get(name) == "1" for name in LIBRARY_THREADS):
         yield
         return
     with _blas_lock:
-        _blas_limits.append(
-            None if _blas_limits else _blas_controller().limit(limits=1, user_api="blas")
-        )
+        if _blas_limits:
+            _blas_limits.append(None)
+        else:
+            _blas_limits.append(_blas_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
         with _blas_lock:
-            if limit := _blas_limits.pop():
+            limit = _blas_limits.pop()
+            if limit:
                 limit.restore_original_limits()
 
 
@@ -117,6 +133,5 @@ def _blas_controller() -> Any:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        after_in_child=_pool.cache_clear
-    )  # a forked child inherits the pool but not its threads
+    # A forked child inherits the pool but not its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
