@@ -17,7 +17,9 @@ from segmix.pictures.gaps import fill_gaps
 from segmix.pictures.table import histogram
 from segmix.settings.compress import BlockSettings
 
-TRAINING_BLOCKS, TRAINING_VALUES = 1 << 16, 1 << 23  # a codebook is fitted to no more than these
+# A codebook is fitted to no more than these.
+TRAINING_BLOCKS = 1 << 16
+TRAINING_VALUES = 1 << 23
 BREATHS = (0.3, 0.2, 0.1)
 FINAL_STEPS = 12
 NEAREST_ROWS = 4096
@@ -27,29 +29,29 @@ def quantize_blocks(
     layers: Layers, settings: BlockSettings, entries: np.ndarray | None = None, block: int = 0
 ) -> Coded:
     """Fit a codebook, unless its `entries` and their `block` size are given."""
-    block, rng = block or settings.block, np.random.default_rng(settings.seed)
+    block = block or settings.block
     blocks, shown = _blocks_of(layers, block)
-    if entries is None:
-        entries = (
-            fit_codebook(_training_rows(blocks[shown], settings, rng), settings.k, rng)
-            if shown.any()
-            else blocks[0, :1]
-        )
-    nearest = Centers(entries.astype(float)).nearest
     indices = np.zeros(shown.shape, np.uint16)
-    indices[shown] = map_chunks(nearest, blocks[shown], NEAREST_ROWS) if shown.any() else 0
+    if not shown.any():
+        return Coded(blocks[0, :1] if entries is None else entries, indices, block)
+    if entries is None:
+        rng = np.random.default_rng(settings.seed)
+        entries = fit_codebook(_training_rows(blocks[shown], settings, rng), settings.k, rng)
+    centers = Centers(entries.astype(float))
+    indices[shown] = map_chunks(centers.nearest, blocks[shown], NEAREST_ROWS)
     return Coded(entries, indices, block)
 
 
 def fit_codebook(rows: Rows, k: int, rng: np.random.Generator) -> np.ndarray:
-    """At most `k` entries, as uint8."""
+    """At most `k` uint8 entries (K, D) for the distinct blocks `rows` (n, D)."""
     if len(rows) <= k:
         return rows.values.astype(np.uint8)
-    rows, family = Rows(rows.values.astype(np.float32), rows.weights), CodebookFamily()
-    centers = family.breathe(kmeans_plus_plus(rows, k, rng), rows, BREATHS, rng)
-    return (
-        np.rint(family.settle(centers, rows, FINAL_STEPS)[0].points).clip(0, 255).astype(np.uint8)
-    )
+    rows = Rows(rows.values.astype(np.float32), rows.weights)
+    family = CodebookFamily()
+    centers = kmeans_plus_plus(rows, k, rng)
+    centers = family.breathe(centers, rows, BREATHS, rng)
+    centers, _ = family.settle(centers, rows, FINAL_STEPS)
+    return np.rint(centers.points).clip(0, 255).astype(np.uint8)
 
 
 def block_summary(layers: Layers, settings: BlockSettings) -> Summary:
@@ -57,40 +59,46 @@ def block_summary(layers: Layers, settings: BlockSettings) -> Summary:
     blocks, shown = _blocks_of(Layers(layers.as_rgb()[..., :3], layers.alpha), settings.block)
     if not shown.any():
         raise InputError(NOTHING_LEFT)
-    rows = _training_rows(blocks[shown], settings, np.random.default_rng(settings.seed))
-    return Summary("rgb", rows.values, np.empty((len(rows), 0)), rows.weights, 255)
+    rng = np.random.default_rng(settings.seed)
+    rows = _training_rows(blocks[shown], settings, rng)
+    no_positions = np.empty((len(rows), 0))
+    return Summary("rgb", rows.values, no_positions, rows.weights, 255)
 
 
 def fit_block_model(pool: Summary, settings: BlockSettings) -> BlockCodebook:
+    """A codebook for the pooled blocks of many images, with its mean squared error."""
     rng = np.random.default_rng(settings.seed)
     pool = pool.thinned(training_size(settings), rng)
     rows = Rows(*histogram(pool.values, pool.weights))
     entries = fit_codebook(rows, settings.k, rng)
     centers = Centers(entries.astype(float))
     sums = ClusterSums.of(centers, rows, centers.nearest(rows.values))
-    return BlockCodebook.of(
-        entries,
-        settings.block,
-        sums.counts,
-        sums.errors.sum() / sums.counts.sum() / entries.shape[1],
-    )
+    error_per_value = sums.errors.sum() / sums.counts.sum() / entries.shape[1]
+    return BlockCodebook.of(entries, settings.block, sums.counts, error_per_value)
 
 
 def training_size(settings: BlockSettings) -> int:
-    return max(min(TRAINING_BLOCKS, TRAINING_VALUES // (3 * settings.block**2)), 2 * settings.k)
+    """How many blocks to fit to: what the limits allow, but at least two for each entry."""
+    values_per_block = 3 * settings.block**2
+    allowed = min(TRAINING_BLOCKS, TRAINING_VALUES // values_per_block)
+    return max(allowed, 2 * settings.k)
 
 
 def _training_rows(blocks: np.ndarray, settings: BlockSettings, rng: np.random.Generator) -> Rows:
-    """Repeats are counted first, so that a picture of few distinct blocks loses none."""
-    whole = blocks.view(f"V{blocks.shape[1]}").ravel()
-    _, firsts, counts = np.unique(whole, return_index=True, return_counts=True)
+    """A weighted sample of `blocks` (n, D).
+
+    Repeats are counted first, so that a picture of few distinct blocks loses none.
+    """
+    as_bytes = blocks.view(f"V{blocks.shape[1]}").ravel()
+    _, firsts, counts = np.unique(as_bytes, return_index=True, return_counts=True)
     kept, weights = thin(blocks[firsts], counts.astype(float), training_size(settings), rng)
     return Rows(blocks[firsts[kept]], weights)
 
 
 def _blocks_of(layers: Layers, block: int) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks, and which of them hold a visible pixel."""
+    """The blocks (down, across, D), and which of them hold a visible pixel (down, across)."""
     blocks = to_blocks(fill_gaps(layers.color, layers.visible), block)
     if layers.alpha is None:
         return blocks, np.ones(blocks.shape[:2], bool)
-    return blocks, to_blocks(layers.alpha[..., None], block).max(axis=2) > 0
+    alpha_blocks = to_blocks(layers.alpha[..., None], block)
+    return blocks, alpha_blocks.max(axis=2) > 0

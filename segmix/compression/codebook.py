@@ -1,8 +1,12 @@
-"""A codebook of blocks with a map of indices into it, as sections of a container. A palette has blocks of one pixel."""
+"""A codebook of blocks with a map of indices into it, as sections of a container.
+
+A palette has blocks of one pixel.
+"""
 
 import struct
 import zlib
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -22,44 +26,44 @@ class Coded:
     block: int
 
     def pixels(self, height: int, width: int) -> np.ndarray:
-        return from_blocks(self.entries.take(self.indices, axis=0), self.block, height, width)
+        """The picture (height, width, channels) that the indices spell out."""
+        blocks = self.entries.take(self.indices, axis=0)
+        return from_blocks(blocks, self.block, height, width)
 
     def sections(self) -> dict[bytes, bytes]:
-        """Only the entries in use are stored, with like ones together, which the index coder's groups rely on."""
+        """Only the entries in use are stored.
+
+        Like ones are put together, which the index coder's groups rely on.
+        """
         used = np.flatnonzero(np.bincount(self.indices.ravel()))
-        order = _grouped(self.entries.astype(float), used, group_size(len(used)))
+        k = len(used)
+        order = _grouped(self.entries.astype(float), used, group_size(k))
         renumbered = np.zeros(len(self.entries), np.uint16)
-        renumbered[order] = np.arange(len(order))
-        book = BOOK.pack(self.block, len(order)) + zlib.compress(
-            _differences(self.entries[order], self.block), 9
-        )
-        return {b"BOOK": book, b"INDX": encode_indices(renumbered.take(self.indices), len(order))}
+        renumbered[order] = np.arange(k)
+        deflated = zlib.compress(_differences(self.entries[order], self.block), level=9)
+        return {
+            b"BOOK": BOOK.pack(self.block, k) + deflated,
+            b"INDX": encode_indices(renumbered.take(self.indices), k),
+        }
 
     @classmethod
     def read(cls, container: Container, n_channels: int) -> "Coded":
         block, k = codebook_size(container)
-        size, inflater = k * block * block * n_channels, zlib.decompressobj()
-        try:
-            data = inflater.decompress(container.section(b"BOOK")[BOOK.size :], size + 1)
-        except zlib.error:
-            raise damaged("its codebook does not inflate") from None
-        if len(data) != size or not inflater.eof:
-            raise damaged("its codebook has the wrong length")
-        entries = (
-            np.frombuffer(data, np.uint8).reshape(k, -1, n_channels).cumsum(axis=1, dtype=np.uint8)
-        )
-        shape = -(-container.height // block), -(-container.width // block)
-        return cls(
-            entries.reshape(k, -1), decode_indices(container.section(b"INDX"), shape, k), block
-        )
+        deflated = container.section(b"BOOK")[BOOK.size :]
+        data = _inflated(deflated, size=k * block * block * n_channels)
+        differences = np.frombuffer(data, np.uint8).reshape(k, -1, n_channels)
+        entries = differences.cumsum(axis=1, dtype=np.uint8).reshape(k, -1)
+        down = ceil(container.height / block)
+        across = ceil(container.width / block)
+        indices = decode_indices(container.section(b"INDX"), (down, across), k)
+        return cls(entries, indices, block)
 
 
 def codebook_size(container: Container) -> tuple[int, int]:
+    """The side of a block, and the number of entries."""
     block, k = BOOK.unpack_from(container.section(b"BOOK", BOOK.size))
-    if (
-        not 1 <= block <= (MAX_BLOCK if container.method == "block" else 1)
-        or not 1 <= k <= MAX_CODEBOOK
-    ):
+    max_block = MAX_BLOCK if container.method == "block" else 1
+    if not 1 <= block <= max_block or not 1 <= k <= MAX_CODEBOOK:
         raise damaged(f"it claims {k} blocks of size {block}")
     return block, k
 
@@ -69,35 +73,50 @@ def alpha_sections(alpha: np.ndarray | None) -> dict[bytes, bytes]:
     if alpha is None:
         return {}
     levels, places = distinct_colors(alpha.reshape(-1, 1))
+    k = len(levels)
     indices = places.astype(np.uint8).reshape(alpha.shape)
-    return {
-        b"ALPH": bytes([len(levels) - 1]) + levels.tobytes() + encode_indices(indices, len(levels))
-    }
+    return {b"ALPH": bytes([k - 1]) + levels.tobytes() + encode_indices(indices, k)}
 
 
 def read_alpha(container: Container) -> np.ndarray | None:
-    if container.channels % 2:
+    """The alpha (height, width) that `alpha_sections` stored, if the picture has any."""
+    if not container.has_alpha:
         return None
     k = 1 + container.section(b"ALPH", 1)[0]
     data = container.section(b"ALPH", 1 + k)
-    return np.frombuffer(data, np.uint8, k, 1).take(
-        decode_indices(data[1 + k :], (container.height, container.width), k)
-    )
+    levels = np.frombuffer(data, np.uint8, count=k, offset=1)
+    indices = decode_indices(data[1 + k :], (container.height, container.width), k)
+    return levels.take(indices)
+
+
+def _inflated(deflated: bytes, size: int) -> bytes:
+    """Exactly `size` bytes. A stream that holds more is not inflated to its end."""
+    inflater = zlib.decompressobj()
+    try:
+        data = inflater.decompress(deflated, size + 1)
+    except zlib.error:
+        raise damaged("its codebook does not inflate") from None
+    if len(data) != size or not inflater.eof:
+        raise damaged("its codebook has the wrong length")
+    return data
 
 
 def _differences(entries: np.ndarray, block: int) -> bytes:
+    """Each pixel of `entries` (K, D) less the one before it in its entry, modulo 256."""
     pixels = entries.reshape(len(entries), block * block, -1)
     return np.diff(pixels, axis=1, prepend=np.uint8(0)).tobytes()
 
 
 def _grouped(points: np.ndarray, members: np.ndarray, size: int) -> np.ndarray:
-    """Order `members` so that each run of `size` is compact, by halving along the longest direction."""
+    """Order `members`, which index `points` (K, D), so that each run of `size` is compact."""
     if len(members) <= size:
         return members
     offsets = points[members] - points[members].mean(axis=0)
-    direction = offsets[np.argmax((offsets**2).sum(axis=1))]
-    members = members[np.argsort(offsets @ (offsets.T @ (offsets @ direction)), kind="stable")]
-    half = -(-len(members) // size) // 2 * size
-    return np.concatenate(
-        [_grouped(points, members[:half], size), _grouped(points, members[half:], size)]
-    )
+    farthest = offsets[np.argmax((offsets**2).sum(axis=1))]
+    longest_direction = offsets.T @ (offsets @ farthest)  # one step of power iteration
+    members = members[np.argsort(offsets @ longest_direction, kind="stable")]
+    n_groups = ceil(len(members) / size)
+    half = n_groups // 2 * size
+    lower = _grouped(points, members[:half], size)
+    upper = _grouped(points, members[half:], size)
+    return np.concatenate([lower, upper])

@@ -47,88 +47,102 @@ def compress_layers(layers: Layers, settings: CompressSettings, model: Model | N
         )
     if isinstance(settings, MixtureSettings):
         return _by_mixture_or_palette(layers, settings)
-    return (
-        _by_blocks(layers, settings, model)
-        if isinstance(settings, BlockSettings)
-        else _by_palette(layers, settings, model)
-    )
+    if isinstance(settings, BlockSettings):
+        return _by_blocks(layers, settings, model)
+    return _by_palette(layers, settings, model)
 
 
 def decompress_container(container: Container) -> Layers:
-    size = container.height, container.width
+    shape = (container.height, container.width)
     if container.method == "palette":
-        return Layers.split(Coded.read(container, container.channels).pixels(*size))
+        coded = Coded.read(container, container.channels)
+        return Layers.split(coded.pixels(*shape))
     if container.method == "mixture":
-        return Layers(Stream.read(container).pixels, read_alpha(container))
-    n_colors = 1 if container.channels < 3 else 3
-    return Layers(Coded.read(container, n_colors).pixels(*size), read_alpha(container))
+        color = Stream.read(container).pixels
+    else:
+        color = Coded.read(container, container.n_color_channels).pixels(*shape)
+    return Layers(color, read_alpha(container))
 
 
 def _by_mixture_or_palette(layers: Layers, settings: MixtureSettings) -> Compressed:
-    """A palette is taken if it is smaller at no less quality or, within a size, better."""
     mixture = _by_mixture(layers, settings)
     if settings.may_use_palette and _looks_drawn(layers):
         palette = _by_palette(layers, QuantizeSettings(space="rgb"), None)
-        ours, theirs = (
-            psnr(layers, palette.copy),
-            psnr(layers, mixture.copy) if mixture else -np.inf,
-        )
-        is_faithful = bool(np.all(layers.alpha == palette.copy.alpha))
-        is_small = palette.size <= (settings.size or (mixture.size if mixture else np.inf))
-        if is_faithful and is_small and ours >= (settings.psnr or theirs):
+        if _palette_wins(layers, palette, mixture, settings):
             return palette
-    if mixture is None and settings.size:
+    if mixture is not None:
+        return mixture
+    if settings.size:
         raise InputError(
-            f"does not fit in {settings.size:,} bytes at any quality; raise --size or shrink the image"
+            f"does not fit in {settings.size:,} bytes at any quality; "
+            "raise --size or shrink the image"
         )
-    if mixture is None:
-        raise InputError(
-            f"does not reach {settings.psnr:g} dB at any size; lower --psnr, or keep it as PNG"
-        )
-    return mixture
+    raise InputError(
+        f"does not reach {settings.psnr:g} dB at any size; lower --psnr, or keep it as PNG"
+    )
+
+
+def _palette_wins(
+    layers: Layers, palette: Compressed, mixture: Compressed | None, settings: MixtureSettings
+) -> bool:
+    """A palette is taken if it is smaller at no less quality or, within a size, better."""
+    mixture_size = mixture.size if mixture else np.inf
+    mixture_psnr = psnr(layers, mixture.copy) if mixture else -np.inf
+    max_size = settings.size or mixture_size
+    min_psnr = settings.psnr or mixture_psnr
+    keeps_alpha = bool(np.all(layers.alpha == palette.copy.alpha))
+    return keeps_alpha and palette.size <= max_size and psnr(layers, palette.copy) >= min_psnr
 
 
 def _by_mixture(layers: Layers, settings: MixtureSettings) -> Compressed | None:
-    encoder, alpha = MixtureEncoder(layers), alpha_sections(layers.alpha)
-    shell = Container(
-        "mixture", *layers.shape, layers.n_channels, {b"PARM": b"", b"TILE": b""} | alpha
-    )
+    """None if the size or the PSNR that was asked for is out of reach."""
+    encoder = MixtureEncoder(layers)
+    alpha = alpha_sections(layers.alpha)
+    empty_sections = {b"PARM": b"", b"TILE": b""}
+    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | alpha)
     if settings.size:
         room = settings.size - len(shell.to_bytes())
         stream = encoder.for_size(room) if room > 0 else None
+    elif settings.psnr:
+        stream = encoder.for_psnr(settings.psnr)
     else:
-        stream = encoder.for_psnr(settings.psnr) if settings.psnr else encoder.at_step()
-    return (
-        Compressed(
-            replace(shell, sections=stream.sections | alpha), Layers(stream.pixels, layers.alpha)
-        )
-        if stream
-        else None
-    )
+        stream = encoder.at_step()
+    if stream is None:
+        return None
+    container = replace(shell, sections=stream.sections | alpha)
+    return Compressed(container, Layers(stream.pixels, layers.alpha))
 
 
 def _looks_drawn(layers: Layers) -> bool:
-    """Whether a palette is worth a try: in screenshots and logos most pixels repeat, or there are very few colors."""
-    rows = layers.color[:: max(layers.shape[0] // PROBE_ROWS, 1)]
+    """Whether a palette is worth a try.
+
+    In screenshots and logos most pixels repeat, or there are very few colors.
+    """
+    height, _, n_channels = layers.color.shape
+    stride = max(height // PROBE_ROWS, 1)
+    rows = layers.color[::stride]
     repeats = (rows[:, 1:] == rows[:, :-1]).all(axis=2)
-    n_colors = len(histogram(rows.reshape(-1, rows.shape[2]))[0])
-    return 2 * repeats.sum() >= repeats.size or n_colors <= (
-        MAX_PALETTE if rows.shape[2] == 3 else FEW_GRAYS
-    )
+    mostly_repeats = 2 * repeats.sum() >= repeats.size
+    colors, _ = histogram(rows.reshape(-1, n_channels))
+    few_colors = MAX_PALETTE if n_channels == 3 else FEW_GRAYS
+    return mostly_repeats or len(colors) <= few_colors
 
 
 def _by_palette(layers: Layers, settings: QuantizeSettings, model: Model | None) -> Compressed:
-    indexed = (
-        apply_palette(layers, model.palette, settings)
-        if model
-        else quantize_layers(layers, settings)
-    )
-    color, alpha = indexed.palette[:, :3], indexed.palette[:, 3:]
-    if layers.color.shape[2] == 1 and (model is None or (color == color[:, :1]).all()):
-        color = color[:, 1:2]
-    coded = Coded(np.hstack([color, alpha]), indexed.indices, block=1)
-    container = Container("palette", *layers.shape, coded.entries.shape[1], coded.sections())
-    return Compressed(container, Layers.split(coded.pixels(*layers.shape)), coded)
+    if model:
+        indexed = apply_palette(layers, model.palette, settings)
+    else:
+        indexed = quantize_layers(layers, settings)
+    color = indexed.palette[:, :3]
+    alpha = indexed.palette[:, 3:]
+    has_gray_palette = model is None or (color == color[:, :1]).all()
+    if layers.color.shape[2] == 1 and has_gray_palette:
+        color = color[:, 1:2]  # green stands for all three
+    entries = np.hstack([color, alpha])
+    coded = Coded(entries, indexed.indices, block=1)
+    container = Container("palette", *layers.shape, entries.shape[1], coded.sections())
+    copy = Layers.split(coded.pixels(*layers.shape))
+    return Compressed(container, copy, coded)
 
 
 def _by_blocks(layers: Layers, settings: BlockSettings, model: Model | None) -> Compressed:
@@ -136,17 +150,20 @@ def _by_blocks(layers: Layers, settings: BlockSettings, model: Model | None) -> 
         coded = quantize_blocks(layers, settings, _entries_for(layers, model), model.side)
     else:
         coded = quantize_blocks(layers, settings)
-    container = Container(
-        "block", *layers.shape, layers.n_channels, coded.sections() | alpha_sections(layers.alpha)
-    )
-    return Compressed(container, Layers(coded.pixels(*layers.shape), layers.alpha), coded)
+    sections = coded.sections() | alpha_sections(layers.alpha)
+    container = Container("block", *layers.shape, layers.n_channels, sections)
+    copy = Layers(coded.pixels(*layers.shape), layers.alpha)
+    return Compressed(container, copy, coded)
 
 
 def _entries_for(layers: Layers, model: BlockCodebook) -> np.ndarray:
+    """The model's entries as uint8 (K, D), turned gray if the picture is."""
     entries = model.squares
-    if entries.shape[2] < layers.color.shape[2]:
+    n_channels = layers.color.shape[2]
+    if entries.shape[2] < n_channels:
         raise InputError(
             "is in color and the codebook is gray; make one for color with `segmix fit --block`"
         )
-    entries = entries @ LUMA.T if entries.shape[2] > layers.color.shape[2] else entries
+    if entries.shape[2] > n_channels:
+        entries = entries @ LUMA.T
     return to_bytes(entries, 255).reshape(len(entries), -1)

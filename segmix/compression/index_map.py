@@ -1,12 +1,12 @@
 """Lossless coding of a map of indices, with an adaptive context model. Specified in docs/smx.md.
 
-Most indices repeat a neighbor, so the first symbol says which, if any. A new index is coded by what has followed
-its neighbors before. The map is cut into tiles, and all cells with the same x + 2y in their tile are coded in one
-array operation, since none depends on another.
+Most indices repeat a neighbor, so the first symbol says which, if any. A new index is coded by
+what has followed its neighbors before. The map is cut into tiles, and all cells with the same
+x + 2y in their tile are coded in one array operation, since none depends on another.
 """
 
 from collections.abc import Iterator
-from math import isqrt
+from math import ceil, isqrt
 
 import numpy as np
 
@@ -18,10 +18,27 @@ MAX_TILE = 256
 BATCH = 4096  # cells between updates of the counts
 CHECK_EVERY = 32  # batches
 MARGIN = 2
-# As (dy, dx): left, up, up-right, up-left; then two that are only context.
-NEIGHBORS = np.array([(0, -1), (-1, 0), (-1, 1), (-1, -1), (0, -2), (-2, 0)])
-N_CANDIDATES = 4
-EQUALITIES = np.array([(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 5)]).T
+MAX_UNGROUPED = 16  # so few indices are all one group
+
+LEFT, UP, UP_RIGHT, UP_LEFT, FAR_LEFT, FAR_UP = range(6)
+NEIGHBORS = np.array([(0, -1), (-1, 0), (-1, 1), (-1, -1), (0, -2), (-2, 0)])  # as (dy, dx)
+N_CANDIDATES = 4  # a cell may copy one of the first neighbors; the far ones are only context
+NEW = N_CANDIDATES  # the choice of a cell that copies none
+
+# A cell's pattern has a bit for each of these, from the highest.
+EQUALITIES = (
+    (LEFT, UP),
+    (LEFT, UP_RIGHT),
+    (UP, UP_RIGHT),
+    (LEFT, UP_LEFT),
+    (UP, UP_LEFT),
+    (UP_RIGHT, UP_LEFT),
+    (LEFT, FAR_LEFT),
+    (UP, FAR_UP),
+)
+N_PATTERNS = 1 << len(EQUALITIES)
+PATTERN_LEARNING = 8  # added to a pattern's count each time its choice comes
+PAIR_PATTERN_BITS = 5  # the highest bits of the pattern, which go with a pair of neighbors
 PAIR_SLOTS = 262_139  # a prime
 COARSE_TRUST = 12  # how many sightings of a pair of neighbors weigh as much as their pattern alone
 ONE = 1 << 12  # the fixed point of a probability
@@ -40,74 +57,96 @@ def decode_indices(data: bytes, shape: tuple[int, ...], k: int) -> np.ndarray:
 def code_indices(
     coder: Coder, shape: tuple[int, ...], k: int, indices: np.ndarray | None
 ) -> np.ndarray:
-    tiles, model = _Tiles(*shape), _Model(k)
+    """Encode a map (height, width) of `indices` below `k`, or decode one if they are None."""
+    tiles = _Tiles(*shape)
+    model = _Model(k)
     if indices is not None:
         tiles.fill(indices)
     cells = tiles.cells.reshape(-1)
     for number, places in enumerate(tiles.batches()):
         neighbors = cells.take(places + tiles.neighbor_offsets[:, None]).astype(np.intp)
-        cells[places] = values = model.code(
-            coder, neighbors, None if indices is None else cells.take(places)
-        )
+        known = None if indices is None else cells.take(places)
+        values = model.code(coder, neighbors, known)
+        cells[places] = values
         if number % CHECK_EVERY == CHECK_EVERY - 1:
             code_check(coder, number // CHECK_EVERY + int(values.sum()))
     return tiles.joined().astype(np.min_scalar_type(k - 1))
 
 
 def group_size(k: int) -> int:
-    return isqrt(k - 1) + 1 if k > 16 else k
+    """How many of `k` indices share a group: ⌈√k⌉, or all of a few."""
+    if k <= MAX_UNGROUPED:
+        return k
+    return isqrt(k - 1) + 1
 
 
 class _Tiles:
-    """Equal tiles, stored as (row, column, tile). A cell holds its index plus 1; the margin holds 0."""
+    """Equal tiles, stored as (row, column, tile).
+
+    A cell holds its index plus 1; the margin holds 0.
+    """
 
     def __init__(self, height: int, width: int) -> None:
-        self.shape = height, width
-        self.down, self.across = -(-height // MAX_TILE), -(-width // MAX_TILE)
-        self.height, self.width = -(-height // self.down), -(-width // self.across)
-        self.cells = np.zeros(
-            (MARGIN + self.height, MARGIN + self.width + 1, self.down * self.across), np.uint16
-        )
+        self.map_height = height
+        self.map_width = width
+        self.down = ceil(height / MAX_TILE)
+        self.across = ceil(width / MAX_TILE)
+        self.height = ceil(height / self.down)
+        self.width = ceil(width / self.across)
+        n_tiles = self.down * self.across
+        self.cells = np.zeros((MARGIN + self.height, MARGIN + self.width + 1, n_tiles), np.uint16)
         self._inside = self.cells[MARGIN:, MARGIN:-1]
         self._strides = np.array(self.cells.strides[:2]) // self.cells.itemsize
         self.neighbor_offsets = NEIGHBORS @ self._strides
 
     def fill(self, indices: np.ndarray) -> None:
-        spare = np.multiply((self.down, self.across), (self.height, self.width)) - self.shape
-        padded = np.pad(indices, ((0, spare[0]), (0, spare[1])), mode="edge")
-        grid = padded.reshape(self.down, self.height, self.across, self.width).transpose(1, 3, 0, 2)
-        self._inside[:] = grid.reshape(self._inside.shape) + np.uint16(1)
+        """Cut a map into the tiles, repeating its last row and column to fill them."""
+        spare_rows = self.down * self.height - self.map_height
+        spare_columns = self.across * self.width - self.map_width
+        padded = np.pad(indices, ((0, spare_rows), (0, spare_columns)), mode="edge")
+        grid = padded.reshape(self.down, self.height, self.across, self.width)
+        self._inside[:] = grid.transpose(1, 3, 0, 2).reshape(self._inside.shape) + np.uint16(1)
 
     def joined(self) -> np.ndarray:
-        grid = self._inside.reshape(self.height, self.width, self.down, self.across).transpose(
-            2, 0, 3, 1
-        )
-        return grid.reshape(self.down * self.height, -1)[: self.shape[0], : self.shape[1]] - 1
+        """The map of indices that the tiles hold."""
+        grid = self._inside.reshape(self.height, self.width, self.down, self.across)
+        padded = grid.transpose(2, 0, 3, 1).reshape(self.down * self.height, -1)
+        return padded[: self.map_height, : self.map_width] - 1
 
     def batches(self) -> Iterator[np.ndarray]:
+        """The flat places in `cells` of each batch, in the order of coding."""
+        row_stride, column_stride = self._strides
+        tile_numbers = np.arange(self.cells.shape[2])
         for step in range(self.width + 2 * self.height - 2):
-            rows = np.arange(max((step - self.width) // 2 + 1, 0), min(step // 2 + 1, self.height))
-            firsts = (MARGIN + rows) * self._strides[0] + (
-                MARGIN + step - 2 * rows
-            ) * self._strides[1]
-            places = (firsts[:, None] + np.arange(self.cells.shape[2])).ravel()
-            yield from (places[span] for span in spans(len(places), BATCH))
+            top = max((step - self.width) // 2 + 1, 0)
+            bottom = min(step // 2 + 1, self.height)
+            rows = np.arange(top, bottom)
+            columns = step - 2 * rows
+            in_first_tile = (MARGIN + rows) * row_stride + (MARGIN + columns) * column_stride
+            places = (in_first_tile[:, None] + tile_numbers).ravel()
+            for span in spans(len(places), BATCH):
+                yield places[span]
 
 
 class _Model:
+    """The counts that predict a cell from its neighbors, and that learn as cells are coded."""
+
     def __init__(self, k: int) -> None:
         self.k = k
         self.group_size = group_size(k)
-        n_groups, n_symbols = -(-k // self.group_size), N_CANDIDATES + 1
-        self.by_pattern = np.ones((n_symbols, 256), np.int64)
-        self.by_pair = np.zeros((n_symbols, PAIR_SLOTS), np.int32)
+        n_groups = ceil(k / self.group_size)
+        n_choices = N_CANDIDATES + 1
+        self.by_pattern = np.ones((n_choices, N_PATTERNS), np.int64)
+        self.by_pair = np.zeros((n_choices, PAIR_SLOTS), np.int32)
         self.groups = _Followers(k + 1, 1, n_groups)
         self.members = _Followers(k + 1, n_groups, self.group_size)
 
     def code(self, coder: Coder, neighbors: np.ndarray, values: np.ndarray | None) -> np.ndarray:
+        """Code the values (n,) of a batch of cells, given their `neighbors` (6, n)."""
+        n_cells = neighbors.shape[1]
         choices = self._code_choices(coder, neighbors, values)
-        coded = neighbors.take(choices * neighbors.shape[1] + np.arange(len(choices)))
-        new = np.flatnonzero(choices == N_CANDIDATES)
+        coded = neighbors.take(choices * n_cells + np.arange(n_cells))
+        new = np.flatnonzero(choices == NEW)
         wanted = None if values is None else values[new].astype(np.intp) - 1
         coded[new] = 1 + self._code_new(coder, neighbors[:N_CANDIDATES, new], wanted)
         if coded.min() < 1 or coded.max() > self.k:
@@ -117,55 +156,77 @@ class _Model:
     def _code_choices(
         self, coder: Coder, neighbors: np.ndarray, values: np.ndarray | None
     ) -> np.ndarray:
-        """Which candidate is the first to equal each value, or N_CANDIDATES for none."""
-        pattern = np.zeros(neighbors.shape[1], np.intp)
-        for first, second in EQUALITIES.T:
-            pattern += pattern + (neighbors[first] == neighbors[second])
-        pair = ((neighbors[0] * (self.k + 1) + neighbors[1]) * 32 + (pattern >> 3)) % PAIR_SLOTS
+        """Code which candidate each cell copies, if any, (n,)."""
+        pattern, pair = self._contexts(neighbors)
         coarse = self.by_pattern * (COARSE_TRUST * ONE) // self.by_pattern.sum(axis=0)
-        weights = (
-            coarse.take(pattern, axis=1) + self.by_pair.take(pair, axis=1).astype(np.int64) * ONE
-        )
-        wanted = None
-        if values is not None:
-            wanted = np.full(len(values), N_CANDIDATES)
-            for candidate in reversed(range(N_CANDIDATES)):
-                wanted[neighbors[candidate] == values] = candidate
+        fine = self.by_pair.take(pair, axis=1).astype(np.int64) * ONE
+        weights = coarse.take(pattern, axis=1) + fine
+        wanted = None if values is None else _first_equal(neighbors, values)
         choices = coder.code(weights, wanted).astype(np.intp)
-        np.add.at(self.by_pattern.reshape(-1), choices * 256 + pattern, 8)
+        np.add.at(self.by_pattern.reshape(-1), choices * N_PATTERNS + pattern, PATTERN_LEARNING)
         np.add.at(self.by_pair.reshape(-1), choices * PAIR_SLOTS + pair, np.int32(1))
         return choices
+
+    def _contexts(self, neighbors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's column in `by_pattern` and in `by_pair`, both (n,)."""
+        pattern = np.zeros(neighbors.shape[1], np.intp)
+        for first, second in EQUALITIES:
+            pattern <<= 1
+            pattern += neighbors[first] == neighbors[second]
+        left_and_up = neighbors[LEFT] * (self.k + 1) + neighbors[UP]
+        highest_bits = pattern >> (len(EQUALITIES) - PAIR_PATTERN_BITS)
+        pair = ((left_and_up << PAIR_PATTERN_BITS) + highest_bits) % PAIR_SLOTS
+        return pattern, pair
 
     def _code_new(
         self, coder: Coder, candidates: np.ndarray, indices: np.ndarray | None
     ) -> np.ndarray:
-        """An index that no candidate holds: its group, then its place in the group."""
-        group, member = (None, None) if indices is None else np.divmod(indices, self.group_size)
-        group = coder.code(self.groups.weights(candidates, 0), group)
+        """Code indices (n,) that no candidate (4, n) holds: a group, then a place in the group."""
+        wanted_group = None
+        wanted_member = None
+        if indices is not None:
+            wanted_group, wanted_member = np.divmod(indices, self.group_size)
+        group = coder.code(self.groups.weights(candidates, 0), wanted_group)
+
         weights = self.members.weights(candidates, group)
-        taken = candidates - 1 - group * self.group_size
-        which, cell = np.nonzero((taken >= 0) & (taken < self.group_size))
-        weights[taken[which, cell], cell] = 0
-        member = coder.code(weights, member)
+        ruled_out = candidates - 1 - group * self.group_size
+        is_in_group = (ruled_out >= 0) & (ruled_out < self.group_size)
+        which, cell = np.nonzero(is_in_group)
+        weights[ruled_out[which, cell], cell] = 0
+        member = coder.code(weights, wanted_member)
+
         self.groups.learn(candidates, 0, group)
         self.members.learn(candidates, group, member)
         return group * self.group_size + member
 
 
+def _first_equal(neighbors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which candidate is the first to equal each of `values` (n,), or NEW for none."""
+    choices = np.full(len(values), NEW)
+    for candidate in reversed(range(N_CANDIDATES)):
+        choices[neighbors[candidate] == values] = candidate
+    return choices
+
+
 class _Followers:
-    """How often each symbol has come to the right of, or below, each value; in each of several settings."""
+    """How often each symbol has come to the right of, or below, each value, in each setting."""
 
     def __init__(self, n_values: int, n_settings: int, n_symbols: int) -> None:
         self.n_settings = n_settings
         self.counts = np.ones((n_symbols, n_values * n_settings), np.int32)
 
     def weights(self, candidates: np.ndarray, setting: np.ndarray | int) -> np.ndarray:
-        left, up = (
-            self.counts.take(values * self.n_settings + setting, axis=1)
-            for values in candidates[:2]
-        )
-        return np.multiply(left, up, dtype=np.int64)
+        """The product (n_symbols, n) of the counts for each cell's left and upper neighbor."""
+        columns = self._columns(candidates, setting)
+        by_left = self.counts.take(columns[LEFT], axis=1)
+        by_up = self.counts.take(columns[UP], axis=1)
+        return np.multiply(by_left, by_up, dtype=np.int64)
 
     def learn(self, candidates: np.ndarray, setting: np.ndarray | int, symbols: np.ndarray) -> None:
-        places = symbols * self.counts.shape[1] + candidates[:2] * self.n_settings + setting
+        """Count each of `symbols` (n,) once for its left neighbor and once for its upper one."""
+        places = symbols * self.counts.shape[1] + self._columns(candidates, setting)
         np.add.at(self.counts.reshape(-1), places.ravel(), np.int32(1))
+
+    def _columns(self, candidates: np.ndarray, setting: np.ndarray | int) -> np.ndarray:
+        """The columns (2, n) of `counts` for each cell's left and upper neighbor."""
+        return candidates[LEFT : UP + 1] * self.n_settings + setting

@@ -1,4 +1,4 @@
-"""A picture as the 8-bit color and alpha that compression works on, and how near a copy comes to it."""
+"""A picture as the 8-bit color and alpha that compression works on, and how near a copy is."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from segmix.pictures.scale import to_bytes
 from segmix.threads import spans, thread_map
 
 BAND_ROWS = 64
+OPAQUE = np.uint8(255)
 
 
 @dataclass(frozen=True)
@@ -26,25 +27,23 @@ class Layers:
             raise InputError(
                 f"has {header.n_channels} bands; only gray and color images can be compressed"
             )
-        alpha = (
-            None
-            if picture.alpha is None
-            else to_bytes(picture.alpha, np.iinfo(picture.alpha.dtype).max)
-        )
+        alpha = None
+        if picture.alpha is not None:
+            alpha = to_bytes(picture.alpha, np.iinfo(picture.alpha.dtype).max)
         if picture.included is not None:
-            alpha = picture.included * (np.uint8(255) if alpha is None else alpha)
+            alpha = picture.included * _or_opaque(alpha)
         notes = header.notes
-        if picture.pixels.dtype != np.uint8:
-            notes = (
-                f"its {picture.pixels.dtype} values from 0 to {header.white:g} were cut to 8 bits",
-                *notes,
-            )
+        dtype = picture.pixels.dtype
+        if dtype != np.uint8:
+            notes = (f"its {dtype} values from 0 to {header.white:g} were cut to 8 bits", *notes)
         return cls(to_bytes(picture.pixels, header.white), alpha, notes)
 
     @classmethod
     def split(cls, samples: np.ndarray) -> "Layers":
         """From (height, width, C) with alpha last, if C is even."""
-        return cls(samples) if samples.shape[2] % 2 else cls(samples[..., :-1], samples[..., -1])
+        if samples.shape[2] % 2:
+            return cls(samples)
+        return cls(samples[..., :-1], samples[..., -1])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,7 +51,8 @@ class Layers:
 
     @property
     def n_channels(self) -> int:
-        return self.color.shape[2] + (self.alpha is not None)
+        n_alpha = 0 if self.alpha is None else 1
+        return self.color.shape[2] + n_alpha
 
     @property
     def visible(self) -> np.ndarray | None:
@@ -64,27 +64,28 @@ class Layers:
     def as_rgb(self) -> np.ndarray:
         """RGB, or RGBA with every hidden pixel the same."""
         color = color_channels(self.color)
-        return (
-            color
-            if self.alpha is None
-            else np.dstack([color * (self.alpha > 0)[..., None], self.alpha])
-        )
+        if self.alpha is None:
+            return color
+        shown = color * (self.alpha > 0)[..., None]
+        return np.dstack([shown, self.alpha])
 
 
 def squared_error(original: Layers, copy: Layers) -> float:
-    """The mean over the channels of visible pixels. Alpha counts as one more channel if it changed."""
+    """The mean over the channels of visible pixels; alpha counts as one more if it changed."""
 
     def measure(rows: slice) -> tuple[float, float]:
-        errors = np.subtract(original.color[rows], copy.color[rows], dtype=np.int32) ** 2
-        errors = errors if original.alpha is None else errors[original.alpha[rows] > 0]
+        errors = _squared_differences(original.color[rows], copy.color[rows])
+        if original.alpha is not None:
+            errors = errors[original.alpha[rows] > 0]
         return errors.sum(dtype=np.int64), errors.size
 
-    total, count = np.sum(list(thread_map(measure, spans(original.shape[0], BAND_ROWS))), axis=0)
-    before, after = (
-        np.uint8(255) if layers.alpha is None else layers.alpha for layers in (original, copy)
-    )
-    if alpha_error := (np.subtract(before, after, dtype=np.int32) ** 2).sum(dtype=np.int64):
-        total, count = total + alpha_error, count + np.prod(original.shape)
+    bands = spans(original.shape[0], BAND_ROWS)
+    total, count = np.sum(list(thread_map(measure, bands)), axis=0)
+    alpha_errors = _squared_differences(_or_opaque(original.alpha), _or_opaque(copy.alpha))
+    alpha_total = alpha_errors.sum(dtype=np.int64)
+    if alpha_total:
+        total += alpha_total
+        count += np.prod(original.shape)
     return float(total / max(count, 1))
 
 
@@ -92,3 +93,12 @@ def psnr(original: Layers, copy: Layers) -> float:
     """In decibels; infinite for a lossless copy."""
     error = squared_error(original, copy)
     return float(10 * np.log10(255**2 / error)) if error else np.inf
+
+
+def _or_opaque(alpha: np.ndarray | None) -> np.ndarray | np.uint8:
+    return OPAQUE if alpha is None else alpha
+
+
+def _squared_differences(first: np.ndarray | np.uint8, second: np.ndarray | np.uint8) -> np.ndarray:
+    """Of uint8 values, in a type that holds them."""
+    return np.subtract(first, second, dtype=np.int32) ** 2

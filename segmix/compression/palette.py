@@ -9,11 +9,12 @@ from segmix.mixture.kmeans import Centers
 from segmix.mixture.rows import Rows, map_chunks
 from segmix.pictures.table import pack
 
-MIN_SEED_CELLS, MIN_BREATH_CELLS = 300, 2048
-FEW_COLORS = 20_000
-BREATH_BUDGET = (
-    128  # a palette of K entries breathes about this many over K times more, as its steps are cheap
-)
+MIN_SEED_CELLS = 300
+MIN_BREATH_CELLS = 2048
+FEW_COLORS = 20_000  # so few may be very close, and are matched in float64
+# A palette of K entries breathes about this many over K times more, as its steps are cheap.
+BREATH_BUDGET = 128
+MAX_BREATH_ROUNDS = 4
 MAX_REPAIRS = 8
 NEAREST_ROWS = 1 << 15
 
@@ -21,58 +22,79 @@ NEAREST_ROWS = 1 << 15
 def fit_palette(
     colors: np.ndarray, rows: Rows, k: int, pinned: np.ndarray, space: PaletteSpace, seed: int
 ) -> np.ndarray:
-    """`k` entries, `pinned` first, for distinct `colors` whose features and weights are `rows`."""
-    others = colors[~np.isin(pack(colors), pack(pinned))] if len(colors) <= k else colors
+    """`k` entries (k, C), `pinned` first, for distinct `colors` (n, C) with features `rows`."""
+    others = colors
+    if len(colors) <= k:
+        is_pinned = np.isin(pack(colors), pack(pinned))
+        others = colors[~is_pinned]
     if len(pinned) + len(others) <= k:
         return np.vstack([pinned, others])
-    effort = space.effort
-    tree, family = (
-        ColorTree(colors, rows, effort.final_cells),
-        CodebookFamily(len(pinned), effort.steps_per_breath),
-    )
-    seeds = tree.cells(max(effort.seed_cells * k, MIN_SEED_CELLS))
-    points = np.vstack([space.features(pinned), seeds.values])
-    centers = family.shrink(points, np.hstack([np.zeros(len(pinned)), seeds.weights]), k)
-    depths = effort.breaths * min(1 + BREATH_BUDGET // k, 4)
-    cells = tree.cells(max(effort.breath_cells * k, MIN_BREATH_CELLS))
-    centers = family.breathe(centers, cells, depths, np.random.default_rng(seed))
-    centers, _ = family.settle(centers, tree.cells(effort.final_cells), effort.final_steps)
+    centers = _fit_centers(colors, rows, k, pinned, space, seed)
     palette = space.colors(centers.points, has_alpha=colors.shape[1] == 4)
     palette[: len(pinned)] = pinned
     return palette
+
+
+def _fit_centers(
+    colors: np.ndarray, rows: Rows, k: int, pinned: np.ndarray, space: PaletteSpace, seed: int
+) -> Centers:
+    """`k` centers among the features: seeded, breathed and settled on ever finer cells."""
+    effort = space.effort
+    tree = ColorTree(colors, rows, effort.final_cells)
+    family = CodebookFamily(len(pinned), effort.steps_per_breath)
+
+    seeds = tree.cells(max(effort.seed_cells * k, MIN_SEED_CELLS))
+    points = np.vstack([space.features(pinned), seeds.values])
+    weights = np.hstack([np.zeros(len(pinned)), seeds.weights])
+    centers = family.shrink(points, weights, k)
+
+    n_rounds = min(1 + BREATH_BUDGET // k, MAX_BREATH_ROUNDS)
+    depths = effort.breaths * n_rounds
+    cells = tree.cells(max(effort.breath_cells * k, MIN_BREATH_CELLS))
+    centers = family.breathe(centers, cells, depths, np.random.default_rng(seed))
+
+    centers, _ = family.settle(centers, tree.cells(effort.final_cells), effort.final_steps)
+    return centers
 
 
 class Matcher:
     """Finds nearest entries, but never hides an opaque color."""
 
     def __init__(self, palette: np.ndarray, space: PaletteSpace) -> None:
-        self.palette, self.features = palette, space.features(palette).astype(float)
-        self._is_hidden = (palette[:, 3:] == 0).any(axis=1)
-        self._all, self._visible = Centers(self.features), Centers(self.features[~self._is_hidden])
+        self.palette = palette
+        self.features = space.features(palette).astype(float)
+        alpha = palette[:, 3:]  # no column at all in an RGB palette
+        self._is_hidden = (alpha == 0).any(axis=1)
+        self._all = Centers(self.features)
+        self._visible = Centers(self.features[~self._is_hidden])
 
     def nearest(self, colors: np.ndarray, features: np.ndarray) -> np.ndarray:
+        """The index (n,) of the entry for each of `colors` (n, C), by its `features` (n, D)."""
         indices = map_chunks(self._all.nearest, features, NEAREST_ROWS).astype(np.uint8)
         if 0 < len(self._visible) < len(self.palette):
-            lost = (colors[:, 3] == 255) & self._is_hidden[indices]
-            indices[lost] = np.flatnonzero(~self._is_hidden)[self._visible.nearest(features[lost])]
+            is_opaque = colors[:, 3] == 255
+            lost = is_opaque & self._is_hidden[indices]
+            visible_entries = np.flatnonzero(~self._is_hidden)
+            indices[lost] = visible_entries[self._visible.nearest(features[lost])]
         return indices
 
 
 def assign_all_entries(
     colors: np.ndarray, rows: Rows, palette: np.ndarray, n_pinned: int, space: PaletteSpace
 ) -> np.ndarray:
-    """Nearest entries, after giving any entry that rounding left idle to a color of large error. Edits `palette`."""
-    values = (
-        rows.values.astype(float) if len(colors) <= FEW_COLORS else rows.values
-    )  # few colors may be very close
+    """The nearest entry (n,) to each of `colors` (n, C).
+
+    Edits `palette`: any entry that rounding left idle is given to a color of large error.
+    """
+    values = rows.values.astype(float) if len(colors) <= FEW_COLORS else rows.values
     indices = Matcher(palette, space).nearest(colors, values)
     for _ in range(MAX_REPAIRS):
-        idle = n_pinned + np.flatnonzero(
-            np.bincount(indices, minlength=len(palette))[n_pinned:] == 0
-        )
+        uses = np.bincount(indices, minlength=len(palette))
+        idle = n_pinned + np.flatnonzero(uses[n_pinned:] == 0)
         if not idle.size:
             break
-        errors = ((rows.values - space.features(palette)[indices]) ** 2).sum(axis=1) * rows.weights
+        entries = space.features(palette)
+        errors = ((rows.values - entries[indices]) ** 2).sum(axis=1) * rows.weights
         palette[idle] = colors[np.argsort(-errors, kind="stable")[: idle.size]]
         indices = Matcher(palette, space).nearest(colors, values)
     return indices

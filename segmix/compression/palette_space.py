@@ -8,14 +8,20 @@ import numpy as np
 from segmix.pictures.color import LUMA, lab, oklab, rgb
 
 MID_GRAY = 128
-# Tuned on CQ100 to lower ΔE2000 and 1 − SSIM together: Lab alone favors the first, and RGB the second.
-BLEND_LUMA, BLEND_CHROMA, BLEND_RGB = 0.6, 1.3, 0.3
+# Tuned on CQ100 to lower ΔE2000 and 1 − SSIM together: Lab alone favors the first, and RGB the
+# second.
+BLEND_LUMA = 0.6
+BLEND_CHROMA = 1.3
+BLEND_RGB = 0.3
 CHROMA_KNEE = 20  # the eye tells vivid colors apart less well than dull ones
 PASSENGER = 1e-3  # a weight for RGB that carries the mean color along and sways nothing
+OKLAB_SCALE = 100  # to the range of Lab
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How hard each stage of fitting a palette works."""
+
     seed_cells: int  # for each entry
     breath_cells: int  # for each entry
     breaths: tuple[float, ...]
@@ -24,18 +30,32 @@ class Effort:
     final_steps: int
 
 
-QUICK = Effort(3, 24, (0.3, 0.15), 3, 20_000, 6)
+QUICK = Effort(
+    seed_cells=3,
+    breath_cells=24,
+    breaths=(0.3, 0.15),
+    steps_per_breath=3,
+    final_cells=20_000,
+    final_steps=6,
+)
+# 1% less error, which no eye sees.
 THOROUGH = Effort(
-    5, 64, (0.3, 0.15, 0.1, 0.05, 0.05, 0.03), 4, 60_000, 10
-)  # 1% less error, which no eye sees
+    seed_cells=5,
+    breath_cells=64,
+    breaths=(0.3, 0.15, 0.1, 0.05, 0.05, 0.03),
+    steps_per_breath=4,
+    final_cells=60_000,
+    final_steps=10,
+)
 
 
 def _blend(colors: np.ndarray) -> np.ndarray:
+    """Luma, and Lab's a and b with vivid colors drawn in, (3, n), of `colors` (n, 3)."""
     features = lab(colors, 255)
     features[0] = BLEND_LUMA * (LUMA @ rgb(colors, 255))
-    features[1:] *= BLEND_CHROMA / np.sqrt(
-        1 + np.sqrt(features[1] ** 2 + features[2] ** 2) / CHROMA_KNEE
-    )
+    _, a, b = features
+    vividness = np.sqrt(a**2 + b**2) / CHROMA_KNEE
+    features[1:] *= BLEND_CHROMA / np.sqrt(1 + vividness)
     return features
 
 
@@ -43,16 +63,15 @@ def _blend(colors: np.ndarray) -> np.ndarray:
 class PaletteSpace:
     """Every space ends in scaled RGB, so that a cluster's center also holds its mean color.
 
-    With alpha, the features are those of the color times alpha, about mid-gray, and then alpha itself. A squared
-    distance is then the mean of what is seen over black and over white.
+    With alpha, the features are those of the color times alpha, about mid-gray, and then alpha
+    itself. A squared distance is then the mean of what is seen over black and over white.
     """
 
     leading: Callable[[np.ndarray], np.ndarray]  # colors (n, 3) to (D, n)
     rgb_weight: float
     effort: Effort = QUICK
-    opaque_gap: float = (
-        0.5  # sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid
-    )
+    # Sets opaque apart from nearly opaque, so that a feathered edge leaves a shape solid.
+    opaque_gap: float = 0.5
 
     def features(self, colors: np.ndarray) -> np.ndarray:
         """RGB or RGBA colors (n, C) as float32 rows."""
@@ -60,28 +79,35 @@ class PaletteSpace:
         if colors.shape[1] == 3:
             return features.T
         opacity = colors[:, 3] / np.float32(255)
-        alpha = (opacity + np.float32(self.opaque_gap) * (opacity == 1)) * self._alpha_weight
-        return np.vstack([(features - self._gray(MID_GRAY)) * opacity, alpha]).T
+        alpha = opacity + np.float32(self.opaque_gap) * (opacity == 1)
+        alpha *= self._alpha_weight
+        premultiplied = (features - self._gray(MID_GRAY)) * opacity
+        return np.vstack([premultiplied, alpha]).T
 
     def colors(self, points: np.ndarray, has_alpha: bool) -> np.ndarray:
-        """The mean colors of clusters with these centers."""
+        """The mean colors (K, 3 or 4), as uint8, of clusters with the centers `points` (K, D)."""
         if has_alpha:
-            opacity = (points[:, -1:] / self._alpha_weight).clip(1 / 255, 1)
-            means = np.hstack(
-                [points[:, -4:-1] / self.rgb_weight / opacity + MID_GRAY, 255 * opacity]
-            )
+            scaled_rgb = points[:, -4:-1]
+            scaled_alpha = points[:, -1:]
+            opacity = (scaled_alpha / self._alpha_weight).clip(1 / 255, 1)
+            color = scaled_rgb / self.rgb_weight / opacity + MID_GRAY
+            means = np.hstack([color, 255 * opacity])
         else:
-            means = points[:, -3:] / self.rgb_weight
+            scaled_rgb = points[:, -3:]
+            means = scaled_rgb / self.rgb_weight
         return np.rint(means).clip(0, 255).astype(np.uint8)
 
     def _opaque(self, colors: np.ndarray) -> np.ndarray:
+        """The features (D, n) of RGB `colors` (n, 3)."""
         return np.vstack([self.leading(colors), self.rgb_weight * rgb(colors, 255)])
 
     def _gray(self, level: int) -> np.ndarray:
+        """The features (D, 1) of one gray."""
         return self._opaque(np.full((1, 3), level, np.uint8))
 
     @property
     def _alpha_weight(self) -> float:
+        """Half the distance from black to white."""
         return float(np.linalg.norm(self._gray(255) - self._gray(0))) / 2
 
 
@@ -89,5 +115,5 @@ PALETTE_SPACES = {
     "blend": PaletteSpace(_blend, BLEND_RGB),
     "rgb": PaletteSpace(lambda colors: np.empty((0, len(colors)), np.float32), 1, THOROUGH),
     "lab": PaletteSpace(lambda colors: lab(colors, 255), PASSENGER),
-    "oklab": PaletteSpace(lambda colors: 100 * oklab(colors, 255), PASSENGER),
+    "oklab": PaletteSpace(lambda colors: OKLAB_SCALE * oklab(colors, 255), PASSENGER),
 }

@@ -18,57 +18,65 @@ from segmix.settings.compress import MAX_PALETTE, QuantizeSettings
 
 HIDDEN = np.zeros((1, 4), np.uint8)
 NO_COLORS = np.zeros((0, 4), np.uint8)
-BUSY_VARIANCE, BUSY_POWER, BUSY_WINDOW = (
-    30,
-    0.4,
-    (7, 7),
-)  # texture hides error, so smooth areas weigh more
+# Texture hides error, so smooth areas weigh more.
+BUSY_VARIANCE = 30
+BUSY_POWER = 0.4
+BUSY_WINDOW = (7, 7)
 
 
 def quantize_layers(
     layers: Layers, settings: QuantizeSettings, keep: np.ndarray = NO_COLORS
 ) -> Indexed:
-    """Fit a palette that holds the RGBA colors `keep`. It runs from dark to light, after any transparent entries."""
-    colors, places = _colors_of(layers, needs_alpha=bool((keep[:, 3] < 255).any()))
-    pinned, space = _with_hidden(keep, colors), PALETTE_SPACES[settings.space]
-    needs_visible_entry = not pinned[:, 3:].any() and colors[:, 3:].any() and len(pinned) > 0
-    if len(pinned) + needs_visible_entry > settings.k:
-        raise InputError(
-            f"-k {settings.k} leaves no room beside the transparent entry and any kept colors; raise -k"
-        )
-    importance = (
-        _importance(layers) if settings.space == "blend" and len(colors) > settings.k else None
-    )
-    rows = Rows(space.features(colors), np.bincount(places.ravel(), importance).astype(float))
+    """Fit a palette that holds the RGBA colors `keep`.
+
+    It runs from dark to light, after any transparent entries.
+    """
+    colors, places = _colors_of(layers, needs_alpha=_has_transparency(keep))
+    pinned = _with_hidden(keep, colors)
+    _check_room(pinned, colors, settings.k)
+    space = PALETTE_SPACES[settings.space]
+    importance = None
+    if settings.space == "blend" and len(colors) > settings.k:
+        importance = _importance(layers)
+    features = space.features(colors)
+    weights = np.bincount(places.ravel(), importance).astype(float)
+    rows = Rows(features, weights)
+
     palette = fit_palette(colors, rows, settings.k, pinned, space, settings.seed)
-    indices = assign_all_entries(colors, rows, palette, len(pinned), space)
-    matcher = Matcher(palette, space)
-    indices = (
-        dither(colors, rows.values, places, matcher) if settings.dither else indices.take(places)
-    )
-    order = np.lexsort([lab(palette[:, :3], 255)[0], *(palette.T[3:] == 255)])
-    return Indexed(palette[order], np.argsort(order).astype(np.uint8).take(indices))
+    nearest = assign_all_entries(colors, rows, palette, len(pinned), space)
+    if settings.dither:
+        indices = dither(colors, rows.values, places, Matcher(palette, space))
+    else:
+        indices = nearest.take(places)
+    return _dark_to_light(palette, indices)
 
 
 def apply_palette(layers: Layers, palette: np.ndarray, settings: QuantizeSettings) -> Indexed:
-    """Use an RGBA palette in its own order, with a transparent entry added at its end if the picture needs one."""
-    colors, places = _colors_of(layers, needs_alpha=bool((palette[:, 3] < 255).any()))
-    palette, space = (
-        _with_hidden(palette, colors),
-        replace(PALETTE_SPACES[settings.space], opaque_gap=0),
-    )
+    """Use an RGBA palette in its own order.
+
+    A transparent entry is added at its end if the picture needs one.
+    """
+    colors, places = _colors_of(layers, needs_alpha=_has_transparency(palette))
+    palette = _with_hidden(palette, colors)
     if len(palette) > MAX_PALETTE:
         raise InputError(
-            f"needs a palette of {len(palette)} entries with transparency; give at most {MAX_PALETTE}"
+            f"needs a palette of {len(palette)} entries with transparency; "
+            f"give at most {MAX_PALETTE}"
         )
-    features, matcher = space.features(colors).astype(float), Matcher(palette, space)
+    space = replace(PALETTE_SPACES[settings.space], opaque_gap=0)
+    features = space.features(colors).astype(float)
+    matcher = Matcher(palette, space)
     if settings.dither:
         return Indexed(palette, dither(colors, features, places, matcher))
     return Indexed(palette, matcher.nearest(colors, features).take(places))
 
 
+def _has_transparency(rgba: np.ndarray) -> bool:
+    return bool((rgba[:, 3] < 255).any())
+
+
 def _colors_of(layers: Layers, needs_alpha: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct colors, and which of them each pixel has."""
+    """The distinct colors (n, 3 or 4), and which of them each pixel has (height, width)."""
     pixels = layers.as_rgb()
     colors, places = distinct_colors(pixels.reshape(-1, pixels.shape[2]))
     if needs_alpha and layers.alpha is None:
@@ -77,15 +85,42 @@ def _colors_of(layers: Layers, needs_alpha: bool) -> tuple[np.ndarray, np.ndarra
 
 
 def _with_hidden(entries: np.ndarray, colors: np.ndarray) -> np.ndarray:
-    """RGBA entries with the channels of `colors`, and with a transparent one if any of those is hidden."""
-    if colors.shape[1] == 4 and not colors[:, 3].all() and entries[:, 3].all():
+    """RGBA entries cut to the channels of `colors`, with a hidden one if those need it."""
+    n_channels = colors.shape[1]
+    has_hidden_color = n_channels == 4 and not colors[:, 3].all()
+    has_hidden_entry = not entries[:, 3].all()
+    if has_hidden_color and not has_hidden_entry:
         return np.vstack([entries, HIDDEN])
-    return entries[:, : colors.shape[1]]
+    return entries[:, :n_channels]
+
+
+def _check_room(pinned: np.ndarray, colors: np.ndarray, k: int) -> None:
+    """There must be room for the pinned entries, and for a visible one if they are all hidden."""
+    n_needed = len(pinned)
+    pins_only_hidden = len(pinned) > 0 and not pinned[:, 3:].any()
+    if pins_only_hidden and colors[:, 3:].any():
+        n_needed += 1
+    if n_needed > k:
+        raise InputError(
+            f"-k {k} leaves no room beside the transparent entry and any kept colors; raise -k"
+        )
 
 
 def _importance(layers: Layers) -> np.ndarray:
+    """A weight for each pixel (height × width,), which falls as the variance around it rises."""
     import cv2
 
     green = layers.color[..., layers.color.shape[2] // 2].astype(np.float32)
     variance = cv2.blur(green * green, BUSY_WINDOW) - cv2.blur(green, BUSY_WINDOW) ** 2
     return np.exp(-BUSY_POWER * np.log(1 + variance.clip(0) / BUSY_VARIANCE)).ravel()
+
+
+def _dark_to_light(palette: np.ndarray, indices: np.ndarray) -> Indexed:
+    """The same picture with its palette sorted by lightness, the opaque entries last."""
+    lightness = lab(palette[:, :3], 255)[0]
+    keys = [lightness]
+    if palette.shape[1] == 4:
+        keys.append(palette[:, 3] == 255)
+    order = np.lexsort(keys)
+    renumbered = np.argsort(order).astype(np.uint8)
+    return Indexed(palette[order], renumbered.take(indices))

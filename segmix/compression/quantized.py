@@ -5,7 +5,9 @@ from segmix.pictures.drawings import Indexed
 
 
 class Quantized(Indexed):
-    """`palette` is uint8 RGB or RGBA, one row for each entry; `indices` is uint8, one for each pixel."""
+    """`palette` is uint8 RGB or RGBA, one row for each entry;
+    `indices` is uint8, one for each pixel.
+    """
 
     def __repr__(self) -> str:
         height, width = self.indices.shape

@@ -1,7 +1,7 @@
 """Range coding with integer frequencies.
 
-An encoder and a decoder have the same methods: each takes the symbols, if it has them, and returns the symbols.
-A model written once therefore does both, and the two cannot drift apart.
+An encoder and a decoder have the same methods: each takes the symbols, if it has them, and
+returns the symbols. A model written once therefore does both, and the two cannot drift apart.
 """
 
 from typing import Protocol
@@ -12,6 +12,7 @@ import numpy as np
 from segmix.compression.container import damaged
 
 PRECISION = 24
+FACTOR_BITS = 32  # the fixed point of the factor from weights to frequencies
 UNDECODABLE = "its data does not decode"
 
 _CATEGORICAL = constriction.stream.model.Categorical(lazy=True)
@@ -32,7 +33,8 @@ class Encoder:
 
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         assert symbols is not None
-        if weights.shape[0] > 1 and weights.shape[1]:
+        alphabet, n_symbols = weights.shape
+        if alphabet > 1 and n_symbols:
             self._coder.encode(symbols.astype(np.int32), _CATEGORICAL, _spare_frequencies(weights))
         return symbols
 
@@ -50,19 +52,19 @@ class Decoder:
     def __init__(self, data: bytes) -> None:
         if len(data) % 4:
             raise damaged(UNDECODABLE)
-        self._coder = constriction.stream.queue.RangeDecoder(
-            np.frombuffer(data, "<u4").astype(np.uint32)
-        )
+        words = np.frombuffer(data, "<u4").astype(np.uint32)
+        self._coder = constriction.stream.queue.RangeDecoder(words)
 
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
-        if weights.shape[0] == 1 or not weights.shape[1]:
-            return np.zeros(weights.shape[1], np.int32)
+        alphabet, n_symbols = weights.shape
+        if alphabet == 1 or not n_symbols:
+            return np.zeros(n_symbols, np.int32)
         return self._decode(_CATEGORICAL, _spare_frequencies(weights))
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
-        return (
-            self._decode(_UNIFORM, sizes.astype(np.int32)) if len(sizes) else np.zeros(0, np.int32)
-        )
+        if not len(sizes):
+            return np.zeros(0, np.int32)
+        return self._decode(_UNIFORM, sizes.astype(np.int32))
 
     def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:
@@ -74,18 +76,23 @@ class Decoder:
 def code_check(coder: Coder, value: int) -> None:
     """Code a byte that both sides know, so that a stream of garbage is refused early."""
     known = np.array([value % 256])
-    if coder.code(np.ones((256, 1), np.int64), known)[0] != known[0]:
+    even_weights = np.ones((256, 1), np.int64)
+    coded = coder.code(even_weights, known)
+    if coded[0] != known[0]:
         raise damaged(UNDECODABLE)
 
 
 def _spare_frequencies(weights: np.ndarray) -> np.ndarray:
     """Each symbol's frequency less 1, as (n, alphabet), by integer arithmetic alone.
 
-    constriction gives every symbol 1, and shares out the rest of 2²⁴ in proportion to what it is passed. These
-    add up to exactly that rest, so its floating-point scale is exactly 1 and nothing is rounded.
+    constriction gives every symbol 1, and shares out the rest of 2²⁴ in proportion to what it is
+    passed. These add up to exactly that rest, so its floating-point scale is exactly 1 and nothing
+    is rounded.
     """
     spare = (1 << PRECISION) - len(weights)
-    shares = weights * ((spare << 32) // np.maximum(weights.sum(axis=0), 1))
-    shares >>= 32
+    totals = np.maximum(weights.sum(axis=0), 1)
+    factors = (spare << FACTOR_BITS) // totals
+    shares = weights * factors
+    shares >>= FACTOR_BITS
     shares[0] += spare - shares.sum(axis=0)
     return shares.T.astype(np.float64, order="C")
