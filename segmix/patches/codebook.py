@@ -1,7 +1,10 @@
-"""The stored mixture. Everything that a decoder uses is an integer, and a file names its codebook by a hash.
+"""The stored mixture.
 
-A component is a Gaussian over an 8×8 RGB patch, given the pixels just above and to the left of it. Its covariance is
-scaled by one of several gains, so that one shape serves faint and strong patches alike.
+Everything that a decoder uses is an integer, and a file names its codebook by a hash.
+
+A component is a Gaussian over an 8×8 RGB patch, given the pixels just above and to the left of it.
+Its covariance is scaled by one of several gains, so that one shape serves faint and strong patches
+alike.
 """
 
 import hashlib
@@ -15,14 +18,19 @@ import numpy as np
 
 from segmix.errors import InputError
 
-SIDE, MARGIN = 8, 2
+SIDE = 8
+MARGIN = 2  # the depth of the context
 SIZE = SIDE * SIDE * 3
 HEAD = 32  # the leading directions, which span flat color and are the only ones predicted
+# As (y, x) from the patch's corner.
 CONTEXT = np.array(
     [(y, x) for y in range(-MARGIN, SIDE) for x in range(-MARGIN, SIDE) if y < 0 or x < 0]
 )
 GAINS = 4.0 ** np.arange(-3, 3)
-BASIS_BITS, PREDICTOR_BITS = 11, 10  # the fixed points of the stored integers
+# The fixed points of the stored integers.
+BASIS_BITS = 11
+PREDICTOR_BITS = 10
+LOW_BITS = 4  # of the bases are stored apart from the rest, which deflates better
 NAME_BYTES = 8
 NEWEST = "bb4f629f1097aca4"  # a released codebook never changes; a better one is added beside it
 
@@ -30,9 +38,7 @@ NEWEST = "bb4f629f1097aca4"  # a released codebook never changes; a better one i
 @dataclass(frozen=True)
 class PatchMixture:
     bases: np.ndarray  # (K, SIZE, SIZE), integers; each row is a direction, the widest first
-    predictors: (
-        np.ndarray
-    )  # (K, HEAD, context values), integers: from the context to the head's mean
+    predictors: np.ndarray  # (K, HEAD, context values), integers: from context to the head's mean
     variances: np.ndarray  # (K, SIZE), along each direction, given the context
     predicted: np.ndarray  # (K, HEAD, HEAD): the covariance of the predictions
     weights: np.ndarray  # (K, n_gains)
@@ -42,6 +48,7 @@ class PatchMixture:
 
     @cached_property
     def directions(self) -> np.ndarray:
+        """The bases as float32 directions of length 1, (K, SIZE, SIZE)."""
         return self.bases * np.float32(2**-BASIS_BITS)
 
     def covariances(self) -> np.ndarray:
@@ -59,15 +66,14 @@ class Codebook:
 
 
 def encode_codebook(mixture: PatchMixture, tables: dict[str, np.ndarray]) -> bytes:
-    arrays: dict[str, Any] = {
-        field.name: getattr(mixture, field.name) for field in fields(mixture)
-    } | tables
+    """The bytes of a codebook's file."""
+    arrays: dict[str, Any] = {field.name: getattr(mixture, field.name) for field in fields(mixture)}
+    arrays |= tables
     bases = arrays.pop("bases")
-    arrays |= {
-        "bases_high": (bases >> 4).astype(np.int8),
-        "bases_low": (bases & 15).astype(np.uint8),
-    }  # deflates better
-    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    arrays["bases_high"] = (bases >> LOW_BITS).astype(np.int8)
+    arrays["bases_low"] = (bases & (2**LOW_BITS - 1)).astype(np.uint8)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
 
 
@@ -80,13 +86,22 @@ def load_codebook(name: bytes = bytes.fromhex(NEWEST)) -> Codebook:
     file = files(__package__) / f"{name.hex()}.npz"
     if not file.is_file():
         raise InputError(
-            f"it needs the codebook {name.hex()}, which this version lacks; upgrade segmix to read it"
+            f"it needs the codebook {name.hex()}, which this version lacks; "
+            "upgrade segmix to read it"
         )
-    if name_of(data := file.read_bytes()) != name:
+    data = file.read_bytes()
+    if name_of(data) != name:
         raise InputError(f"the built-in codebook {name.hex()} is damaged; install segmix again")
     with np.load(io.BytesIO(data)) as stored:
         arrays = dict(stored)
-    arrays["bases"] = arrays.pop("bases_high").astype(np.int16) * 16 + arrays.pop("bases_low")
-    return Codebook(
-        name, PatchMixture(*(arrays.pop(field.name) for field in fields(PatchMixture))), arrays
+    bases = arrays.pop("bases_high").astype(np.int16)
+    bases <<= LOW_BITS
+    bases += arrays.pop("bases_low")
+    mixture = PatchMixture(
+        bases=bases,
+        predictors=arrays.pop("predictors"),
+        variances=arrays.pop("variances"),
+        predicted=arrays.pop("predicted"),
+        weights=arrays.pop("weights"),
     )
+    return Codebook(name, mixture, tables=arrays)

@@ -1,1 +1,4 @@
-"""The codec whose codewords are Gaussians: a component is a predictor, a basis and a guide for the entropy coder."""
+"""The codec whose codewords are Gaussians.
+
+A component is a predictor, a basis and a guide for the entropy coder.
+"""

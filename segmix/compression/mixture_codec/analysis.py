@@ -1,4 +1,7 @@
-"""The encoder's choices: a component for each block, and then at any step the values that are worth their bits."""
+"""The encoder's choices.
+
+First a component for each block, and then at any step the values that are worth their bits.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +12,7 @@ from segmix.compression.mixture_codec.transform import (
     HALF_STEPS,
     LENGTHS,
     MAX_VALUE,
+    MID_GRAY,
     RIM,
     STEP_BITS,
     Symbols,
@@ -19,36 +23,37 @@ from segmix.features.blocks import to_blocks
 from segmix.patches.chooser import Chooser, members_of
 from segmix.patches.codebook import HEAD, SIDE, SIZE, PatchMixture
 
-NOISE = (
-    0.1  # in squared steps: with this added to every variance, a likelihood mimics error plus bits
-)
+# In squared steps: with this added to every variance, a likelihood mimics error plus bits.
+NOISE = 0.1
 ROUNDING = 0.39  # under a half, since the smaller magnitude is cheaper
 BIT_PRICE = 0.11  # in squared steps
-ZERO_BITS, ONE_BITS = 0.55, 3.0  # about what a 0 and a ±1 cost
+# About what a 0 and a ±1 cost.
+ZERO_BITS = 0.55
+ONE_BITS = 3.0
 N_HEAD_LENGTHS = int((LENGTHS <= HEAD).sum())
+# (positions, lengths): 1 where a block of that length codes that position.
 HEAD_PREFIXES = (np.arange(HEAD)[:, None] < LENGTHS[:N_HEAD_LENGTHS]).astype(np.float32)
 TAIL_PREFIXES = (np.arange(HEAD, SIZE)[:, None] < LENGTHS[N_HEAD_LENGTHS:]).astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """One tile's blocks, each in the basis of its component."""
+
     mixture: PatchMixture
-    shape: tuple[int, int]
-    components: np.ndarray
+    shape: tuple[int, int]  # in blocks
+    components: np.ndarray  # (n,)
     means: np.ndarray  # (n, 3)
     coefficients: np.ndarray  # (n, SIZE), of each block less its mean
 
     @classmethod
     def of(cls, rgb: np.ndarray, step: int, mixture: PatchMixture) -> "Analysis":
-        """Components are chosen from the original's contexts, which serves for any step near this one."""
+        """Components are chosen from the original's contexts, which serves for any step nearby."""
         grid = to_blocks(rgb, SIDE)
-        shape, pixels = (grid.shape[0], grid.shape[1]), grid.reshape(-1, SIDE * SIDE, 3)
-        contexts = pixels[:, RIM].reshape(-1, 3).take(context_places(shape), axis=0, mode="clip")
-        contexts[0] = 128
-        rows = _less_means(np.hstack([pixels, contexts]), contexts)[0]
-        components, _, _ = Chooser.given_context(
-            mixture, NOISE * (step / 2**STEP_BITS) ** 2
-        ).choose(rows)
+        down, across, _ = grid.shape
+        shape = (down, across)
+        pixels = grid.reshape(-1, SIDE * SIDE, 3)
+        components = _likeliest_components(pixels, shape, step, mixture)
         coefficients, means = _less_means(pixels, pixels)
         for k, members in members_of(components):
             coefficients[members] = coefficients[members] @ mixture.directions[k].T
@@ -56,50 +61,95 @@ class Analysis:
 
     def quantized(self, step: int) -> tuple[Symbols, np.ndarray]:
         """The symbols, and the pixels that they decode to."""
-        per_step, n_blocks = np.float32(2**STEP_BITS / step), len(self.components)
-        values = np.zeros((n_blocks, SIZE), np.int16)
-        values[:, HEAD:], tail_costs = _rounded(
-            self.coefficients[:, HEAD:] * per_step, TAIL_PREFIXES
-        )
-        lengths, tail_cost = N_HEAD_LENGTHS + tail_costs.argmin(axis=1), tail_costs.min(axis=1)
-        lengths[tail_cost >= 0] = 0
-        values *= np.arange(SIZE) < LENGTHS[lengths, None]
-        flats = (
-            self.mixture.directions[:, :HEAD].reshape(len(self.mixture), HEAD, -1, 3).sum(axis=2)
-        )
-
-        def decide(
-            blocks: np.ndarray, means: np.ndarray, predictions: np.ndarray
-        ) -> tuple[np.ndarray, np.ndarray]:
-            shifts = np.einsum(
-                "nmc,nc->nm", flats[self.components[blocks]], self.means[blocks] - means
-            )
-            misses = self.coefficients[blocks, :HEAD] + shifts - predictions / 2**COEFFICIENT_BITS
-            head, costs = _rounded(
-                (misses * (per_step * 2 / HALF_STEPS[:HEAD])).clip(-MAX_VALUE, MAX_VALUE),
-                HEAD_PREFIXES,
-            )
-            has_tail = costs[:, -1] + np.minimum(tail_cost[blocks], 0) < costs.min(axis=1)
-            lengths[blocks] = chosen = np.where(has_tail, lengths[blocks], costs.argmin(axis=1))
-            values[blocks, :HEAD] = head = head * (np.arange(HEAD) < LENGTHS[chosen, None])
-            return head, has_tail
-
-        symbols = Symbols(self.shape, self.components, lengths, values)
-        pixels = reconstruct(symbols, step, self.mixture, decide)
-        values[lengths < N_HEAD_LENGTHS, HEAD:] = 0
+        quantizer = _Quantizer(self, step)
+        symbols = Symbols(self.shape, self.components, quantizer.lengths, quantizer.values)
+        pixels = reconstruct(symbols, step, self.mixture, quantizer.decide_heads)
+        lost_its_tail = symbols.lengths < N_HEAD_LENGTHS
+        symbols.values[lost_its_tail, HEAD:] = 0
         return symbols, pixels
 
 
+class _Quantizer:
+    """Fills in `values` (n, SIZE) and `lengths` (n,) at one step.
+
+    Tails are not predicted, so all are chosen at once. A head must wait for its decoded context.
+    """
+
+    def __init__(self, analysis: Analysis, step: int) -> None:
+        self._analysis = analysis
+        self._per_step = np.float32(2**STEP_BITS / step)
+
+        tails, costs = _rounded(analysis.coefficients[:, HEAD:] * self._per_step, TAIL_PREFIXES)
+        self._tail_costs = costs.min(axis=1)
+        self.lengths = N_HEAD_LENGTHS + costs.argmin(axis=1)
+        self.lengths[self._tail_costs >= 0] = 0
+        self.values = np.zeros((len(tails), SIZE), np.int16)
+        self.values[:, HEAD:] = tails
+        self.values *= np.arange(SIZE) < LENGTHS[self.lengths, None]
+
+        # (K, HEAD, 3): what a flat color adds to each coefficient of a head.
+        heads = analysis.mixture.directions[:, :HEAD]
+        self._flats = heads.reshape(len(heads), HEAD, -1, 3).sum(axis=2)
+
+    def decide_heads(
+        self, blocks: np.ndarray, context_means: np.ndarray, predictions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The head's values (n, HEAD) for these `blocks`, and whether each keeps its tail (n,)."""
+        misses = self._misses(blocks, context_means, predictions)
+        in_steps = misses * (self._per_step * 2 / HALF_STEPS[:HEAD])
+        heads, costs = _rounded(in_steps.clip(-MAX_VALUE, MAX_VALUE), HEAD_PREFIXES)
+
+        whole_head_cost = costs[:, -1]
+        cost_with_tail = whole_head_cost + np.minimum(self._tail_costs[blocks], 0)
+        has_tail = cost_with_tail < costs.min(axis=1)
+        lengths = np.where(has_tail, self.lengths[blocks], costs.argmin(axis=1))
+        heads *= np.arange(HEAD) < LENGTHS[lengths, None]
+
+        self.lengths[blocks] = lengths
+        self.values[blocks, :HEAD] = heads
+        return heads, has_tail
+
+    def _misses(
+        self, blocks: np.ndarray, context_means: np.ndarray, predictions: np.ndarray
+    ) -> np.ndarray:
+        """Each head (n, HEAD), taken about its context's mean, less its prediction."""
+        analysis = self._analysis
+        flats = self._flats[analysis.components[blocks]]
+        shifts = np.einsum("nmc,nc->nm", flats, analysis.means[blocks] - context_means)
+        return analysis.coefficients[blocks, :HEAD] + shifts - predictions / 2**COEFFICIENT_BITS
+
+
+def _likeliest_components(
+    pixels: np.ndarray, shape: tuple[int, int], step: int, mixture: PatchMixture
+) -> np.ndarray:
+    """A component (n,) for each block of `pixels` (n, SIDE², 3), given the pixels beside it."""
+    rims = pixels[:, RIM].reshape(-1, 3)
+    contexts = rims.take(context_places(shape), axis=0, mode="clip")
+    contexts[0] = MID_GRAY
+    rows, _ = _less_means(np.hstack([pixels, contexts]), contexts)
+    noise = NOISE * (step / 2**STEP_BITS) ** 2
+    components, _, _ = Chooser.given_context(mixture, noise).choose(rows)
+    return components
+
+
 def _less_means(pixels: np.ndarray, of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`pixels` (n, P, 3) as rows (n, 3P) less the mean colors of `of`, and those means (n, 3)."""
+    n_blocks, n_pixels, _ = pixels.shape
     means = np.einsum("npc->nc", of, dtype=np.float32) / of.shape[1]
-    return pixels.reshape(len(pixels), -1) - np.tile(means, pixels.shape[1]), means
+    rows = pixels.reshape(n_blocks, -1) - np.tile(means, n_pixels)
+    return rows, means
 
 
 def _rounded(in_steps: np.ndarray, prefixes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whole values, and what coding each prefix of them changes in error plus the price of the bits."""
+    """Whole values (n, P), and the cost (n, L) of coding each of their `prefixes` (P, L).
+
+    A cost is the change in squared error plus the price of the bits, so a gain is negative.
+    """
     sizes = np.abs(in_steps)
     whole = np.floor(sizes + ROUNDING)
-    changes = (
-        whole * (whole - 2 * sizes + BIT_PRICE * (ONE_BITS - ZERO_BITS)) + BIT_PRICE * ZERO_BITS
-    )
-    return np.copysign(whole, in_steps).astype(np.int16), changes @ prefixes
+    zero_price = BIT_PRICE * ZERO_BITS
+    unit_price = BIT_PRICE * (ONE_BITS - ZERO_BITS)
+    # The error changes by (whole − size)² − size², which is whole × (whole − 2 × size).
+    costs = whole * (whole - 2 * sizes + unit_price) + zero_price
+    values = np.copysign(whole, in_steps).astype(np.int16)
+    return values, costs @ prefixes
