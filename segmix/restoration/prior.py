@@ -5,8 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from segmix.patches.codebook import SIDE, load_codebook
+from segmix.patches.chooser import Chooser
+from segmix.patches.codebook import HEAD, SIDE, load_codebook
 from segmix.threads import thread_map
+
+MIN_VARIANCE = 1e-4  # the directions of the mean color have none left
 
 
 @dataclass(frozen=True)
@@ -15,16 +18,25 @@ class PatchPrior:
     variances: np.ndarray  # (K, D)
     weights: np.ndarray  # (K, n_gains)
 
+    def chooser(self, noise: float) -> Chooser:
+        """A chooser for patches that are seen through noise of this variance."""
+        return Chooser(self.directions[:, :HEAD], self.variances, self.weights, noise)
+
 
 @cache
 def patch_prior(n_channels: int) -> PatchPrior:
-    mixture, n_pixels = load_codebook().mixture, SIDE * SIDE
+    """The prior for patches of 1 or 3 channels, so that D is SIDE² × `n_channels`."""
+    mixture = load_codebook().mixture
+    n_pixels = SIDE * SIDE
+    less_mean = np.eye(n_pixels) - 1 / n_pixels
     channels = np.eye(3) if n_channels == 3 else np.full((1, 3), 1 / 3)
-    seen = np.kron(np.eye(n_pixels) - 1 / n_pixels, channels).astype(np.float32)
-    values, vectors = map(
-        np.array,
-        zip(*thread_map(lambda own: np.linalg.eigh(seen @ own @ seen.T), mixture.covariances())),
-    )
-    return PatchPrior(
-        np.ascontiguousarray(vectors.mT[:, ::-1]), values[:, ::-1].clip(1e-4), mixture.weights
-    )
+    projection = np.kron(less_mean, channels).astype(np.float32)  # (D, SIZE)
+
+    def decompose(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eigh(projection @ covariance @ projection.T)
+
+    values, vectors = zip(*thread_map(decompose, mixture.covariances()))
+    # eigh gives the narrowest first, and vectors as columns.
+    variances = np.array(values)[:, ::-1].clip(MIN_VARIANCE)
+    directions = np.array([columns.T[::-1] for columns in vectors], order="C")
+    return PatchPrior(directions, variances, mixture.weights)

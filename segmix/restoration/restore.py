@@ -12,6 +12,7 @@ from segmix.restoration.inpaint import inpainted
 from segmix.restoration.noise import noise_level, unclipped
 
 FAINTEST_SIGMA = 0.5  # an estimate under this is a photo's own fine detail, or rounding
+FLOAT_OPAQUE = 65535  # a float picture's alpha is held in 16 bits
 
 
 @dataclass(frozen=True)
@@ -21,58 +22,82 @@ class Restored:
 
 
 def restore_picture(picture: Picture, sigma: float | None, missing: np.ndarray | None) -> Restored:
-    pixels, scale = picture.pixels, np.float32(255 / picture.header.white)
+    """Fill the `missing` pixels, and remove noise of deviation `sigma`, which None measures."""
+    pixels = picture.pixels
+    scale = np.float32(255 / picture.header.white)
     if pixels.shape[2] not in (1, 3):
         raise InputError(f"has {pixels.shape[2]} bands; only gray and color images can be restored")
     if missing is not None and missing.all():
         raise InputError(
             "every pixel is marked as missing; in the mask, white marks the pixels to fill"
         )
-    is_gray = pixels.shape[2] == 1 or bool(
-        (pixels == pixels[..., :1]).all()
-    )  # its noise is not independent by channel
-    image = fill_gaps(
-        (pixels[..., :1] if is_gray else pixels).astype(np.float32) * scale, picture.included
-    )
+    image = _distinct_channels(pixels).astype(np.float32) * scale
+    image = fill_gaps(image, picture.included)
     if sigma is None:
-        sigma = noise_level(
-            image, (picture if missing is None else picture.keeping(~missing)).included
-        )
-        sigma = sigma if sigma >= FAINTEST_SIGMA else 0.0
+        sigma = _measured_sigma(image, picture, missing)
     if missing is not None and missing.any():
         image = inpainted(image, missing, sigma)
     if sigma:
         is_clipped = picture.header.is_color and image.min() >= 0 and image.max() <= 255
-        image = unclipped(denoised(image, sigma), sigma) if is_clipped else denoised(image, sigma)
-    changed = (
-        picture
-        if sigma
-        else picture.keeping(np.zeros(picture.shape, bool) if missing is None else missing)
-    ).included
-    return Restored(_with_alpha(_merged(pixels, image / scale, changed), picture), sigma)
+        image = denoised(image, sigma)
+        if is_clipped:
+            image = unclipped(image, sigma)
+    changed = _changed_pixels(picture, sigma, missing)
+    merged = _merged(pixels, image / scale, changed)
+    return Restored(_with_alpha(merged, picture), sigma)
+
+
+def _distinct_channels(pixels: np.ndarray) -> np.ndarray:
+    """Gray that is stored as RGB becomes one channel: its noise is not independent by channel."""
+    first = pixels[..., :1]
+    is_gray = pixels.shape[2] == 1 or (pixels == first).all()
+    return first if is_gray else pixels
+
+
+def _measured_sigma(image: np.ndarray, picture: Picture, missing: np.ndarray | None) -> float:
+    """The deviation of the noise in the known pixels, or 0 if it is too faint to be noise."""
+    known = picture if missing is None else picture.keeping(~missing)
+    sigma = noise_level(image, known.included)
+    return sigma if sigma >= FAINTEST_SIGMA else 0.0
+
+
+def _changed_pixels(
+    picture: Picture, sigma: float, missing: np.ndarray | None
+) -> np.ndarray | None:
+    """Which pixels (height, width) take their restored value; None for all."""
+    if sigma:
+        return picture.included
+    if missing is None:
+        return np.zeros(picture.shape, bool)
+    return picture.keeping(missing).included
 
 
 def _merged(original: np.ndarray, values: np.ndarray, changed: np.ndarray | None) -> np.ndarray:
+    """A copy of `original` (height, width, C) with `values`, rounded in place, where `changed`."""
     if original.dtype.kind != "f":
         limits = np.iinfo(original.dtype)
-        values = np.rint(values, out=values).clip(limits.min, limits.max, out=values)
+        np.rint(values, out=values)
+        values.clip(limits.min, limits.max, out=values)
     merged = original.copy()
-    np.copyto(
-        merged, values, casting="unsafe", where=True if changed is None else changed[..., None]
-    )
+    where = True if changed is None else changed[..., None]
+    np.copyto(merged, values, casting="unsafe", where=where)
     return merged
 
 
 def _with_alpha(pixels: np.ndarray, picture: Picture) -> np.ndarray:
     """Gaps in float data become NaN again, and other gaps transparent."""
-    alpha, included = picture.alpha, picture.included
-    if pixels.dtype.kind == "f":
-        if alpha is None:
-            return pixels if included is None else np.where(included[..., None], pixels, np.nan)
-        return np.dstack([pixels, (alpha / 65535).astype(pixels.dtype)])
-    if included is None and alpha is None:
+    alpha = picture.alpha
+    included = picture.included
+    is_float = pixels.dtype.kind == "f"
+    if is_float and alpha is not None:
+        opacity = (alpha / FLOAT_OPAQUE).astype(pixels.dtype)
+        return np.dstack([pixels, opacity])
+    if is_float and included is not None:
+        return np.where(included[..., None], pixels, np.nan)
+    if alpha is None and included is None:
         return pixels
-    alpha = (
-        np.full(picture.shape, np.iinfo(pixels.dtype).max, pixels.dtype) if alpha is None else alpha
-    )
-    return np.dstack([pixels, alpha if included is None else alpha * included])
+    if alpha is None:
+        alpha = np.full(picture.shape, np.iinfo(pixels.dtype).max, pixels.dtype)
+    if included is not None:
+        alpha = alpha * included
+    return np.dstack([pixels, alpha])
