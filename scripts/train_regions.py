@@ -1,6 +1,9 @@
-"""Fit the trees behind `segmix regions` on BSDS500's train split: python scripts/train_regions.py DATA
+"""Fit the trees behind `segmix regions` on BSDS500's train split.
 
-The labels are the segmentations that people drew for BSDS500 (Arbeláez, Maire, Fowlkes and Malik, 2011).
+    python scripts/train_regions.py DATA
+
+The labels are the segmentations that people drew for BSDS500 (Arbeláez, Maire, Fowlkes and Malik,
+2011).
 """
 
 import sys
@@ -8,8 +11,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from multiprocessing import get_context
+from multiprocessing.pool import Pool
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from benchmarks import bsds
@@ -17,48 +21,62 @@ from benchmarks.measure import on_one_core, read_rgb
 from scipy.special import xlogy
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from segmix.segmentation.regions import graph as sums
-from segmix.segmentation.regions import hierarchy
+from segmix.segmentation import regions
+from segmix.segmentation.regions import sums
 from segmix.segmentation.regions.doubt import doubt_evidence
 from segmix.segmentation.regions.evidence import border_evidence
 from segmix.segmentation.regions.graph import Graph, group_sums
+from segmix.segmentation.regions.hierarchy import N_OPINIONS, Hierarchy, Stop, rounds
 from segmix.segmentation.regions.scene import Scene
 from segmix.segmentation.regions.trees import Trees
 from segmix.threads import own_the_process
 
-FOLDER = Path(hierarchy.__file__).parent
+FOLDER = Path(regions.__file__).parent
 DEPTH = 6
-ROWS_A_ROUND = 30
-HEIGHTS = (0.38, 0.41, 0.44, 0.47, 0.5)
+N_LEAVES = 2**DEPTH
+TOTAL_LEARNING_RATE = 8  # shared among the trees of a set
+N_CONTOUR_TREES = 100
+N_FIRST_MERGE_TREES = 40  # these only lead the merging that the first stored set learns from
+N_MERGE_TREES = 120
+N_DOUBT_TREES = 80
 
-Samples = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, targets, weights
+CONTOUR_ROWS = 1200  # from each photo
+ROWS_A_ROUND = 30  # of merging
+AREA_POWER = 0.3  # a merge weighs as the area of its smaller region, to this power
+SCORED_HEIGHTS = (0.38, 0.41, 0.44, 0.47, 0.5)
+DOUBT_HEIGHTS = (0.41, 0.5)  # of those, the cuts that the doubts learn from
+
+# For each person, the pixels that each of our regions shares with each of their segments.
+Tables = list[np.ndarray]
+
+
+class Samples(NamedTuple):
+    rows: np.ndarray  # (n, n_features)
+    targets: np.ndarray  # (n,)
+    weights: np.ndarray  # (n,)
 
 
 @dataclass(frozen=True)
 class Example:
     scene: Scene
-    tables: list[
-        np.ndarray
-    ]  # for each person, the pixels that each superpixel shares with each segment
+    tables: Tables  # of the superpixels
 
     @classmethod
     def of(cls, photo: Path, mirrored: bool = False) -> "Example":
-        columns = slice(None, None, -1 if mirrored else 1)
-        scene = Scene.of(
-            np.ascontiguousarray(read_rgb(photo)[:, columns]), None, seed=int(mirrored)
-        )
-        return cls(
-            scene, [bsds.overlaps(scene.labels, truth[:, columns]) for truth in bsds.truths(photo)]
-        )
+        rgb = read_rgb(photo)
+        truths = bsds.truths(photo)
+        if mirrored:
+            rgb = np.fliplr(rgb)
+            truths = [np.fliplr(truth) for truth in truths]
+        scene = Scene.of(np.ascontiguousarray(rgb), None, seed=int(mirrored))
+        return cls(scene, [bsds.overlaps(scene.labels, truth) for truth in truths])
 
     def with_contours(self, trees: Trees) -> "Example":
-        graph = self.scene.graph
-        return replace(
-            self,
-            scene=replace(
-                self.scene, graph=graph.with_contours(trees.predict(border_evidence(graph)))
-            ),
-        )
+        return replace(self, scene=self.scene.with_contours(trees))
+
+    def region_tables(self, owners: np.ndarray) -> Tables:
+        """The tables of a cut, given the region of each superpixel."""
+        return [group_sums(owners, table) for table in self.tables]
 
     def apartness(self, owners: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         """The share of the information in each border that tells people's segments apart.
@@ -66,152 +84,175 @@ class Example:
         Removing the border lowers the variation of information exactly when this is under a half.
         """
         shares = []
-        for table in self.tables:
-            first, second = group_sums(owners, table)[pairs.T]
+        for table in self.region_tables(owners):
+            first, second = table[pairs.T]
             sizes = np.column_stack([first.sum(axis=1), second.sum(axis=1)])
-            shares.append((nats(first + second) - nats(first) - nats(second)) / nats(sizes))
+            about_segments = nats(first + second) - nats(first) - nats(second)
+            shares.append(about_segments / nats(sizes))
         return np.mean(shares, axis=0)
+
+    def wrong_shares(self, owners: np.ndarray) -> np.ndarray:
+        """The share of each superpixel outside the segment that most of its region lies in."""
+        graph = self.scene.graph
+        superpixels = np.arange(graph.n_regions)
+        right_areas = []
+        for table, region_table in zip(self.tables, self.region_tables(owners)):
+            main_segments = region_table.argmax(axis=1)
+            right_areas.append(table[superpixels, main_segments[owners]])
+        return 1 - np.mean(right_areas, axis=0) / graph.areas
 
 
 def nats(counts: np.ndarray) -> np.ndarray:
+    """The entropy of each row of `counts` (n, m), times the row's total."""
     totals = counts.sum(axis=1)
     return xlogy(totals, totals) - xlogy(counts, counts).sum(axis=1)
 
 
 def contour_samples(example: Example) -> Samples:
+    """Some of the borders between superpixels."""
     graph = example.scene.graph
-    some = np.random.default_rng(0).permutation(len(graph.pairs))[:1200]
-    targets = example.apartness(np.arange(len(graph.regions)), graph.pairs[some])
-    return (
-        border_evidence(graph)[some],
-        np.sqrt(targets.clip(0)),
-        np.sqrt(graph.borders[some, sums.LENGTH]),
+    some = np.random.default_rng(0).permutation(len(graph.pairs))[:CONTOUR_ROWS]
+    apartness = example.apartness(np.arange(graph.n_regions), graph.pairs[some])
+    return Samples(
+        rows=border_evidence(graph)[some],
+        targets=np.sqrt(apartness.clip(0)),
+        weights=np.sqrt(graph.lengths[some]),
     )
 
 
 def merge_samples(trees: Trees | None, seed: int, example: Example) -> Samples:
-    """Borders as merging meets them, led by `trees` or, before there are any, by the contours alone."""
+    """Borders as merging meets them, led by `trees` or, before there are any, by the contours."""
 
     def judge(graph: Graph, evidence: np.ndarray) -> np.ndarray:
-        return (
-            trees.predict(evidence)
-            if trees
-            else graph.borders[:, sums.ODDS.start] / graph.borders[:, sums.LENGTH]
-        )
+        if trees:
+            return trees.predict(evidence)
+        return graph.borders[:, sums.CONTOUR_CHANCE] / graph.lengths
 
-    rng, parts = np.random.default_rng(seed), []
-    for step in hierarchy.rounds(example.scene.graph, judge):
-        some = rng.permutation(len(step.costs))[: min(ROWS_A_ROUND, len(step.costs) // 3 + 1)]
+    rng = np.random.default_rng(seed)
+    parts = []
+    for step in rounds(example.scene.graph, judge):
+        n_borders = len(step.graph.pairs)
+        n_rows = min(ROWS_A_ROUND, n_borders // 3 + 1)
+        some = rng.permutation(n_borders)[:n_rows]
         pairs = step.graph.pairs[some]
-        parts.append(
-            (
-                step.evidence[some],
-                example.apartness(step.owners, pairs),
-                step.graph.regions[pairs, sums.AREA].min(axis=1) ** 0.3,
-            )
-        )
+        targets = example.apartness(step.owners, pairs)
+        weights = step.graph.areas[pairs].min(axis=1) ** AREA_POWER
+        parts.append(Samples(step.evidence[some], targets, weights))
     return joined(parts)
 
 
-def doubt_samples(
-    judges: Sequence[Trees], example: Example
-) -> tuple[Samples, list[list[np.ndarray]]]:
-    """The share of each superpixel that is wrong in two cuts; and the overlaps of the cuts at all HEIGHTS."""
-    graph = example.scene.graph
-    opinions = [hierarchy.border_levels(graph, trees) for trees in judges]
-    levels, areas, parts = hierarchy.consensus(graph, opinions), graph.regions[:, sums.AREA], []
-    cuts = [hierarchy.cut(len(areas), graph.pairs, levels, height) for height in HEIGHTS]
-    for owners in (cuts[1], cuts[-1]):
-        right = [
-            table[np.arange(len(areas)), group_sums(owners, table).argmax(axis=1)[owners]]
-            for table in example.tables
-        ]
-        parts.append(
-            (
-                doubt_evidence(example.scene, owners, levels, opinions),
-                1 - np.mean(right, axis=0) / areas,
-                areas,
-            )
-        )
-    return joined(parts), [
-        [group_sums(owners, table) for table in example.tables] for owners in cuts
-    ]
+def doubt_samples(judges: Sequence[Trees], example: Example) -> tuple[Samples, list[Tables]]:
+    """The superpixels of the cuts at DOUBT_HEIGHTS; and the tables of those at SCORED_HEIGHTS."""
+    hierarchy = Hierarchy.of(example.scene, judges)
+    cuts = {height: hierarchy.cut(Stop(height)) for height in SCORED_HEIGHTS}
+    parts = []
+    for height in DOUBT_HEIGHTS:
+        rows = doubt_evidence(hierarchy, cuts[height])
+        targets = example.wrong_shares(cuts[height])
+        parts.append(Samples(rows, targets, weights=example.scene.graph.areas))
+    return joined(parts), [example.region_tables(owners) for owners in cuts.values()]
 
 
 def joined(parts: Sequence[Samples]) -> Samples:
-    return tuple(map(np.concatenate, zip(*parts)))
+    rows, targets, weights = zip(*parts)
+    return Samples(np.concatenate(rows), np.concatenate(targets), np.concatenate(weights))
 
 
 def fit_trees(samples: Samples, n_trees: int, seed: int = 0) -> Trees:
-    shape = {
-        "max_depth": DEPTH,
-        "max_leaf_nodes": 48,
-        "min_samples_leaf": 300,
-        "max_features": 0.25,
-        "max_bins": 63,
-    }
     booster = HistGradientBoostingRegressor(
         max_iter=n_trees,
-        learning_rate=8 / n_trees,
+        learning_rate=TOTAL_LEARNING_RATE / n_trees,
         early_stopping=False,
         random_state=seed,
-        **shape,
+        max_depth=DEPTH,
+        max_leaf_nodes=48,
+        min_samples_leaf=300,
+        max_features=0.25,
+        max_bins=63,
     )
-    booster.fit(*samples)
-    features, (thresholds, leaves) = (
-        np.zeros((n_trees, 1 << DEPTH), np.uint8),
-        np.zeros((2, n_trees, 1 << DEPTH), np.float32),
-    )
-    for tree, (predictor,) in enumerate(booster._predictors):  # noqa: SLF001 (no public way)
-        sources = {1: predictor.nodes[0]}
-        for place in range(1, 1 << DEPTH):  # a leaf above the last level is copied down
-            node = sources[place]
-            features[tree, place], thresholds[tree, place] = (
-                node["feature_idx"],
-                node["num_threshold"],
-            )
-            sources[2 * place], sources[2 * place + 1] = (
-                (node, node) if node["is_leaf"] else predictor.nodes[[node["left"], node["right"]]]
-            )
-        leaves[tree] = [sources[place]["value"] for place in range(1 << DEPTH, 2 << DEPTH)]
+    booster.fit(samples.rows, samples.targets, samples.weights)
+    return as_arrays(booster, n_trees)
+
+
+def as_arrays(booster: HistGradientBoostingRegressor, n_trees: int) -> Trees:
+    """scikit-learn's trees as complete ones. It has no public way to read them."""
+    features = np.zeros((n_trees, N_LEAVES), np.uint8)
+    thresholds = np.zeros((n_trees, N_LEAVES), np.float32)
+    leaves = np.zeros((n_trees, N_LEAVES), np.float32)
+    for tree, (predictor,) in enumerate(booster._predictors):  # noqa: SLF001
+        nodes = in_heap_order(predictor.nodes)
+        features[tree, 1:] = nodes["feature_idx"][1:N_LEAVES]
+        thresholds[tree, 1:] = nodes["num_threshold"][1:N_LEAVES]
+        leaves[tree] = nodes["value"][N_LEAVES:]
     leaves[0] += booster._baseline_prediction.item()  # noqa: SLF001
     return Trees(features, thresholds, leaves)
 
 
-def save(name: str, trees: Trees) -> Trees:
+def in_heap_order(nodes: np.ndarray) -> np.ndarray:
+    """One tree's nodes, (2 N_LEAVES,), with the root at 1. An early leaf is copied down."""
+    sources = np.zeros(2 * N_LEAVES, int)
+    for place in range(1, N_LEAVES):
+        node = nodes[sources[place]]
+        children = [2 * place, 2 * place + 1]
+        if node["is_leaf"]:
+            sources[children] = sources[place]
+        else:
+            sources[children] = [node["left"], node["right"]]
+    return nodes[sources]
+
+
+def save(name: str, trees: Trees) -> None:
     np.savez_compressed(FOLDER / f"{name}.npz", **asdict(trees))
     print("fitted", name, flush=True)
+
+
+def each(pool: Pool, function: Callable[..., Any], items: Sequence[Any]) -> list[Any]:
+    return pool.map(partial(on_one_core, function), items, chunksize=4)
+
+
+def train_contours(pool: Pool, examples: list[Example]) -> Trees:
+    samples = each(pool, contour_samples, examples)
+    trees = fit_trees(joined(samples), N_CONTOUR_TREES)
+    save("contours", trees)
     return trees
 
 
+def train_merges(pool: Pool, plain: list[Example], mirrored: list[Example]) -> list[Trees]:
+    """Each set also learns from the regions that the set before it makes, mistakes and all."""
+    earlier = each(pool, partial(merge_samples, None, 0), plain)
+    leader = fit_trees(joined(earlier), N_FIRST_MERGE_TREES)
+    judges = []
+    for number in range(N_OPINIONS):
+        examples = mirrored if number % 2 == 0 else plain
+        fresh = each(pool, partial(merge_samples, leader, 1 + number), examples)
+        leader = fit_trees(joined(earlier + fresh), N_MERGE_TREES, seed=number)
+        save(f"merges-{number}", leader)
+        judges.append(leader)
+        earlier = fresh
+    return judges
+
+
+def print_scores(tables_by_photo: Sequence[list[Tables]]) -> None:
+    for height, tables in zip(SCORED_HEIGHTS, zip(*tables_by_photo)):
+        scores = bsds.mean_scores(tables).round(3)
+        print(f"cut at {height}: covering, PRI and VI on train are", scores)
+
+
 def main(data: Path) -> None:
+    photos = bsds.photos(data, "train")
     with get_context("spawn").Pool(initializer=own_the_process) as pool:
+        plain = each(pool, Example.of, photos)
+        mirrored = each(pool, partial(Example.of, mirrored=True), photos)
 
-        def each(function: Callable[..., Any], items: Sequence[Any]) -> list[Any]:
-            return pool.map(partial(on_one_core, function), items, 4)
+        contours = train_contours(pool, plain + mirrored)
+        with_contours = partial(Example.with_contours, trees=contours)
+        plain = each(pool, with_contours, plain)
+        mirrored = each(pool, with_contours, mirrored)
 
-        photos = bsds.photos(data, "train")
-        examples = each(Example.of, photos) + each(partial(Example.of, mirrored=True), photos)
-        contours = save("contours", fit_trees(joined(each(contour_samples, examples)), 100))
-        examples = each(partial(Example.with_contours, trees=contours), examples)
-        # Each set of trees also learns from the regions that the one before it makes, mistakes and all.
-        judges, earlier = [], each(partial(merge_samples, None, 0), examples[: len(photos)])
-        leader = fit_trees(joined(earlier), 40)
-        for number in range(hierarchy.N_OPINIONS):
-            half = examples[len(photos) :] if number % 2 == 0 else examples[: len(photos)]
-            fresh = each(partial(merge_samples, leader, 1 + number), half)
-            leader, earlier = (
-                save(f"merges-{number}", fit_trees(joined(earlier + fresh), 120, number)),
-                fresh,
-            )
-            judges.append(leader)
-        samples, tables = zip(*each(partial(doubt_samples, judges), examples[len(photos) :]))
-    save("doubts", fit_trees(joined(samples), 80))
-    for height, at_height in zip(HEIGHTS, zip(*tables)):
-        print(
-            f"cut at {height}: covering, PRI and VI on train are",
-            bsds.mean_scores(at_height).round(3),
-        )
+        judges = train_merges(pool, plain, mirrored)
+        samples, tables = zip(*each(pool, partial(doubt_samples, judges), mirrored))
+    save("doubts", fit_trees(joined(samples), N_DOUBT_TREES))
+    print_scores(tables)
 
 
 if __name__ == "__main__":

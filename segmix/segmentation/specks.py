@@ -1,11 +1,10 @@
 """Folding small pieces of a class into the likeliest class beside them."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from segmix.segmentation.pieces import best_hosts, connected_pieces, distinct_pairs, touching
+from segmix.segmentation.pieces import Merit, Pieces, best_hosts, connected_pieces
 
 
 def fold_specks(
@@ -14,27 +13,33 @@ def fold_specks(
     min_area: int,
     evidence_at: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Labels with no piece under `min_area` that has a neighbor. `evidence_at(places)` gives log densities (n, K)."""
+    """Labels with no piece under `min_area` that has a neighbor.
+
+    `evidence_at(places)` gives the log densities (n, K) at flat positions.
+    """
     while True:
-        pieces, classes, areas = connected_pieces(labels, included)
-        pairs, _ = distinct_pairs(pieces.ravel()[np.column_stack(touching(pieces))])
-        is_speck = areas < min_area
+        pieces = connected_pieces(labels, included)
+        pairs, _ = pieces.neighbors()
+        is_speck = pieces.areas < min_area
         if not is_speck[pairs].any():
             return labels
-        places = np.flatnonzero(np.append(is_speck, False)[pieces])
-        specks, numbers = pieces.ravel()[places], np.cumsum(is_speck) - 1
-        fits = np.array([np.bincount(numbers[specks], logs) for logs in evidence_at(places).T])
-        hosts = best_hosts(pairs, areas, is_speck, partial(_fit_in_class, fits, classes, numbers))
+        # The appended entry is what the −1 of an excluded pixel looks up.
+        places = np.flatnonzero(np.append(is_speck, False)[pieces.numbers])
+        specks = pieces.numbers.ravel()[places]
+        merit = _fit_in_host_class(pieces, is_speck, specks, evidence_at(places))
+        hosts = best_hosts(pairs, pieces.areas, is_speck, merit)
         labels = labels.copy()
-        labels.ravel()[places] = classes[hosts[specks]]
+        labels.ravel()[places] = pieces.labels[hosts[specks]]
 
 
-def _fit_in_class(
-    fits: np.ndarray,
-    classes: np.ndarray,
-    numbers: np.ndarray,
-    guests: np.ndarray,
-    hosts: np.ndarray,
-    _: np.ndarray,
-) -> np.ndarray:
-    return fits[classes[hosts], numbers[guests]]
+def _fit_in_host_class(
+    pieces: Pieces, is_speck: np.ndarray, specks: np.ndarray, log_densities: np.ndarray
+) -> Merit:
+    """Scores a host by the log density of the whole speck in the host's class.
+
+    `specks` (n,) and `log_densities` (n, K) have a row for each pixel that lies in a speck.
+    """
+    classes = pieces.labels
+    ranks = np.cumsum(is_speck) - 1  # of each speck among the specks
+    fits = np.array([np.bincount(ranks[specks], logs) for logs in log_densities.T])  # (K, n_specks)
+    return lambda guests, hosts, _: fits[classes[hosts], ranks[guests]]

@@ -1,4 +1,4 @@
-"""Carrying labels from the working size to full size, with their borders settled on the picture's own edges."""
+"""Enlarging labels to full size, with their borders settled on the picture's own edges."""
 
 import cv2
 import numpy as np
@@ -6,22 +6,36 @@ import numpy as np
 from segmix.mixture.rows import map_chunks
 from segmix.segmentation.regions.scene import resized
 
+# The neighbors that vote: a square of 5 × 5 without its corners.
 OFFSETS = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-2, 3) if abs(dy * dx) < 4])
+DY, DX = OFFSETS.T[..., None]  # each (n_neighbors, 1)
 COLOR_SCALE = 20  # in RGB: neighbors further off than this have little say
-BAND = np.ones((3, 3), np.uint8)
+BAND = np.ones((3, 3), np.uint8)  # a pixel is near a border if this window holds two labels
 CHUNK_PIXELS = 4096
 
 
 def settle_borders(labels: np.ndarray, rgb: np.ndarray) -> np.ndarray:
-    """Enlarge by at most two at a time, and each time let pixels near a border side with like-colored neighbors."""
-    if rgb.shape[0] * rgb.shape[1] < labels.size / 2:
+    """`labels` at the size of `rgb`.
+
+    They are enlarged by at most two at a time. Each time, the pixels near a border side with
+    their like-colored neighbors.
+    """
+    height, width = rgb.shape[:2]
+    working_height, working_width = labels.shape
+    if height * width < labels.size / 2:
         return _stretched(labels, rgb.shape)
-    if rgb.shape[:2] == labels.shape:
-        return _voted(labels, rgb, 1)
-    is_near = rgb.shape[0] <= 2 * labels.shape[0] and rgb.shape[1] <= 2 * labels.shape[1]
-    halved = tuple(max((full + 1) // 2, working) for full, working in zip(rgb.shape, labels.shape))
-    smaller = settle_borders(labels, resized(rgb, labels.shape if is_near else halved))
-    return _voted(_voted(_stretched(smaller, rgb.shape), rgb, 2), rgb, 1)
+    if (height, width) == labels.shape:
+        return _voted(labels, rgb, spacing=1)
+
+    if height <= 2 * working_height and width <= 2 * working_width:
+        smaller_shape = (working_height, working_width)
+    else:
+        half_height = max((height + 1) // 2, working_height)
+        half_width = max((width + 1) // 2, working_width)
+        smaller_shape = (half_height, half_width)
+    smaller = settle_borders(labels, resized(rgb, smaller_shape))
+    rough = _voted(_stretched(smaller, rgb.shape), rgb, spacing=2)
+    return _voted(rough, rgb, spacing=1)
 
 
 def _stretched(labels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -29,24 +43,44 @@ def _stretched(labels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _voted(labels: np.ndarray, rgb: np.ndarray, spacing: int) -> np.ndarray:
-    (height, width), colors = labels.shape, rgb.reshape(-1, 3)
-    places = np.flatnonzero(cv2.dilate(labels, BAND) != cv2.erode(labels, BAND))
+    """The labels after each pixel near a border has polled its neighbors, `spacing` apart."""
+    colors = rgb.reshape(-1, 3)
 
-    def vote(own: np.ndarray) -> np.ndarray:
-        y, x = np.divmod(own, width)
-        near = (y + spacing * OFFSETS[:, :1]).clip(0, height - 1) * width + (
-            x + spacing * OFFSETS[:, 1:]
-        ).clip(0, width - 1)
-        gaps = colors.take(near, axis=0).astype(np.float32) - colors.take(own, axis=0)
-        says = 1 / (1 + (gaps * gaps) @ np.full(3, COLOR_SCALE**-2, np.float32))
-        theirs, ours = labels.take(near), labels.take(own)
-        rivals = theirs[(says * (theirs != ours)).argmax(axis=0), np.arange(len(own))]
-        return np.where(
-            (says * (theirs == rivals)).sum(axis=0) > (says * (theirs == ours)).sum(axis=0),
-            rivals,
-            ours,
-        )
+    def vote(places: np.ndarray) -> np.ndarray:
+        neighbors = _neighbors(places, labels.shape, spacing)
+        says = _likeness(colors.take(neighbors, axis=0), colors.take(places, axis=0))
+        return _winners(labels.take(places), labels.take(neighbors), says)
 
+    near_border = np.flatnonzero(cv2.dilate(labels, BAND) != cv2.erode(labels, BAND))
     settled = labels.copy()
-    settled.ravel()[places] = map_chunks(vote, places, CHUNK_PIXELS) if places.size else 0
+    if near_border.size:
+        settled.ravel()[near_border] = map_chunks(vote, near_border, CHUNK_PIXELS)
     return settled
+
+
+def _neighbors(places: np.ndarray, shape: tuple[int, ...], spacing: int) -> np.ndarray:
+    """The flat positions (n_neighbors, n) around flat positions (n,), kept inside the picture."""
+    height, width = shape
+    y, x = np.divmod(places, width)
+    rows = (y + spacing * DY).clip(0, height - 1)
+    columns = (x + spacing * DX).clip(0, width - 1)
+    return rows * width + columns
+
+
+def _likeness(their_colors: np.ndarray, own_colors: np.ndarray) -> np.ndarray:
+    """1 / (1 + (distance / COLOR_SCALE)²), (n_neighbors, n), for colors (n_neighbors, n, 3)."""
+    gaps = their_colors.astype(np.float32) - own_colors
+    scaled_squares = (gaps * gaps) @ np.full(3, COLOR_SCALE**-2, np.float32)
+    return 1 / (1 + scaled_squares)
+
+
+def _winners(own: np.ndarray, theirs: np.ndarray, says: np.ndarray) -> np.ndarray:
+    """Each pixel's `own` label (n,), unless its rival has more say among `theirs` (n_neighbors, n).
+
+    The rival is the label of the neighbor with the most say among those that disagree.
+    """
+    loudest_dissenters = (says * (theirs != own)).argmax(axis=0)
+    rivals = theirs[loudest_dissenters, np.arange(len(own))]
+    for_rival = (says * (theirs == rivals)).sum(axis=0)
+    for_own = (says * (theirs == own)).sum(axis=0)
+    return np.where(for_rival > for_own, rivals, own)

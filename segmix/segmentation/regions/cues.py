@@ -1,4 +1,10 @@
-"""What each pixel of the working image says about the surface that it lies on, and about borders."""
+"""What each pixel of the working image says about the surface that it lies on, and about borders.
+
+An object is a distribution of colors and textures. So small mixtures are fitted to the image, and
+areas are compared by their mean responsibilities. The Gaussians of a mixture are called its words.
+
+The stored trees were fitted to these very cues: after any change, run scripts/train_regions.py.
+"""
 
 from dataclasses import dataclass
 
@@ -13,104 +19,199 @@ from segmix.mixture.seeding import kmeans_plus_plus
 from segmix.pictures.color import lab
 from segmix.threads import thread_map
 
-N_WORDS = (20, 10, 16, 8)  # Gaussians for color, chroma, texture and lightness
+N_WORDS = {"color": 20, "chroma": 10, "texture": 16, "lightness": 8}  # of each mixture
 N_SAMPLES = 6000
 STOPPING = Stopping(max_iter=8, tol=1e-2)
 FLOOR = 0.5  # a variance, in CIELAB units
 TEXTURE_SCALE = 10  # brings log energies to about the range of Lab
+ENERGY_FLOOR = 0.2  # keeps the logarithm of a flat area finite
+ORIENTATION_FLOOR = 0.1  # squared slopes well under this have no direction
+WORD_FLOOR = 1e-3  # keeps the slope of a root finite where a word is absent
+
+LAB_SIGMAS = {"finest": 0.7, "fine": 1.4, "coarse": 3, "coarsest": 6}
+WORD_SCALES = ("fine", "middle", "coarse")  # at a half, a quarter and an eighth of the size
+WORD_SIGMA = 1.2
+RIDGE_SIGMA = 4
+LINE_SIGMA = 1.5
+CHROMA_WEIGHT = 2  # of a chroma edge beside a lightness edge, in a contrast
+WORD_RELIEF = 5  # the weight of the color words' edges beside the contrast, in the relief
+
+# The planes of `Cues.edges`, in the order in which the trees see them.
+EDGE_MAPS = (
+    # Slopes in CIELAB.
+    "finest lightness",
+    "finest chroma",
+    "fine lightness",
+    "fine chroma",
+    "coarse lightness",
+    "coarse chroma",
+    "coarsest lightness",
+    "coarsest chroma",
+    # How fast the distribution of words changes.
+    "fine color words",
+    "middle color words",
+    "coarse color words",
+    "fine chroma words",
+    "middle chroma words",
+    "coarse chroma words",
+    "fine texture words",
+    "middle texture words",
+    "coarse texture words",
+    # The fine slope, divided by its mean nearby.
+    "wide contrast",
+    "narrow contrast",
+    # An edge of words, less its mean nearby.
+    "fine color ridge",
+    "middle color ridge",
+    "middle texture ridge",
+    # The Laplacian of lightness: positive on a dark line, and negative on a light one.
+    "line",
+    "line strength",
+)
+
+Maps = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Cues:
     lab: np.ndarray  # (height, width, 3)
-    words: list[np.ndarray]  # responsibilities under each mixture, (height, width, K)
-    edges: np.ndarray  # (height, width, n_maps)
+    words: Maps  # responsibilities under each mixture of N_WORDS, (height, width, n_words)
+    edges: np.ndarray  # (height, width, len(EDGE_MAPS))
     relief: np.ndarray  # (height, width): the edge strength on which superpixels are found
 
     @classmethod
     def of(cls, rgb: np.ndarray, seed: int) -> "Cues":
-        """An object is a distribution of colors and textures, so areas are compared by their responsibilities."""
         image = np.ascontiguousarray(lab(rgb.reshape(-1, 3), 255).T).reshape(rgb.shape)
-        soft, lightness = blur(image, 0.8), np.ascontiguousarray(image[..., 0])
-        descriptions = [soft, soft[..., 1:], _texture(lightness), soft[..., :1]]
-        words = list(
-            thread_map(
-                lambda job: _responsibilities(job[0], job[1], seed), zip(descriptions, N_WORDS)
-            )
-        )
-        color_edges = [edge for sigma in (0.7, 1.4, 3, 6) for edge in _lab_edges(image, sigma)]
-        word_edges = [edge for edges in thread_map(_word_edges, words[:3]) for edge in edges]
-        fine = np.hypot(color_edges[2], 2 * color_edges[3])
-        contrasts = [fine / (1 + blur(fine, 8)), fine / (0.3 + blur(fine, 2.5))]
-        ridges = [edge - blur(edge, 4) for edge in (word_edges[0], word_edges[1], word_edges[7])]
-        line = 1.5**2 * cv2.Laplacian(blur(lightness, 1.5), -1)
-        edges = np.stack([*color_edges, *word_edges, *contrasts, *ridges, line, np.abs(line)])
-        return cls(image, words, np.moveaxis(edges, 0, -1), contrasts[0] + 5 * word_edges[0])
+        lightness = np.ascontiguousarray(image[..., 0])
+        words = _words(image, lightness, seed)
+        maps = _edge_maps(image, lightness, words)
+        edges = np.stack([maps[name] for name in EDGE_MAPS])
+        relief = maps["wide contrast"] + WORD_RELIEF * maps["fine color words"]
+        return cls(image, words, np.moveaxis(edges, 0, -1), relief)
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
+    """A Gaussian blur of (height, width) or (height, width, n), cut off at 2.5 sigma."""
     size = 2 * int(np.ceil(2.5 * sigma)) + 1
-    return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT).reshape(
-        image.shape
-    )
+    blurred = cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT)
+    return blurred.reshape(image.shape)  # OpenCV drops a last axis of one
+
+
+def _words(image: np.ndarray, lightness: np.ndarray, seed: int) -> Maps:
+    """The responsibilities (height, width, n_words) under each mixture of N_WORDS."""
+    soft = blur(image, sigma=0.8)
+    features = {
+        "color": soft,
+        "chroma": soft[..., 1:],
+        "texture": _texture(lightness),
+        "lightness": soft[..., :1],
+    }
+
+    def fit(kind: str) -> np.ndarray:
+        return _responsibilities(features[kind], N_WORDS[kind], seed)
+
+    return dict(zip(N_WORDS, thread_map(fit, N_WORDS)))
+
+
+def _texture(lightness: np.ndarray) -> np.ndarray:
+    """(height, width, 5): local energy at three scales, and how it is oriented."""
+    across, down = _slopes(lightness, sigma=0.8)
+    xx = blur(across**2, sigma=2.5)
+    yy = blur(down**2, sigma=2.5)
+    xy = blur(across * down, sigma=2.5)
+    fine = blur(lightness, sigma=0.8)
+    middle = blur(lightness, sigma=1.6)
+    coarse = blur(lightness, sigma=3.2)
+
+    slope_energy = np.sqrt(xx + yy)
+    fine_energy = blur(np.abs(lightness - fine), sigma=2)
+    coarse_energy = blur(np.abs(middle - coarse), sigma=3)
+    energies = [slope_energy, fine_energy, coarse_energy]
+    log_energies = [np.log(energy + ENERGY_FLOOR) for energy in energies]
+
+    total = xx + yy + ORIENTATION_FLOOR
+    upright = (xx - yy) / total
+    diagonal = 2 * xy / total
+    return TEXTURE_SCALE * np.dstack([*log_energies, upright, diagonal])
+
+
+def _responsibilities(features: np.ndarray, k: int, seed: int) -> np.ndarray:
+    """(height, width, k), under a mixture fitted to a sample of `features` (height, width, n)."""
+    height, width, n_features = features.shape
+    values = features.reshape(-1, n_features)
+    rng = np.random.default_rng(seed)
+    sample = Rows.unweighted(values[rng.integers(len(values), size=N_SAMPLES)])
+
+    family = GaussianFamily(floor=FLOOR)
+    start = family.start(kmeans_plus_plus(sample, k, rng), sample)
+    mixture = run_em(family, start, sample, STOPPING).parameters
+
+    def shares_of(chunk: np.ndarray) -> np.ndarray:
+        return rough_responsibilities(mixture.log_joint(chunk)).T
+
+    shares = map_chunks(shares_of, values, mixture.chunk_size)
+    return np.ascontiguousarray(shares).reshape(height, width, k)
+
+
+def _edge_maps(image: np.ndarray, lightness: np.ndarray, words: Maps) -> Maps:
+    """Each of EDGE_MAPS, (height, width)."""
+    maps: Maps = {}
+    for scale, sigma in LAB_SIGMAS.items():
+        maps[f"{scale} lightness"], maps[f"{scale} chroma"] = _lab_edges(image, sigma)
+
+    kinds = ("color", "chroma", "texture")
+    word_edges = thread_map(_word_edges, [words[kind] for kind in kinds])
+    for kind, edges in zip(kinds, word_edges):
+        for scale, edge in edges.items():
+            maps[f"{scale} {kind} words"] = edge
+
+    slope = np.hypot(maps["fine lightness"], CHROMA_WEIGHT * maps["fine chroma"])
+    maps["wide contrast"] = _contrast(slope, sigma=8, floor=1)
+    maps["narrow contrast"] = _contrast(slope, sigma=2.5, floor=0.3)
+
+    for name in ("fine color", "middle color", "middle texture"):
+        edge = maps[f"{name} words"]
+        maps[f"{name} ridge"] = edge - blur(edge, RIDGE_SIGMA)
+
+    maps["line"] = LINE_SIGMA**2 * cv2.Laplacian(blur(lightness, LINE_SIGMA), -1)
+    maps["line strength"] = np.abs(maps["line"])
+    return maps
+
+
+def _contrast(edge: np.ndarray, sigma: float, floor: float) -> np.ndarray:
+    """How far an edge map stands out from its surroundings, (height, width)."""
+    return edge / (floor + blur(edge, sigma))
 
 
 def _slopes(image: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
     """Derivatives along x and y, times the scale, so that a step looks the same at every scale."""
     smooth = blur(image, sigma)
-    return cv2.Sobel(smooth, -1, 1, 0, ksize=1, scale=sigma / 2), cv2.Sobel(
-        smooth, -1, 0, 1, ksize=1, scale=sigma / 2
-    )
+    across = cv2.Sobel(smooth, -1, dx=1, dy=0, ksize=1, scale=sigma / 2)
+    down = cv2.Sobel(smooth, -1, dx=0, dy=1, ksize=1, scale=sigma / 2)
+    return across, down
 
 
 def _lab_edges(image: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """The steepness of lightness and that of chroma, each (height, width)."""
     across, down = _slopes(image, sigma)
-    squares = across**2 + down**2
-    return np.sqrt(squares[..., 0]), np.sqrt(squares[..., 1] + squares[..., 2])
+    l_squares, a_squares, b_squares = np.moveaxis(across**2 + down**2, -1, 0)
+    return np.sqrt(l_squares), np.sqrt(a_squares + b_squares)
 
 
-def _word_edges(words: np.ndarray) -> list[np.ndarray]:
-    """How fast the local distribution changes, in Hellinger's measure, at three scales."""
-    edges, size = [], words.shape[1::-1]
-    for _ in range(3):
-        words = (
-            cv2.resize(words, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)
-            if min(words.shape[:2]) > 2
-            else words
-        )
-        roots = np.sqrt(blur(words, 1.2) + 1e-3)
-        slopes = (cv2.Sobel(roots, -1, dx, 1 - dx, ksize=1, scale=0.6) for dx in (0, 1))
-        edges.append(cv2.resize(np.sqrt(sum(np.einsum("yxk,yxk->yx", s, s) for s in slopes)), size))
+def _word_edges(words: np.ndarray) -> Maps:
+    """How fast the local distribution changes, in Hellinger's measure, at each of WORD_SCALES."""
+    height, width = words.shape[:2]
+    edges = {}
+    for scale in WORD_SCALES:
+        if min(words.shape[:2]) > 2:
+            words = cv2.resize(words, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)
+        roots = np.sqrt(blur(words, WORD_SIGMA) + WORD_FLOOR)
+        squares = _squared_slope(roots, dx=0, dy=1) + _squared_slope(roots, dx=1, dy=0)
+        edges[scale] = cv2.resize(np.sqrt(squares), (width, height))
     return edges
 
 
-def _texture(lightness: np.ndarray) -> np.ndarray:
-    """Local energy at three scales, and how strongly and in what direction it is oriented."""
-    across, down = _slopes(lightness, 0.8)
-    xx, yy, xy = (blur(product, 2.5) for product in (across**2, down**2, across * down))
-    fine, middle, coarse = (blur(lightness, sigma) for sigma in (0.8, 1.6, 3.2))
-    energies = [
-        np.sqrt(xx + yy),
-        blur(np.abs(lightness - fine), 2),
-        blur(np.abs(middle - coarse), 3),
-    ]
-    total = xx + yy + 0.1
-    return TEXTURE_SCALE * np.dstack(
-        [*(np.log(energy + 0.2) for energy in energies), (xx - yy) / total, 2 * xy / total]
-    )
-
-
-def _responsibilities(features: np.ndarray, k: int, seed: int) -> np.ndarray:
-    values, rng, family = (
-        features.reshape(-1, features.shape[2]),
-        np.random.default_rng(seed),
-        GaussianFamily(floor=FLOOR),
-    )
-    rows = Rows.unweighted(values[rng.integers(len(values), size=N_SAMPLES)])
-    mixture = run_em(
-        family, family.start(kmeans_plus_plus(rows, k, rng), rows), rows, STOPPING
-    ).parameters
-    shares = map_chunks(
-        lambda chunk: rough_responsibilities(mixture.log_joint(chunk)).T, values, mixture.chunk_size
-    )
-    return np.ascontiguousarray(shares).reshape(*features.shape[:2], k)
+def _squared_slope(roots: np.ndarray, dx: int, dy: int) -> np.ndarray:
+    """The squared derivative of (height, width, n_words) along one axis, summed over the words."""
+    slope = cv2.Sobel(roots, -1, dx, dy, ksize=1, scale=WORD_SIGMA / 2)
+    return np.einsum("yxk,yxk->yx", slope, slope)

@@ -1,27 +1,63 @@
-"""Merging superpixels, cheapest border first, until one region is left."""
+"""Merging superpixels, cheapest border first, until one region is left.
+
+The outcome is a level for each border between superpixels: how late it goes. A cut at some height
+removes the borders whose levels are no higher.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from segmix.segmentation.pieces import distinct_pairs
-from segmix.segmentation.regions import graph as sums
+from segmix.segmentation.regions import sums
 from segmix.segmentation.regions.evidence import border_evidence
 from segmix.segmentation.regions.graph import Graph
+from segmix.segmentation.regions.scene import Scene
 from segmix.segmentation.regions.trees import Trees
+from segmix.threads import thread_map
 
 N_OPINIONS = 3  # hierarchies, each from its own trees
-BEST_HEIGHT = 0.41  # of the best covering on the train split
 ROUND_SHARE = 0.15  # of the regions merge in one round, before every border is judged afresh
 FEW_REGIONS = 40  # from here the share is halved, as each choice moves much area
 SIZE_WEIGHT = 0.04  # small regions go first, so that large ones are judged on full evidence
 USUAL_AREA = 2000
 SLIVER_WIDTH = 5  # a region that lies along the frame and is thinner than this is never kept
 
+# From a graph and its `border_evidence`, to how surely each border is a true one, from 0 to 1.
+Judge = Callable[[Graph, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Merging stops above this height, or when only `count` regions are left."""
+
+    height: float = np.inf
+    count: int | None = None
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    scene: Scene
+    opinions: list[np.ndarray]  # the levels by each set of trees alone, each (n_borders,)
+    levels: np.ndarray  # (n_borders,): their consensus
+
+    @classmethod
+    def of(cls, scene: Scene, judges: Sequence[Trees]) -> "Hierarchy":
+        opinions = list(thread_map(partial(_border_levels, scene.graph), judges))
+        return cls(scene, opinions, _consensus(scene.graph, opinions))
+
+    def cut(self, stop: Stop) -> np.ndarray:
+        """The region of each superpixel, (n_superpixels,)."""
+        graph = self.scene.graph
+        return cut(graph.n_regions, graph.pairs, self.levels, stop)
+
 
 @dataclass(frozen=True)
 class Round:
+    """The state before a round of merges, and what the round chooses."""
+
     graph: Graph
     evidence: np.ndarray
     owners: np.ndarray  # the region of each superpixel
@@ -29,57 +65,23 @@ class Round:
     chosen: np.ndarray  # the borders that go
 
 
-def rounds(graph: Graph, judge: Callable[[Graph, np.ndarray], np.ndarray]) -> Iterator[Round]:
-    """`judge(graph, evidence)` says how surely each border is a true one, from 0 to 1."""
-    owners = np.arange(len(graph.regions))
+def rounds(graph: Graph, judge: Judge) -> Iterator[Round]:
+    """Judge every border and remove some of the cheapest, again and again until none is left."""
+    owners = np.arange(graph.n_regions)
     while len(graph.pairs):
         evidence = border_evidence(graph)
         costs = judge(graph, evidence) + _size_terms(graph)
-        share = ROUND_SHARE if len(graph.regions) > FEW_REGIONS else ROUND_SHARE / 2
-        chosen = _cheapest_apart(graph.pairs, costs, max(int(share * len(graph.regions)), 1))
+        chosen = _cheapest_apart(graph.pairs, costs, _merges_in_a_round(graph.n_regions))
         yield Round(graph, evidence, owners, costs, chosen)
-        into = np.arange(len(graph.regions))
-        into[graph.pairs[chosen, 1]] = graph.pairs[chosen, 0]
-        into = np.unique(into, return_inverse=True)[1]
-        graph, owners = graph.merged(into), into[owners]
+        into = _merge_targets(graph.n_regions, graph.pairs[chosen])
+        into = _renumbered(into)
+        graph = graph.merged(into)
+        owners = into[owners]
 
 
-def border_levels(graph: Graph, trees: Trees) -> np.ndarray:
-    """The cost at which each border between superpixels goes, raised to that of any merge beneath it."""
-    levels, heights = np.zeros(len(graph.pairs)), np.full(len(graph.regions), -np.inf)
-    for step in rounds(graph, lambda _, evidence: trees.predict(evidence)):
-        into, tops = np.arange(len(step.graph.regions)), np.full(len(step.graph.regions), -np.inf)
-        tops[step.owners] = heights
-        first, second = step.graph.pairs[step.chosen].T
-        into[second] = first
-        tops[first] = np.maximum(step.costs[step.chosen], np.maximum(tops[first], tops[second]))
-        before, after = step.owners[graph.pairs], into[step.owners[graph.pairs]]
-        gone = (before[:, 0] != before[:, 1]) & (after[:, 0] == after[:, 1])
-        levels[gone], heights = tops[after[gone, 0]], tops[into[step.owners]]
-    return levels
-
-
-def consensus(graph: Graph, opinions: Sequence[np.ndarray]) -> np.ndarray:
-    """One set of levels from those of several hierarchies: average linkage over their mean."""
-    lengths = graph.borders[:, sums.LENGTH]
-    weighted, levels = lengths * np.mean(opinions, axis=0), np.zeros(len(lengths))
-    owners, alive = np.arange(len(graph.regions)), np.arange(len(lengths))
-    while len(alive):
-        pairs, which = distinct_pairs(owners[graph.pairs[alive]])
-        costs = np.bincount(which, weighted[alive]) / np.bincount(which, lengths[alive])
-        chosen = _mutual_cheapest(pairs, costs)
-        into = np.arange(len(owners))
-        into[pairs[chosen, 1]] = pairs[chosen, 0]
-        levels[alive] = costs[which]
-        owners, alive = into[owners], alive[~chosen[which]]
-    return levels
-
-
-def cut(
-    n_nodes: int, pairs: np.ndarray, levels: np.ndarray, height: float = np.inf, count: int = 1
-) -> np.ndarray:
-    """The region of each node, after joining pairs from the lowest level up to `height`, or down to `count` regions."""
-    parents, left = list(range(n_nodes)), n_nodes
+def cut(n_nodes: int, pairs: np.ndarray, levels: np.ndarray, stop: Stop) -> np.ndarray:
+    """The region of each node, (n_nodes,), after joining pairs from the lowest level to `stop`."""
+    parents = list(range(n_nodes))
 
     def root(node: int) -> int:
         while parents[node] != node:
@@ -88,25 +90,93 @@ def cut(
         return node
 
     order = np.argsort(levels, kind="stable")
-    for first, second in pairs[order[levels[order] <= height]].tolist():
-        if left > count and (first := root(first)) != (second := root(second)):
-            parents[second], left = first, left - 1
-    return np.unique([root(node) for node in range(n_nodes)], return_inverse=True)[1]
+    low_enough = order[levels[order] <= stop.height]
+    merges_left = n_nodes - (stop.count or 1)
+    for first, second in pairs[low_enough].tolist():
+        if merges_left <= 0:
+            break
+        first_root = root(first)
+        second_root = root(second)
+        if first_root != second_root:
+            parents[second_root] = first_root
+            merges_left -= 1
+    return _renumbered(np.array([root(node) for node in range(n_nodes)]))
+
+
+def _border_levels(graph: Graph, trees: Trees) -> np.ndarray:
+    """(n_borders,): the cost at which each border goes, raised to that of any merge beneath it."""
+    levels = np.zeros(len(graph.pairs))
+    heights = np.full(graph.n_regions, -np.inf)  # of the region that each superpixel is in
+    for step in rounds(graph, lambda _, evidence: trees.predict(evidence)):
+        merging = step.graph.pairs[step.chosen]
+        first, second = merging.T
+        region_heights = np.full(step.graph.n_regions, -np.inf)
+        region_heights[step.owners] = heights
+        beneath = np.maximum(region_heights[first], region_heights[second])
+        region_heights[first] = np.maximum(step.costs[step.chosen], beneath)
+
+        new_owners = _merge_targets(step.graph.n_regions, merging)[step.owners]
+        heights = region_heights[new_owners]
+        gone = _are_apart(graph.pairs, step.owners) & ~_are_apart(graph.pairs, new_owners)
+        levels[gone] = heights[graph.pairs[gone, 0]]
+    return levels
+
+
+def _consensus(graph: Graph, opinions: Sequence[np.ndarray]) -> np.ndarray:
+    """One set of levels from those of several hierarchies: average linkage over their mean."""
+    lengths = graph.lengths
+    weighted = lengths * np.mean(opinions, axis=0)
+    levels = np.zeros(len(lengths))
+    owners = np.arange(graph.n_regions)
+    standing = np.arange(len(lengths))  # the borders between superpixels that have not yet gone
+    while len(standing):
+        pairs, which = distinct_pairs(owners[graph.pairs[standing]])
+        costs = np.bincount(which, weighted[standing]) / np.bincount(which, lengths[standing])
+        levels[standing] = costs[which]
+        is_chosen = _mutual_cheapest(pairs, costs)
+        owners = _merge_targets(len(owners), pairs[is_chosen])[owners]
+        standing = standing[~is_chosen[which]]
+    return levels
+
+
+def _merges_in_a_round(n_regions: int) -> int:
+    share = ROUND_SHARE if n_regions > FEW_REGIONS else ROUND_SHARE / 2
+    return max(int(share * n_regions), 1)
+
+
+def _merge_targets(n_regions: int, pairs: np.ndarray) -> np.ndarray:
+    """What each region becomes, (n_regions,), when the second of each pair joins the first."""
+    into = np.arange(n_regions)
+    into[pairs[:, 1]] = pairs[:, 0]
+    return into
+
+
+def _renumbered(numbers: np.ndarray) -> np.ndarray:
+    """The same groups, numbered from 0 without gaps."""
+    _, ranks = np.unique(numbers, return_inverse=True)
+    return ranks
+
+
+def _are_apart(pairs: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    return owners[pairs[:, 0]] != owners[pairs[:, 1]]
 
 
 def _size_terms(graph: Graph) -> np.ndarray:
-    areas = graph.regions[:, sums.AREA]
-    is_sliver = areas < SLIVER_WIDTH * graph.regions[:, sums.FRAME]
-    joint = areas[graph.pairs].prod(axis=1) / areas[graph.pairs].sum(axis=1)
-    return SIZE_WEIGHT * np.log(joint / USUAL_AREA) - is_sliver[graph.pairs].any(axis=1)
+    """What is added to each border's cost, (n_borders,): less for small regions and slivers."""
+    pair_areas = graph.areas[graph.pairs]
+    joint_areas = pair_areas.prod(axis=1) / pair_areas.sum(axis=1)  # near the smaller of the two
+    terms = SIZE_WEIGHT * np.log(joint_areas / USUAL_AREA)
+    is_sliver = graph.areas < SLIVER_WIDTH * graph.regions[:, sums.FRAME]
+    terms[is_sliver[graph.pairs].any(axis=1)] -= 1  # the whole range of a judge's verdict
+    return terms
 
 
 def _cheapest_apart(pairs: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
     """Up to `count` of the cheapest borders, no two of which share a region."""
     chosen: list[int] = []
     busy: set[int] = set()
-    order = np.argsort(costs, kind="stable")[: 2 * count]
-    for border, pair in zip(order.tolist(), pairs[order].tolist()):
+    candidates = np.argsort(costs, kind="stable")[: 2 * count]
+    for border, pair in zip(candidates.tolist(), pairs[candidates].tolist()):
         if len(chosen) < count and busy.isdisjoint(pair):
             chosen.append(border)
             busy.update(pair)
@@ -114,8 +184,8 @@ def _cheapest_apart(pairs: np.ndarray, costs: np.ndarray, count: int) -> np.ndar
 
 
 def _mutual_cheapest(pairs: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Whether each border is the cheapest of both its regions. Average linkage may join all such at once."""
+    """Whether each border is the cheapest of both its regions. All such may be joined at once."""
     ranks = np.argsort(np.argsort(costs, kind="stable"))
-    best = np.full(pairs.max() + 1, len(pairs))
-    np.minimum.at(best, pairs.ravel(), ranks.repeat(2))
-    return (best[pairs] == ranks[:, None]).sum(axis=1) == 2
+    best_ranks = np.full(pairs.max() + 1, len(pairs))
+    np.minimum.at(best_ranks, pairs.ravel(), ranks.repeat(2))
+    return (best_ranks[pairs] == ranks[:, None]).all(axis=1)

@@ -1,0 +1,95 @@
+"""Describing the regions that were found: their numbers, colors, centroids and boxes."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.ndimage import find_objects
+
+from segmix.models.model import default_names
+from segmix.pictures.color import lab
+from segmix.pictures.picture import Picture
+from segmix.pictures.scale import to_bytes
+from segmix.segmentation.labels import ClassRow, mark_excluded
+from segmix.segmentation.result import Labelling
+from segmix.threads import spans, thread_map
+
+BAND_ROWS = 64
+
+
+@dataclass(frozen=True)
+class RegionRow(ClassRow):
+    area: int  # in pixels
+    centroid: tuple[float, float]  # x, y, with the first pixel's center at 0, 0
+    bbox: tuple[int, int, int, int]  # x, y, width, height
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions(Labelling):
+    """The connected regions of an image, with `labels` and `uncertainty` as in a `Segmentation`."""
+
+    centroids: np.ndarray  # (n_regions, 2): x, y
+
+    @cached_property
+    def classes(self) -> list[ClassRow]:
+        """For each region, what a class has and also its `area`, `centroid` and `bbox`."""
+        boxes = find_objects(self.labels + 1, len(self.names))  # the excluded label wraps to 0
+        centroids = self.centroids.round(2).tolist()
+        table: list[ClassRow] = []
+        for row, (x, y), (ys, xs) in zip(self._class_rows(), centroids, boxes):
+            bbox = (xs.start, ys.start, xs.stop - xs.start, ys.stop - ys.start)
+            table.append(RegionRow(**vars(row), area=row.pixels, centroid=(x, y), bbox=bbox))
+        return table
+
+
+def describe_regions(
+    labels: np.ndarray, uncertainty: np.ndarray, picture: Picture, rgb: np.ndarray
+) -> Regions:
+    """The regions with their mean colors and centroids, numbered from dark to light."""
+    included = True if picture.included is None else picture.included
+    n_regions = int(labels.max(where=included, initial=0)) + 1
+    centroids, colors = _centroids_and_colors(labels, rgb, n_regions)
+
+    lightness = lab(colors, 255)[0]
+    order = np.argsort(lightness, kind="stable")
+    new_numbers = np.argsort(order).astype(labels.dtype)
+    renumbered = new_numbers.take(labels, mode="clip")
+    return Regions(
+        labels=mark_excluded(renumbered, picture.included),
+        uncertainty=uncertainty,
+        picture=picture,
+        names=default_names(n_regions, "region"),
+        colors=to_bytes(colors[order], 255),
+        centroids=centroids[order],
+    )
+
+
+def _centroids_and_colors(
+    labels: np.ndarray, rgb: np.ndarray, n_regions: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's mean x and y, (n_regions, 2), and its mean RGB, (n_regions, 3)."""
+    bands = spans(len(labels), BAND_ROWS)
+    band_sums = thread_map(partial(_band_sums, labels, rgb, n_regions), bands)
+    areas, x, y, red, green, blue = np.sum(list(band_sums), axis=0)
+    centroids = np.array([x, y]) / areas
+    colors = np.array([red, green, blue]) / areas
+    return centroids.T, colors.T
+
+
+def _band_sums(labels: np.ndarray, rgb: np.ndarray, n_regions: int, rows: slice) -> np.ndarray:
+    """(6, n_regions): each region's area in these rows, and its sums of x, y, red, green, blue."""
+    # Summed over runs of one label along a row, which are long.
+    band = labels[rows]
+    starts_run = np.ones(band.shape, bool)
+    starts_run[:, 1:] = band[:, 1:] != band[:, :-1]
+    starts = np.flatnonzero(starts_run)
+    lengths = np.diff(starts, append=band.size)
+
+    y, x = np.divmod(starts, band.shape[1])
+    x_sums = lengths * (x + (lengths - 1) / 2)
+    y_sums = lengths * (y + rows.start)
+    color_sums = np.add.reduceat(rgb[rows].reshape(-1, 3), starts, dtype=np.uint32)
+
+    run_labels = band.ravel()[starts]
+    run_sums = [lengths, x_sums, y_sums, *color_sums.T]
+    return np.array([np.bincount(run_labels, sums, n_regions)[:n_regions] for sums in run_sums])
