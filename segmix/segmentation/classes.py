@@ -29,37 +29,57 @@ def as_model(
     names: Sequence[str] = (),
 ) -> ColorClasses:
     """`owners` is the class of each component."""
-    values, n_classes = summary.values, int(owners.max()) + 1
-    shown = color_channels(values / summary.white) if summary.white else false_color(values, values)
-    if method == "kmedoids" and n_classes == len(mixture):
-        colors = shown[Centers(problem.rows.values.astype(float)).nearest(mixture.means)][
-            np.argsort(owners)
-        ]
+    n_classes = int(owners.max()) + 1
+    is_merged = n_classes < len(mixture)
+    shown = _shown_colors(summary)
+    if method == "kmedoids" and not is_merged:
+        colors = _medoid_colors(mixture, owners, problem.rows, shown)
     else:
         colors = _mean_colors(mixture, owners, problem.rows, shown)
-    order = np.argsort(lab(colors, 1)[0], kind="stable")
-    labels = np.argsort(order)[owners]
-    by_class = np.argsort(labels, kind="stable")
+
+    lightness = lab(colors, 1)[0]
+    order = np.argsort(lightness, kind="stable")
+    new_owners = np.argsort(order)[owners]
+    by_class = np.argsort(new_owners, kind="stable")
     names = tuple(names[old] for old in order) if names else default_names(n_classes)
-    sizes = tuple(np.bincount(labels).tolist()) if n_classes < len(mixture) else ()
-    return ColorClasses(
-        mixture[by_class], to_bytes(colors[order], 1), names, problem.recipe, method, sizes
-    )
+    sizes = tuple(np.bincount(new_owners).tolist()) if is_merged else ()
+    color_bytes = to_bytes(colors[order], 1)
+    return ColorClasses(mixture[by_class], color_bytes, names, problem.recipe, method, sizes)
+
+
+def _shown_colors(summary: Summary) -> np.ndarray:
+    """The RGB in which each row of the summary is shown, (n, 3), from 0 to 1."""
+    if summary.white:
+        return color_channels(summary.values / summary.white)
+    return false_color(summary.values, summary.values)
+
+
+def _medoid_colors(
+    mixture: Gaussians, owners: np.ndarray, rows: Rows, shown: np.ndarray
+) -> np.ndarray:
+    """(n_classes, 3): the color of the row that is each class's medoid."""
+    medoids = Centers(rows.values.astype(float)).nearest(mixture.means)
+    return shown[medoids][np.argsort(owners)]
 
 
 def _mean_colors(
     mixture: Gaussians, owners: np.ndarray, rows: Rows, shown: np.ndarray
 ) -> np.ndarray:
+    """(n_classes, 3): the mean color of the rows where each class is the likeliest."""
     classes = np.arange(owners.max() + 1)[:, None]
+    n_features = rows.values.shape[1]
 
     def measure(chunk: Rows) -> np.ndarray:
+        features, colors = np.hsplit(chunk.values, [n_features])
+        responsibilities, _ = normalize(mixture.log_joint(features))
         shares = np.zeros((len(classes), len(chunk)))
-        for owner, share in zip(owners, normalize(mixture.log_joint(chunk.values[:, :-3]))[0]):
+        for owner, share in zip(owners, responsibilities):
             shares[owner] += share
         members = (likeliest(shares) == classes) + SOFT_SHARE * shares
-        return (members * chunk.weights) @ np.column_stack(
-            [chunk.values[:, -3:], np.ones(len(chunk))]
-        )
+        colors_and_ones = np.column_stack([colors, np.ones(len(chunk))])
+        return (members * chunk.weights) @ colors_and_ones
 
-    totals = Rows(np.hstack([rows.values, shown]), rows.weights).total(measure, mixture.chunk_size)
-    return totals[:, :3] / totals[:, 3:]
+    rows_with_colors = Rows(np.hstack([rows.values, shown]), rows.weights)
+    totals = rows_with_colors.total(measure, mixture.chunk_size)
+    color_sums, weights = np.hsplit(totals, [3])
+    return color_sums / weights

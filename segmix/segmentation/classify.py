@@ -41,7 +41,9 @@ class Classifier:
         dtype = label_type(self._n_classes)
 
         def reading(responsibilities: np.ndarray) -> Sequence[np.ndarray]:
-            return likeliest(responsibilities).astype(dtype), measure(responsibilities).clip(0, 1)
+            labels = likeliest(responsibilities).astype(dtype)
+            uncertainty = measure(responsibilities).clip(0, 1)
+            return labels, uncertainty
 
         labels, uncertainty = self.read(reading)
         self.picture.forget_color_table()
@@ -51,7 +53,8 @@ class Classifier:
 
     def read(self, reading: Reading) -> list[np.ndarray]:
         """The planes that `reading` makes of responsibilities (K, n), zero where excluded."""
-        if strength := self.settings.smooth:
+        strength = self.settings.smooth
+        if strength:
             from segmix.segmentation.smoothing import Smoother
 
             smoother = Smoother(self.picture, self._evidence, self.model.class_weights, strength)

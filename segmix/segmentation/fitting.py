@@ -27,8 +27,12 @@ from segmix.segmentation.problem import Problem
 from segmix.segmentation.scribbles import Scribbles, fit_painted
 from segmix.settings.segment import FitSettings
 
-MOST_AUTO_CLASSES, AUTO_ROWS, AUTO_EM_STEPS = 12, 2048, 6
+# `-k auto` tries each K up to the most, on a few rows and with a few steps of EM.
+MOST_AUTO_CLASSES = 12
+AUTO_ROWS = 2048
+AUTO_EM_STEPS = 6
 
+# A last change to a fitted mixture.
 Polish = Callable[[Recipe, GaussianFamily, Gaussians], Gaussians]
 
 
@@ -51,32 +55,28 @@ class Fitted:
         k_scores: dict[int, float],
     ) -> "Fitted":
         if not fit.converged:
-            notes = [
-                *notes,
-                f"the fit had not converged after {len(fit.objectives)} iterations; raise --max-iter or --tol",
-            ]
-        total, weight = source.total(partial(_evidence, model.mixture), model.mixture.chunk_size)
-        return cls(
-            model, float(total / weight), fit.objectives, fit.converged, tuple(notes), k_scores
-        )
+            warning = (
+                f"the fit had not converged after {len(fit.objectives)} iterations; "
+                "raise --max-iter or --tol"
+            )
+            notes = [*notes, warning]
+        measure = partial(_log_likelihood_and_weight, model.mixture)
+        total, weight = source.total(measure, model.mixture.chunk_size)
+        log_likelihood = float(total / weight)
+        return cls(model, log_likelihood, fit.objectives, fit.converged, tuple(notes), k_scores)
 
     def as_json(self) -> dict[str, Any]:
-        facts = {
+        record: dict[str, Any] = {
             "log_likelihood": self.log_likelihood,
             "iterations": len(self.lower_bounds),
             "converged": self.converged,
-        }
-        scores = (
-            {"k_scores": [{"k": k, "bic": round(bic, 2)} for k, bic in self.k_scores.items()]}
-            if self.k_scores
-            else {}
-        )
-        return {
-            **facts,
             "lower_bounds": [round(bound, 7) for bound in self.lower_bounds],
-            **scores,
-            "notes": list(self.notes),
         }
+        if self.k_scores:
+            scores = self.k_scores.items()
+            record["k_scores"] = [{"k": k, "bic": round(bic, 2)} for k, bic in scores]
+        record["notes"] = list(self.notes)
+        return record
 
 
 def summary_size(settings: FitSettings) -> int:
@@ -92,9 +92,10 @@ def fit_raster(
     raster: Raster, settings: FitSettings, smooth: float = 0, scribbles: Scribbles | None = None
 ) -> Fitted:
     """`raster` is already flattened, if the settings ask for that."""
-    summary, polish = summary_of(raster, settings), None
+    summary = summary_of(raster, settings)
     if scribbles:
         return _fit_scribbles(raster, summary, settings, scribbles)
+    polish = None
     if smooth and settings.method == "gmm" and not settings.merge_to:
         from segmix.segmentation.smoothing import refit_smoothly
 
@@ -108,76 +109,76 @@ def fit_summary(
     all_pixels: Callable[[Recipe], Source],
     polish: Polish | None = None,
 ) -> Fitted:
-    """With `sample="all"`, the fit of the summary is only the start of exact EM on `all_pixels`."""
-    problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
+    """With `sample="all"`, the summary's fit is only the start of exact EM on `all_pixels`."""
+    problem = Problem.of(summary, settings)
+    rng = np.random.default_rng(settings.seed)
     method = METHODS[settings.method](problem, settings)
-    first, k_scores = _first_seeds(method, rng)
-    fit = best_fit(
-        [
-            method.fit(method.seeds(len(first), rng) if restart else first)
-            for restart in range(settings.restarts)
-        ]
-    )
+    seeds, k_scores = _first_seeds(method, rng)
+    fit = _best_of_restarts(method, seeds, rng)
+
     source: Source = problem.rows
     if settings.sample == "all":
         source = all_pixels(problem.recipe)
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
-    mixture = polish(problem.recipe, method.gaussian_family, mixture) if polish else mixture
-    owners = (
-        link(mixture.means, settings.merge_to, settings.linkage)
-        if settings.merge_to
-        else np.arange(len(mixture))
-    )
-    is_lowered = isinstance(settings.k, int) and len(first) < settings.k
-    notes = (
-        [f"K was lowered from {settings.k} to {len(first)}, the number of distinct colors"]
-        if is_lowered
-        else []
-    )
-    return Fitted.of(
-        as_model(problem, summary, settings.method, mixture, owners), fit, source, notes, k_scores
-    )
+    if polish:
+        mixture = polish(problem.recipe, method.gaussian_family, mixture)
+
+    model = as_model(problem, summary, settings.method, mixture, _owners(mixture, settings))
+    notes = []
+    if isinstance(settings.k, int) and len(seeds) < settings.k:
+        notes.append(
+            f"K was lowered from {settings.k} to {len(seeds)}, the number of distinct colors"
+        )
+    return Fitted.of(model, fit, source, notes, k_scores)
 
 
 def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers, dict[int, float]]:
-    if isinstance(k := method.settings.k, int):
+    """The centers to start from and, if K is chosen here, the score of each K that was tried."""
+    k = method.settings.k
+    if isinstance(k, int):
         return method.seeds(method.problem.count_distinct(k), rng), {}
     kept, weights = thin(method.rows.values, method.rows.weights, AUTO_ROWS, rng)
-    most, n_em_steps = (
-        method.problem.count_distinct(MOST_AUTO_CLASSES),
-        AUTO_EM_STEPS * isinstance(method, GaussianMethod),
-    )
-    choice = choose_k(
-        method.gaussian_family, Rows(method.rows.values[kept], weights), most, n_em_steps, rng
-    )
+    few_rows = Rows(method.rows.values[kept], weights)
+    most = method.problem.count_distinct(MOST_AUTO_CLASSES)
+    n_em_steps = AUTO_EM_STEPS if isinstance(method, GaussianMethod) else 0
+    choice = choose_k(method.gaussian_family, few_rows, most, n_em_steps, rng)
     return choice.centers, choice.scores
+
+
+def _best_of_restarts(method: Method[Any], first: Centers, rng: np.random.Generator) -> Fit[Any]:
+    fits = [method.fit(first)]
+    for _ in range(method.settings.restarts - 1):
+        fits.append(method.fit(method.seeds(len(first), rng)))
+    return best_fit(fits)
+
+
+def _owners(mixture: Gaussians, settings: FitSettings) -> np.ndarray:
+    """The class of each component, (n_components,)."""
+    if settings.merge_to:
+        return link(mixture.means, settings.merge_to, settings.linkage)
+    return np.arange(len(mixture))
 
 
 def _fit_scribbles(
     raster: Raster, summary: Summary, settings: FitSettings, scribbles: Scribbles
 ) -> Fitted:
-    problem, rng = Problem.of(summary, settings), np.random.default_rng(settings.seed)
-    method, painted = GaussianMethod(problem, settings), scribbles.rows(raster, problem.recipe)
-    tries = [
-        fit_painted(
-            method.gaussian_family, problem.rows, painted, int(settings.k), method.stopping, rng
-        )
+    problem = Problem.of(summary, settings)
+    rng = np.random.default_rng(settings.seed)
+    method = GaussianMethod(problem, settings)
+    family = method.gaussian_family
+    painted = scribbles.rows(raster, problem.recipe)
+    attempts = [
+        fit_painted(family, problem.rows, painted, int(settings.k), method.stopping, rng)
         for _ in range(settings.restarts)
     ]
-    fit, owners = max(tries, key=lambda attempt: attempt[0].objectives[-1])
-    model = as_model(
-        problem,
-        summary,
-        settings.method,
-        fit.parameters,
-        owners,
-        [hex_code(paint) for paint in scribbles.paints],
-    )
-    return Fitted.of(model, fit, problem.rows, [], {})
+    fit, owners = max(attempts, key=lambda attempt: attempt.fit.objectives[-1])
+    names = [hex_code(paint) for paint in scribbles.paints]
+    model = as_model(problem, summary, settings.method, fit.parameters, owners, names)
+    return Fitted.of(model, fit, problem.rows, notes=[], k_scores={})
 
 
-def _evidence(mixture: Gaussians, chunk: Rows) -> np.ndarray:
-    return np.array(
-        [normalize(mixture.log_joint(chunk.values))[1] @ chunk.weights, chunk.weights.sum()]
-    )
+def _log_likelihood_and_weight(mixture: Gaussians, chunk: Rows) -> np.ndarray:
+    """(2,): the weighted sum of the chunk's log densities, and the sum of its weights."""
+    _, log_densities = normalize(mixture.log_joint(chunk.values))
+    return np.array([log_densities @ chunk.weights, chunk.weights.sum()])

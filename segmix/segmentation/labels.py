@@ -10,6 +10,7 @@ from segmix.threads import spans, thread_map
 TALLY_PIXELS = 1 << 17
 BORDER_COLOR = (255, 235, 0)
 BORDER_SPACING = 1200  # a border grows one pixel thicker for each this many pixels of picture
+THICKEST_BORDER = 5
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,29 @@ def tally(labels: np.ndarray, uncertainty: np.ndarray, n_labels: int) -> np.ndar
 
     def count(span: slice) -> np.ndarray:
         part = labels.ravel()[span].astype(np.intp)
-        return np.array(
-            [np.bincount(part, by, n_labels)[:n_labels] for by in (None, uncertainty.ravel()[span])]
-        )
+        pixels = np.bincount(part, minlength=n_labels)
+        doubt = np.bincount(part, uncertainty.ravel()[span], minlength=n_labels)
+        return np.array([pixels[:n_labels], doubt[:n_labels]])  # without the excluded label
 
-    return np.sum(list(thread_map(count, spans(labels.size, TALLY_PIXELS))), axis=0)
+    counts = thread_map(count, spans(labels.size, TALLY_PIXELS))
+    return np.sum(list(counts), axis=0)
 
 
 def class_rows(totals: np.ndarray, names: tuple[str, ...], colors: np.ndarray) -> list[ClassRow]:
+    """The table of classes, from the `totals` that `tally` gives."""
     pixels, doubt = totals
-    percents, means = 100 * pixels / pixels.sum(), doubt / np.maximum(pixels, 1)
+    percents = 100 * pixels / pixels.sum()
+    mean_doubts = doubt / np.maximum(pixels, 1)
     return [
         ClassRow(
-            k,
-            name,
-            hex_code(colors[k, :3]),
-            int(pixels[k]),
-            round(percents.item(k), 6),
-            round(means.item(k), 6),
+            label=label,
+            name=name,
+            color=hex_code(colors[label, :3]),
+            pixels=int(pixels[label]),
+            percent=round(percents.item(label), 6),
+            uncertainty=round(mean_doubts.item(label), 6),
         )
-        for k, name in enumerate(names)
+        for label, name in enumerate(names)
     ]
 
 
@@ -70,7 +74,8 @@ def draw_borders(photo: np.ndarray, labels: np.ndarray) -> np.ndarray:
     borders = np.zeros(labels.shape, np.uint8)
     borders[:, 1:] |= labels[:, 1:] != labels[:, :-1]
     borders[1:] |= labels[1:] != labels[:-1]
-    thickness = min(1 + labels.shape[1] // BORDER_SPACING, 5)
+    thickness = min(1 + labels.shape[1] // BORDER_SPACING, THICKEST_BORDER)
+    pen = np.ones((thickness, thickness), np.uint8)
     overlay = photo.copy()
-    overlay[cv2.dilate(borders, np.ones((thickness, thickness), np.uint8)) > 0] = BORDER_COLOR
+    overlay[cv2.dilate(borders, pen) > 0] = BORDER_COLOR
     return overlay

@@ -1,4 +1,4 @@
-"""The ways to fit classes. Each ends as a Gaussian mixture, so that one classifier serves them all."""
+"""The ways to fit classes. Each ends as a Gaussian mixture, so one classifier serves them all."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Generic
@@ -22,23 +22,27 @@ PRIOR_SHARE = 1e-6  # of all pixels: felt only by a class of a few pixels
 PRIOR_STEPS = 2  # the prior's deviation, in quantization steps
 HOTTEST = (1.35, 1.7)  # annealing is tried from each; much hotter, and all components fall together
 HOTTEST_ERRORS = (1, 3)  # the same for K-means, in its mean squared error for each feature
-EVIDENCE_PIXELS = (
-    500  # all the pixels count as this many observations, or the data would never let a class go
-)
-CONCENTRATION, MEAN_PRECISION, PRIOR_SPREAD = (
-    1e-3,
-    1e-2,
-    0.1,
-)  # the last is a share of the data's variance
+
+# Of the variational method.
+EVIDENCE_PIXELS = 500  # all pixels count as this many, or the data would never let a class go
+CONCENTRATION = 1e-3
+MEAN_PRECISION = 1e-2
+PRIOR_SPREAD = 0.1  # a share of the data's variance
+SWITCHED_OFF = 0.1  # a component with no more concentration than this is dropped
 
 
 class Method(ABC, Generic[Parameters]):
     def __init__(self, problem: Problem, settings: FitSettings) -> None:
-        self.problem, self.rows, self.settings = problem, problem.rows, settings
+        self.problem = problem
+        self.rows = problem.rows
+        self.settings = settings
         self.stopping = Stopping(settings.max_iter, settings.tol)
-        prior = Prior(PRIOR_SHARE, (PRIOR_STEPS * problem.step) ** 2)
         self.gaussian_family = GaussianFamily(
-            settings.covariance, 0, problem.floor, prior, problem.position_variances
+            form=settings.covariance,
+            reg_covar=0,
+            floor=problem.floor,
+            prior=Prior(PRIOR_SHARE, (PRIOR_STEPS * problem.step) ** 2),
+            fixed_variances=problem.position_variances,
         )
 
     def seeds(self, k: int, rng: np.random.Generator) -> Centers:
@@ -53,26 +57,22 @@ class Method(ABC, Generic[Parameters]):
         """Run EM on `source` from these parameters."""
 
     @abstractmethod
-    def as_mixture(self, parameters: Parameters, source: Source) -> Gaussians: ...
+    def as_mixture(self, parameters: Parameters, source: Source) -> Gaussians:
+        """The mixture that classifies as these parameters do."""
 
 
 class GaussianMethod(Method[Gaussians]):
     def fit(self, seeds: Centers) -> Fit[Gaussians]:
-        family, start = self.gaussian_family, self.gaussian_family.start(seeds, self.rows)
-        starts = [
-            start,
-            *(
-                annealed_gaussians(family, start, self.rows, hottest)
-                for hottest in HOTTEST
-                if self.settings.anneal
-            ),
-        ]
-        return best_fit(
-            [
-                improve_by_moves(family, self.refine(it, self.rows), self.rows, self.stopping)
-                for it in starts
-            ]
-        )
+        family = self.gaussian_family
+        plain = family.start(seeds, self.rows)
+        starts = [plain]
+        if self.settings.anneal:
+            starts += [annealed_gaussians(family, plain, self.rows, heat) for heat in HOTTEST]
+        fits = []
+        for start in starts:
+            fit = self.refine(start, self.rows)
+            fits.append(improve_by_moves(family, fit, self.rows, self.stopping))
+        return best_fit(fits)
 
     def refine(self, parameters: Gaussians, source: Source) -> Fit[Gaussians]:
         return run_em(self.gaussian_family, parameters, source, self.stopping)
@@ -84,24 +84,25 @@ class GaussianMethod(Method[Gaussians]):
 class KMeansMethod(Method[Any]):
     def fit(self, seeds: Centers) -> Fit[Centers]:
         plain = self.refine(seeds, self.rows)
-        error = max(-plain.objectives[-1] / seeds.points.shape[1], self.problem.floor)
-        starts = [
-            annealed_centers(seeds, self.rows, times * error)
-            for times in HOTTEST_ERRORS
-            if self.settings.anneal
-        ]
-        return best_fit([plain, *(self.refine(start, self.rows) for start in starts)])
+        fits = [plain]
+        if self.settings.anneal:
+            n_features = seeds.points.shape[1]
+            error = max(-plain.objectives[-1] / n_features, self.problem.floor)
+            for times in HOTTEST_ERRORS:
+                start = annealed_centers(seeds, self.rows, times * error)
+                fits.append(self.refine(start, self.rows))
+        return best_fit(fits)
 
     def refine(self, parameters: Centers, source: Source) -> Fit[Any]:
-        return run_kmeans(
-            parameters, source, self.stopping, self.rows.variances().mean() / len(parameters)
-        )
+        variance_per_center = self.rows.variances().mean() / len(parameters)
+        return run_kmeans(parameters, source, self.stopping, variance_per_center)
 
     def as_mixture(self, parameters: Centers, source: Source) -> Gaussians:
         """Equal weights and one variance, inertia / (N D)."""
         k, n_features = parameters.points.shape
         sums = expect(KMeansFamily(), parameters, source)
-        variance = max(sums.errors.sum() / (sums.counts.sum() * n_features), self.problem.floor)
+        mean_error = sums.errors.sum() / (sums.counts.sum() * n_features)
+        variance = max(mean_error, self.problem.floor)
         return Gaussians.spherical(np.full(k, 1 / k), parameters.points, variance)
 
 
@@ -110,12 +111,9 @@ class KMedoidsMethod(KMeansMethod):
         return kmeans_plus_plus(self.rows, k, rng, power=1)
 
     def fit(self, seeds: Centers) -> Fit[Centers]:
-        return self.refine(
-            Centers(
-                self.rows.values[Centers(self.rows.values).nearest(seeds.points)].astype(float)
-            ),
-            self.rows,
-        )
+        nearest_rows = Centers(self.rows.values).nearest(seeds.points)
+        medoids = Centers(self.rows.values[nearest_rows].astype(float))
+        return self.refine(medoids, self.rows)
 
     def refine(self, parameters: Centers, source: Source) -> Fit[Any]:
         return run_kmedoids(parameters.points, self.rows, source, self.stopping)
@@ -126,14 +124,20 @@ class VariationalMethod(Method[Any]):
         from segmix.mixture import variational  # SciPy is slow to import
 
         super().__init__(problem, settings)
-        d, total = problem.recipe.n_colors, self.rows.weights.sum()
-        spread = (
-            PRIOR_SPREAD * self.rows.variances()[:d].mean() + self.gaussian_family.prior.variance
+        n_colors = problem.recipe.n_colors
+        total_weight = self.rows.weights.sum()
+        color_variance = self.rows.variances()[:n_colors].mean()
+        spread = PRIOR_SPREAD * color_variance + self.gaussian_family.prior.variance
+        prior = variational.prior_belief(
+            concentration=CONCENTRATION,
+            mean=self.rows.weights @ self.rows.values[:, :n_colors] / total_weight,
+            mean_precision=MEAN_PRECISION,
+            degrees=n_colors,
+            scatter=spread * np.eye(n_colors),
         )
-        mean = self.rows.weights @ self.rows.values[:, :d] / total
-        prior = variational.prior_belief(CONCENTRATION, mean, MEAN_PRECISION, d, spread * np.eye(d))
+        evidence_share = EVIDENCE_PIXELS / total_weight
         self._family = variational.VariationalFamily(
-            prior, problem.position_variances, EVIDENCE_PIXELS / total
+            prior, problem.position_variances, evidence_share
         )
         self._run = variational.run_variational
 
@@ -145,10 +149,9 @@ class VariationalMethod(Method[Any]):
 
     def as_mixture(self, parameters: Any, source: Source) -> Gaussians:
         """Without the components that were switched off."""
-        kept = parameters.gaussians[np.flatnonzero(parameters.concentrations > 0.1)]
-        return Gaussians(
-            kept.weights, kept.means, raise_to_floor(kept.covariances, self.problem.floor)
-        )
+        kept = parameters.gaussians[np.flatnonzero(parameters.concentrations > SWITCHED_OFF)]
+        covariances = raise_to_floor(kept.covariances, self.problem.floor)
+        return Gaussians(kept.weights, kept.means, covariances)
 
 
 METHODS: dict[str, type[Method[Any]]] = {

@@ -1,6 +1,9 @@
-"""Mean field under a Potts prior: q_k(x) ∝ exp(evidence_k(x) + β Σ q_k(neighbor)), over eight neighbors.
+"""Mean field under a Potts prior, over eight neighbors.
 
-Arrays are (K, height, width) float32, with a margin of excluded pixels, so that the planes can be filtered as one.
+    q_k(x) ∝ exp(evidence_k(x) + β Σ q_k(neighbor))
+
+Arrays are (K, height, width) float32, with a margin of excluded rows, so that the planes can be
+filtered as one. `inside` is (height, width): 1 where a pixel is included, and 0 elsewhere.
 """
 
 import cv2
@@ -11,17 +14,29 @@ from segmix.mixture.responsibilities import rough_responsibilities
 COUPLING = 0.9  # β at --smooth 1
 NEIGHBORS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.float32)
 LINE_REACH = 3
-_ACROSS, _DIAGONAL = (
-    np.ones((1, 2 * LINE_REACH + 1), np.float32),
-    np.eye(2 * LINE_REACH + 1, dtype=np.float32),
-)
-_ACROSS[0, LINE_REACH] = _DIAGONAL[LINE_REACH, LINE_REACH] = 0
-LINES = [kernel / kernel.sum() for kernel in (_ACROSS, _ACROSS.T, _DIAGONAL, _DIAGONAL[::-1])]
-LINE_ONSET, LINE_FULL, LINE_SUPPORT = 0.4, 0.7, 5  # a clear line is worth this many neighbors
+LINE_LENGTH = 2 * LINE_REACH + 1
+LINE_ONSET = 0.4  # a line begins where a class's share along it exceeds that around it by this
+LINE_FULL = 0.7  # and is clear from here
+LINE_SUPPORT = 5  # a clear line is worth this many neighbors
+
+
+def _line_kernels() -> list[np.ndarray]:
+    """Kernels for the mean along a line through a pixel, without the pixel, in four directions."""
+    across = np.ones((1, LINE_LENGTH), np.float32)
+    across[0, LINE_REACH] = 0
+    diagonal = np.eye(LINE_LENGTH, dtype=np.float32)
+    diagonal[LINE_REACH, LINE_REACH] = 0
+    return [kernel / kernel.sum() for kernel in (across, across.T, diagonal, diagonal[::-1])]
+
+
+LINES = _line_kernels()
 
 
 def with_margin(planes: np.ndarray) -> np.ndarray:
-    return np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(LINE_REACH, LINE_REACH), (0, 0)])
+    """(..., height, width), with LINE_REACH rows of zeros above and below."""
+    widths = [(0, 0)] * planes.ndim
+    widths[-2] = (LINE_REACH, LINE_REACH)
+    return np.pad(planes, widths)
 
 
 def without_margin(planes: np.ndarray) -> np.ndarray:
@@ -29,32 +44,34 @@ def without_margin(planes: np.ndarray) -> np.ndarray:
 
 
 def beliefs(logits: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Overwrites `logits`."""
+    """q: the softmax of `logits` over the classes, and 0 where excluded. Overwrites `logits`."""
     shares = rough_responsibilities(logits.reshape(len(logits), -1)).reshape(logits.shape)
     shares *= inside
     return shares
 
 
 def pull(shares: np.ndarray, coupling: float) -> np.ndarray:
+    """β Σ q_k(neighbor), for each class and pixel."""
     return _filtered(shares, coupling * NEIGHBORS)
 
 
 def line_support(shares: np.ndarray, coupling: float) -> np.ndarray:
-    """Makes up for the neighbors that a thin line lacks, where a class runs on through a pixel but not around it."""
+    """A field that makes up for the neighbors that a thin line lacks.
+
+    A line is where a class runs on through a pixel, but not around it.
+    """
     ridge = _filtered(shares, LINES[0])
     for line in LINES[1:]:
         np.maximum(ridge, _filtered(shares, line), out=ridge)
-    flat = shares.reshape(-1, shares.shape[2])
-    ridge -= cv2.blur(flat, _DIAGONAL.shape, borderType=cv2.BORDER_CONSTANT).reshape(shares.shape)
-    return (ridge.clip(LINE_ONSET, LINE_FULL) - LINE_ONSET) * (
-        coupling * LINE_SUPPORT / (LINE_FULL - LINE_ONSET)
-    )
+    ridge -= _window_means(shares)
+    slope = coupling * LINE_SUPPORT / (LINE_FULL - LINE_ONSET)
+    return (ridge.clip(LINE_ONSET, LINE_FULL) - LINE_ONSET) * slope
 
 
 def settled_field(
     evidence: np.ndarray, inside: np.ndarray, coupling: float, n_sweeps: int
 ) -> np.ndarray:
-    """What its surroundings add to each pixel's evidence, after `n_sweeps` updates of all pixels at once."""
+    """What its surroundings add to each pixel's evidence, after `n_sweeps` updates of them all."""
     shares = beliefs(evidence.copy(), inside)
     support = line_support(shares, coupling)
     for _ in range(n_sweeps):
@@ -64,5 +81,13 @@ def settled_field(
 
 
 def _filtered(planes: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    flat = planes.reshape(-1, planes.shape[2])
-    return cv2.filter2D(flat, -1, kernel, borderType=cv2.BORDER_CONSTANT).reshape(planes.shape)
+    """Each plane correlated with `kernel`."""
+    tall = planes.reshape(-1, planes.shape[2])
+    return cv2.filter2D(tall, -1, kernel, borderType=cv2.BORDER_CONSTANT).reshape(planes.shape)
+
+
+def _window_means(planes: np.ndarray) -> np.ndarray:
+    """Each plane's mean over the square of LINE_LENGTH around each pixel."""
+    tall = planes.reshape(-1, planes.shape[2])
+    window = (LINE_LENGTH, LINE_LENGTH)
+    return cv2.blur(tall, window, borderType=cv2.BORDER_CONSTANT).reshape(planes.shape)

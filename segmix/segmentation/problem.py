@@ -11,11 +11,11 @@ from segmix.pictures.color import SPACES
 from segmix.pictures.table import histogram
 from segmix.settings.segment import FitSettings
 
-COLOR_STEPS = (
-    1 / 65535,
-    1 / 255,
-)  # the least and greatest quantization step believed, as a share of white
-BAND_STEPS = (1e-6, 0.02)  # the same, in standard deviations
+# The least and the greatest quantization step that is believed.
+COLOR_STEPS = (1 / 65535, 1 / 255)  # as a share of white
+BAND_STEPS = (1e-6, 0.02)  # in standard deviations
+BINS_PER_STEP = 8  # rows are distinct if they differ on a grid this much finer than the step
+ROWS_PER_DISTINCT = 8  # a first look for distinct rows takes this many for each that it needs
 POSITION_WIDTH = 0.4  # a class's spatial deviation at --position 1, in units of `frame_positions`
 
 
@@ -28,62 +28,65 @@ class Problem:
     @classmethod
     def of(cls, summary: Summary, settings: FitSettings) -> "Problem":
         recipe = _standardized(summary) if summary.space == "bands" else Recipe(summary.space)
-        recipe, position = replace(recipe, flatten=settings.lighting_classes), settings.position
+        recipe = replace(recipe, flatten=settings.lighting_classes)
         step = _quantization_step(summary, recipe)
-        if position:  # at weight 1, position varies as much as color does
-            spread = np.sqrt(
-                Rows(recipe.colors(summary.values, 1), summary.weights).variances().sum()
-            )
-            recipe = replace(
-                recipe, position=position, position_scale=position * float(max(spread, step))
-            )
-        return cls(
-            recipe,
-            Rows(recipe.features(summary.values, 1, summary.positions), summary.weights),
-            step,
-        )
+        if settings.position:  # at weight 1, position varies as much as color does
+            spread = float(max(_color_spread(summary, recipe), step))
+            scale = settings.position * spread
+            recipe = replace(recipe, position=settings.position, position_scale=scale)
+        features = recipe.features(summary.values, 1, summary.positions)
+        return cls(recipe, Rows(features, summary.weights), step)
 
     @property
     def floor(self) -> float:
-        """The variance of rounding to the data's step. No class is known more sharply than that."""
+        """The variance of rounding to the data's step. No class is known more sharply."""
         return self.step**2 / 12
 
     @property
     def position_variances(self) -> tuple[float, ...]:
-        """A free covariance would undo any scaling of x and y, so their variance is fixed instead."""
+        """Of x and y. They are fixed, since a free covariance would undo any scaling of them."""
         if not self.recipe.position:
             return ()
-        return ((POSITION_WIDTH * self.recipe.position_scale / self.recipe.position) ** 2,) * 2
+        deviation = POSITION_WIDTH * self.recipe.position_scale / self.recipe.position
+        return (deviation**2, deviation**2)
 
     def count_distinct(self, enough: int) -> int:
         """How many rows differ by more than rounding, counting no further than `enough`."""
-        for values in (
-            self.rows.values[:: max(len(self.rows) // (8 * enough), 1)],
-            self.rows.values,
-        ):
-            count = len(histogram(np.rint(values * (8 / self.step)))[0])
-            if count >= enough:
-                return enough
-        return count
+        stride = max(len(self.rows) // (ROWS_PER_DISTINCT * enough), 1)
+        if self._n_distinct(self.rows.values[::stride]) >= enough:
+            return enough
+        return min(self._n_distinct(self.rows.values), enough)
+
+    def _n_distinct(self, values: np.ndarray) -> int:
+        distinct, _ = histogram(np.rint(values * (BINS_PER_STEP / self.step)))
+        return len(distinct)
 
 
 def _standardized(summary: Summary) -> Recipe:
+    """The recipe that gives each band a mean of 0 and a deviation of 1."""
     means = np.average(summary.values, axis=0, weights=summary.weights)
     deviations = np.sqrt(Rows(summary.values, summary.weights).variances())
-    deviations[np.ptp(summary.values, axis=0) == 0] = 1
+    is_constant = np.ptp(summary.values, axis=0) == 0
+    deviations[is_constant] = 1
     return Recipe("bands", tuple(means.tolist()), tuple(deviations.tolist()))
 
 
+def _color_spread(summary: Summary, recipe: Recipe) -> float:
+    """The root mean square distance of the colors from their mean, in feature units."""
+    colors = Rows(recipe.colors(summary.values, 1), summary.weights)
+    return np.sqrt(colors.variances().sum())
+
+
 def _quantization_step(summary: Summary, recipe: Recipe) -> float:
-    """Read from the values, not their type, so that one scene fits alike as 8-bit, 16-bit and float."""
+    """The least gap between two values of a channel, in feature units.
+
+    It is read from the values, not their type, so that one scene fits alike as 8-bit, 16-bit and
+    float.
+    """
     gaps = np.diff(np.sort(summary.values.T, axis=1), axis=1).T
+    is_gap = gaps > 0
     if recipe.space == "bands":
-        return float(
-            np.clip(
-                (gaps / recipe.band_deviations).min(where=gaps > 0, initial=np.inf), *BAND_STEPS
-            )
-        )
-    return (
-        float(np.clip(gaps.min(where=gaps > 0, initial=np.inf), *COLOR_STEPS))
-        * SPACES[recipe.space].span
-    )
+        least = (gaps / recipe.band_deviations).min(where=is_gap, initial=np.inf)
+        return float(np.clip(least, *BAND_STEPS))
+    least = gaps.min(where=is_gap, initial=np.inf)
+    return float(np.clip(least, *COLOR_STEPS)) * SPACES[recipe.space].span

@@ -1,5 +1,6 @@
 """What `segment` and `find_regions` return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,9 +33,8 @@ class Labelling:
         return self._class_rows()
 
     def _class_rows(self) -> list[ClassRow]:
-        return class_rows(
-            tally(self.labels, self.uncertainty, len(self.names)), self.names, self.colors
-        )
+        totals = tally(self.labels, self.uncertainty, len(self.names))
+        return class_rows(totals, self.names, self.colors)
 
     @property
     def included(self) -> np.ndarray:
@@ -44,9 +44,9 @@ class Labelling:
     @property
     def segments(self) -> np.ndarray:
         """An RGB array with each label painted in its mean color, and black where excluded."""
-        return np.vstack([self.colors, np.zeros((1, 3), np.uint8)]).take(
-            self.labels, axis=0, mode="clip"
-        )
+        black = np.zeros((1, 3), np.uint8)
+        palette = np.vstack([self.colors, black])
+        return palette.take(self.labels, axis=0, mode="clip")
 
     @property
     def overlay(self) -> np.ndarray:
@@ -74,8 +74,8 @@ class Labelling:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Labelling):
-    """The classes of an image. `labels` has one for each pixel, with the largest value of its type where the pixel is
-    excluded. `uncertainty` is float32 from 0 to 1, and 0 where excluded.
+    """The classes of an image. `labels` has one for each pixel, with the largest value of its type
+    where the pixel is excluded. `uncertainty` is float32 from 0 to 1, and 0 where excluded.
     """
 
     fitted: Fitted | None  # None if a model was given
@@ -102,7 +102,8 @@ class Segmentation(Labelling):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.picture.header.notes + (self.fitted.notes if self.fitted else ())
+        fit_notes = self.fitted.notes if self.fitted else ()
+        return self.picture.header.notes + fit_notes
 
     @property
     def log_likelihood(self) -> float | None:
@@ -117,19 +118,24 @@ class Segmentation(Labelling):
     @cached_property
     def probabilities(self) -> np.ndarray:
         """The responsibilities, float32 of shape (height, width, n_classes)."""
-        return self._classifier.read(lambda responsibilities: [responsibilities.T])[0]
+        return self._plane(lambda shares: shares)
 
     @property
     def probability_levels(self) -> np.ndarray:
         """The same from 0 to 255 as uint8, in a quarter of the memory."""
-        return self._classifier.read(lambda responsibilities: [to_bytes(responsibilities.T, 1)])[0]
+        return self._plane(lambda shares: to_bytes(shares, 1))
 
     @property
     def soft(self) -> np.ndarray:
         """An RGB array of the class colors blended by responsibility."""
-        return self._classifier.read(lambda shares: [to_bytes(shares.T @ self.colors, 255)])[0]
+        return self._plane(lambda shares: to_bytes(shares @ self.colors, 255))
 
     @property
     def outliers(self) -> np.ndarray:
         """How many standard deviations each pixel's color lies from the nearest class."""
         return cleared(self.model.outliers(self.picture), self.picture)
+
+    def _plane(self, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """(height, width, m), from a function of responsibilities (n, K) to values (n, m)."""
+        (plane,) = self._classifier.read(lambda responsibilities: [convert(responsibilities.T)])
+        return plane

@@ -1,11 +1,13 @@
 """`--smooth`: responsibilities under a spatial prior.
 
-The prior lives on a lattice of about 400 cells a side, so that it means the same at any resolution. In a larger
-picture its field is interpolated, and a few sweeps over the pixels themselves then settle the borders.
+The prior lives on a lattice of about 400 cells a side, so that it means the same at any resolution.
+In a larger picture its field is interpolated, and a few sweeps over the pixels themselves then
+settle the borders.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -20,31 +22,45 @@ from segmix.pictures.strips import strips
 from segmix.segmentation import potts
 from segmix.threads import spans, thread_each
 
-LATTICE_SIDE, MAX_CELL = 400, 12
-SWEEPS, PIXEL_SWEEPS = 8, 2
-MAX_EVIDENCE = 12  # nats that one pixel may put against a class in its cell, so that it cannot outvote the rest
+LATTICE_SIDE = 400
+MAX_CELL = 12  # in pixels a side
+SWEEPS = 8  # over the lattice
+PIXEL_SWEEPS = 2
+SPARE_CELLS = 3  # of reach, for cells that a strip cuts and for interpolating between cells
+MAX_EVIDENCE = 12  # nats that one pixel may put against a class, so it cannot outvote its cell
+LEAST_LOGIT = -1e6  # keeps the evidence finite in float32
+WEIGHT_FADING = 4  # the log weights of the classes count 1 / (1 + this × strength)
 SHARPENING = 0.1  # mean field overstates the chance of error; measured by the regions benchmark
 TILE_SIDE = 192
 CHUNK_PIXELS = 16_384
-EM_STEPS, EM_SWEEPS, MIN_EM_PIXELS = 4, 4, 30
+
+# Of the refit.
+EM_STEPS = 4
+EM_SWEEPS = 4
+MIN_EM_PIXELS = 30
 
 
 def cell_size(header: Header) -> int:
+    """The side in pixels of the cells that would make a lattice of LATTICE_SIDE."""
     return max(round(np.sqrt(header.height * header.width) / LATTICE_SIDE), 1)
 
 
 def reach(header: Header) -> int:
     """How many rows away a pixel can be and still matter."""
-    return (
-        min(cell_size(header), MAX_CELL) * (SWEEPS + potts.LINE_REACH + 3)
-        + PIXEL_SWEEPS
-        + potts.LINE_REACH
-    )
+    cell = min(cell_size(header), MAX_CELL)
+    in_cells = SWEEPS + potts.LINE_REACH + SPARE_CELLS
+    in_pixels = PIXEL_SWEEPS + potts.LINE_REACH
+    return cell * in_cells + in_pixels
 
 
 def weight_discounts(weights: np.ndarray, strength: float) -> np.ndarray:
-    """To add to log joints (K, n): the neighbors now say which classes are likely, so overall shares count for less."""
-    return (1 / (1 + 4 * strength) - 1) * np.log(weights + 1e-300)[:, None]
+    """(K, 1), to add to log joints (K, n).
+
+    The neighbors now say which classes are likely, so the overall shares count for less.
+    """
+    share_kept = 1 / (1 + WEIGHT_FADING * strength)
+    log_weights = np.log(weights + 1e-300)
+    return (share_kept - 1) * log_weights[:, None]
 
 
 @dataclass(frozen=True)
@@ -55,25 +71,25 @@ class Smoother:
     strength: float
 
     def read(self, readout: Callable[[np.ndarray], Sequence[np.ndarray]]) -> list[np.ndarray]:
-        """Planes made from each pixel's responsibilities. Tiles overlap by all that matters, so no seam shows."""
-        (height, width), cell = self.picture.shape, min(cell_size(self.picture.header), MAX_CELL)
+        """The planes that `readout` makes of responsibilities (K, n).
+
+        Tiles overlap by all that matters, so no seam shows.
+        """
+        height, width = self.picture.shape
+        cell = min(cell_size(self.picture.header), MAX_CELL)
         lattice = _Lattice(self, cell) if cell > 1 else None
+        # A reading of one pixel tells the shape and the type of each plane.
         samples = readout(np.ones((len(self.class_weights), 1), np.float32))
         planes = [np.empty((height, width, *sample.shape[1:]), sample.dtype) for sample in samples]
 
         def fill(tile: tuple[slice, slice]) -> None:
             shares = self._tile(*tile, lattice)
-            for plane, part in zip(planes, readout(shares.reshape(len(shares), -1))):
-                plane[tile] = part.reshape(*shares.shape[1:], *part.shape[1:])
+            n_classes, n_rows, n_columns = shares.shape
+            parts = readout(shares.reshape(n_classes, -1))
+            for plane, part in zip(planes, parts):
+                plane[tile] = part.reshape(n_rows, n_columns, *part.shape[1:])
 
-        thread_each(
-            fill,
-            [
-                (rows, columns)
-                for rows in spans(height, TILE_SIDE)
-                for columns in spans(width, TILE_SIDE)
-            ],
-        )
+        thread_each(fill, product(spans(height, TILE_SIDE), spans(width, TILE_SIDE)))
         return planes
 
     @property
@@ -87,120 +103,137 @@ class Smoother:
         def some_rows(part: np.ndarray) -> np.ndarray:
             return self.evidence.at(part[:, None], columns)
 
-        planes = _relative(some_rows, discounts, rows, max(CHUNK_PIXELS // len(columns), 1))
+        chunk_rows = max(CHUNK_PIXELS // len(columns), 1)
+        planes = _relative(some_rows, discounts, rows, chunk_rows)
         return planes.reshape(-1, len(rows), len(columns))
 
     def inside(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(n_rows, n_columns), on the same grid: 1 where a pixel is included, and 0 elsewhere."""
         included = self.picture.included
-        return (
-            np.ones((len(rows), len(columns)), np.float32)
-            if included is None
-            else included[rows[:, None], columns].astype(np.float32)
-        )
+        if included is None:
+            return np.ones((len(rows), len(columns)), np.float32)
+        return included[rows[:, None], columns].astype(np.float32)
 
     def _tile(self, rows: slice, columns: slice, lattice: "_Lattice | None") -> np.ndarray:
-        halo = potts.LINE_REACH + (PIXEL_SWEEPS if lattice else SWEEPS)
-        ys, xs = (
-            np.arange(max(s.start - halo, 0), min(s.stop + halo, end))
-            for s, end in zip((rows, columns), self.picture.shape)
-        )
-        evidence, inside = (
-            potts.with_margin(self.evidence_at(ys, xs)),
-            potts.with_margin(self.inside(ys, xs)),
-        )
+        """The responsibilities (K, n_rows, n_columns) of one tile."""
+        height, width = self.picture.shape
+        n_sweeps = PIXEL_SWEEPS if lattice else SWEEPS
+        halo = potts.LINE_REACH + n_sweeps
+        ys, own_rows = _with_halo(rows, halo, height)
+        xs, own_columns = _with_halo(columns, halo, width)
+
+        evidence = potts.with_margin(self.evidence_at(ys, xs))
+        inside = potts.with_margin(self.inside(ys, xs))
         if lattice:
             evidence += potts.line_support(potts.beliefs(evidence.copy(), inside), self.coupling)
-            field = half = potts.with_margin(lattice.field_at(ys, xs)) / 2
-            evidence += half
+            # Half of the field is the lattice's. The other half starts as that too, and is then
+            # settled among the pixels.
+            field = potts.with_margin(lattice.field_at(ys, xs)) / 2
+            evidence += field
             for _ in range(PIXEL_SWEEPS):
                 field = potts.pull(potts.beliefs(evidence + field, inside), self.coupling / 2)
         else:
             field = potts.settled_field(evidence, inside, self.coupling, SWEEPS)
-        logits = potts.without_margin(evidence + field)[
-            :, rows.start - ys[0] : rows.stop - ys[0], columns.start - xs[0] : columns.stop - xs[0]
-        ]
-        return potts.beliefs(
-            logits * (1 + SHARPENING * min(self.strength, 1)), np.ones((), np.float32)
-        )
+
+        logits = potts.without_margin(evidence + field)[:, own_rows, own_columns]
+        sharpness = 1 + SHARPENING * min(self.strength, 1)
+        everywhere = np.ones((), np.float32)
+        return potts.beliefs(logits * sharpness, everywhere)
+
+
+def _with_halo(span: slice, halo: int, length: int) -> tuple[np.ndarray, slice]:
+    """The positions of a span and of up to `halo` more on each side, and the span among them."""
+    start = max(span.start - halo, 0)
+    stop = min(span.stop + halo, length)
+    return np.arange(start, stop), slice(span.start - start, span.stop - start)
 
 
 class _Lattice:
-    """The settled field over square cells, each judged by four of its pixels. The grid is the whole image's."""
+    """The settled field over square cells. The grid is the whole image's, even in a strip."""
 
     def __init__(self, smoother: Smoother, cell: int) -> None:
-        (height, width), self._cell, self._skipped = (
-            smoother.picture.shape,
-            cell,
-            smoother.picture.top % cell,
-        )
-        tops, lefts = np.arange(-self._skipped, height, cell), np.arange(0, width, cell)
-        offsets = (cell // 4, 3 * cell // 4)
-        probes = [
-            ((tops + dy).clip(0, height - 1), (lefts + dx).clip(0, width - 1))
-            for dy in offsets
-            for dx in offsets
-        ]
+        self._cell = cell
+        self._skipped = smoother.picture.top % cell  # rows of the first cells, above the strip
+        probes = self._probes(*smoother.picture.shape)
         counts = np.sum([smoother.inside(*probe) for probe in probes], axis=0)
         total = sum(
-            smoother.evidence_at(*probe).clip(-MAX_EVIDENCE) * smoother.inside(*probe)
+            smoother.evidence_at(*probe).clip(min=-MAX_EVIDENCE) * smoother.inside(*probe)
             for probe in probes
         )
-        evidence, inside = (
-            potts.with_margin(total / np.maximum(counts, 1)),
-            potts.with_margin(np.minimum(counts, 1)),
-        )
-        self._field = potts.without_margin(
-            potts.settled_field(evidence, inside, smoother.coupling, SWEEPS)
-        )
+        evidence = potts.with_margin(total / np.maximum(counts, 1))
+        inside = potts.with_margin(np.minimum(counts, 1))
+        field = potts.settled_field(evidence, inside, smoother.coupling, SWEEPS)
+        self._field = potts.without_margin(field)
 
     def field_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        field = self._field
-        for axis, pixels in ((1, rows + self._skipped), (2, columns)):
-            before, rest = np.divmod(2 * pixels + 1 - self._cell, 2 * self._cell)
-            low, high = (field.take(cells, axis, mode="clip") for cells in (before, before + 1))
-            field = low + (high - low) * np.expand_dims(
-                rest / (2 * self._cell), (0, 3 - axis)
-            ).astype(np.float32)
-        return field
+        """(K, n_rows, n_columns), on the grid of these rows and columns of pixels."""
+        at_rows = self._interpolated(self._field, rows + self._skipped, axis=1)
+        return self._interpolated(at_rows, columns, axis=2)
+
+    def _probes(self, height: int, width: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The four pixels by which each cell is judged, as four grids of rows and columns."""
+        tops = np.arange(-self._skipped, height, self._cell)
+        lefts = np.arange(0, width, self._cell)
+        offsets = (self._cell // 4, 3 * self._cell // 4)
+        rows = [(tops + offset).clip(0, height - 1) for offset in offsets]
+        columns = [(lefts + offset).clip(0, width - 1) for offset in offsets]
+        return list(product(rows, columns))
+
+    def _interpolated(self, field: np.ndarray, pixels: np.ndarray, axis: int) -> np.ndarray:
+        """The field at these pixels along one axis, linear between the centers of the cells."""
+        # In half pixels, so that the centers of both pixels and cells are whole numbers.
+        from_first_center = 2 * pixels + 1 - self._cell
+        before, rest = np.divmod(from_first_center, 2 * self._cell)
+        shape = [1, 1, 1]
+        shape[axis] = len(pixels)
+        fractions = (rest / (2 * self._cell)).astype(np.float32).reshape(shape)
+        low = field.take(before, axis, mode="clip")
+        high = field.take(before + 1, axis, mode="clip")
+        return low + (high - low) * fractions
 
 
 def refit_smoothly(
     raster: Raster, strength: float, recipe: Recipe, family: GaussianFamily, mixture: Gaussians
 ) -> Gaussians:
-    """Variational EM on one pixel of each lattice cell: the E-step is mean field, and the M-step is the usual one."""
+    """Variational EM on one pixel of each cell: a mean-field E-step, and the usual M-step."""
     features, inside = _lattice_pixels(raster, recipe)
     for _ in range(EM_STEPS):
-        planes = _relative(
-            mixture.log_joint, weight_discounts(mixture.weights, strength), features, CHUNK_PIXELS
-        ).reshape(-1, *inside.shape)
-        evidence, margin = potts.with_margin(planes), potts.with_margin(inside)
-        shares = potts.beliefs(
-            evidence + potts.settled_field(evidence, margin, potts.COUPLING * strength, EM_SWEEPS),
-            margin,
-        )
-        statistics = family.statistics_of(
-            mixture, features, potts.without_margin(shares).reshape(len(mixture), -1)
-        )
+        shares = _smooth_responsibilities(mixture, features, inside, strength)
+        statistics = family.statistics_of(mixture, features, shares)
         if statistics.counts.min() < MIN_EM_PIXELS:  # the lattice is too coarse for a rare class
             break
         mixture = family.update(mixture, statistics)
     return mixture
 
 
+def _smooth_responsibilities(
+    mixture: Gaussians, features: np.ndarray, inside: np.ndarray, strength: float
+) -> np.ndarray:
+    """(K, n), for the `features` (n, n_features) of a grid of pixels shaped like `inside`."""
+    discounts = weight_discounts(mixture.weights, strength)
+    logits = _relative(mixture.log_joint, discounts, features, CHUNK_PIXELS)
+    evidence = potts.with_margin(logits.reshape(-1, *inside.shape))
+    inside = potts.with_margin(inside)
+    evidence += potts.settled_field(evidence, inside, potts.COUPLING * strength, EM_SWEEPS)
+    shares = potts.beliefs(evidence, inside)
+    return potts.without_margin(shares).reshape(len(mixture), -1)
+
+
 def _lattice_pixels(raster: Raster, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    cell, features, inside = cell_size(raster.header), [], []
+    """Of the first pixel of each cell: features (h w, n_features), and 1 if included (h, w)."""
+    cell = cell_size(raster.header)
     columns = np.arange(0, raster.header.width, cell)
+    features = []
+    inside = []
     for span in strips(raster.header):
-        strip, rows = (
-            raster.strip(span),
-            np.arange(-span.start % cell, span.stop - span.start, cell)[:, None],
-        )
+        strip = raster.strip(span)
+        first_row = -span.start % cell
+        rows = np.arange(first_row, span.stop - span.start, cell)[:, None]
         features.append(features_at(strip, recipe, rows, columns))
-        inside.append(
-            np.ones((len(rows), len(columns)))
-            if strip.included is None
-            else strip.included[rows, columns]
-        )
+        if strip.included is None:
+            inside.append(np.ones((len(rows), len(columns))))
+        else:
+            inside.append(strip.included[rows, columns])
     return np.vstack(features), np.vstack(inside).astype(np.float32)
 
 
@@ -214,6 +247,7 @@ def _relative(
 
     def chunk(values: np.ndarray) -> np.ndarray:
         logits = log_joint(values) + discounts
-        return (logits - logits.max(axis=0)).clip(-1e6).astype(np.float32).T
+        logits -= logits.max(axis=0)
+        return logits.clip(min=LEAST_LOGIT).astype(np.float32).T
 
     return np.ascontiguousarray(map_chunks(chunk, items, chunk_size).T)

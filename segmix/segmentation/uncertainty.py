@@ -6,19 +6,24 @@ from segmix.mixture.responsibilities import likeliest
 
 
 def chance_of_error(responsibilities: np.ndarray) -> np.ndarray:
+    """(n,): the share of all classes but the likeliest."""
     return 1 - responsibilities.max(axis=0)
 
 
 def margin(responsibilities: np.ndarray) -> np.ndarray:
-    others = responsibilities * (
-        likeliest(responsibilities) != np.arange(len(responsibilities))[:, None]
-    )
-    return 1 - (responsibilities.max(axis=0) - others.max(axis=0))
+    """(n,): one minus the lead of the likeliest class over the runner-up."""
+    classes = np.arange(len(responsibilities))[:, None]
+    is_other = likeliest(responsibilities) != classes
+    runner_up = (responsibilities * is_other).max(axis=0)
+    lead = responsibilities.max(axis=0) - runner_up
+    return 1 - lead
 
 
 def entropy(responsibilities: np.ndarray) -> np.ndarray:
+    """(n,): the entropy, as a share of the most that K classes can have."""
     nats = -(responsibilities * np.log(np.maximum(responsibilities, 1e-30))).sum(axis=0)
-    return nats / np.log(max(len(responsibilities), 2))
+    most_nats = np.log(max(len(responsibilities), 2))
+    return nats / most_nats
 
 
 MEASURES = {"max": chance_of_error, "margin": margin, "entropy": entropy}
