@@ -12,17 +12,26 @@ from segmix.files.png import deflate_indices, indexed_png
 from segmix.pictures.drawings import Indexed
 
 PNG_LEVEL = 6
+WEBP_EFFORT = 80  # what "quality" means when nothing is lost
 MAX_SIDES = {"GIF": 65_535, "WEBP": 16_383}
 
 
 def _png(image: Indexed) -> bytes:
     depth = next(bits for bits in (1, 2, 4, 8) if len(image.palette) <= 1 << bits)
-    per_byte = 8 // depth
-    padded = np.pad(image.indices, ((0, 0), (0, -image.indices.shape[1] % per_byte)))
-    packed = np.bitwise_or.reduce(
-        [padded[:, i::per_byte] << 8 - depth * (i + 1) for i in range(per_byte)]
-    )
+    packed = _packed(image.indices, depth)
     return indexed_png(image, deflate_indices(packed, PNG_LEVEL), depth)
+
+
+def _packed(indices: np.ndarray, depth: int) -> np.ndarray:
+    """Indices (height, width) of `depth` bits as rows of bytes, the leftmost in the high bits."""
+    per_byte = 8 // depth
+    padding = -indices.shape[1] % per_byte
+    padded = np.pad(indices, ((0, 0), (0, padding)))
+    shifted = []
+    for place in range(per_byte):
+        shift = 8 - depth * (place + 1)
+        shifted.append(padded[:, place::per_byte] << shift)
+    return np.bitwise_or.reduce(shifted)
 
 
 def _gif(image: Indexed) -> bytes:
@@ -34,9 +43,8 @@ def _gif(image: Indexed) -> bytes:
 
 
 def _webp(image: Indexed) -> bytes:
-    return _saved(
-        Image.fromarray(image.colors()), "WEBP", lossless=True, quality=80, method=4, xmp=XMP_MARK
-    )
+    frame = Image.fromarray(image.colors())
+    return _saved(frame, "WEBP", lossless=True, quality=WEBP_EFFORT, method=4, xmp=XMP_MARK)
 
 
 def _saved(image: Image.Image, name: str, **options: Any) -> bytes:
@@ -44,7 +52,8 @@ def _saved(image: Image.Image, name: str, **options: Any) -> bytes:
         raise InputError(
             f"{name} holds at most {MAX_SIDES[name]:,} pixels a side; write a .png instead"
         )
-    image.save(buffer := io.BytesIO(), name, **options)
+    buffer = io.BytesIO()
+    image.save(buffer, name, **options)
     return buffer.getvalue()
 
 

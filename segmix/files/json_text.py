@@ -7,12 +7,14 @@ from typing import Any
 
 def encode_json(document: Mapping[str, Any]) -> bytes:
     lines = [f"  {_compact(key)}: {_laid_out(value)}" for key, value in document.items()]
-    return ("{\n" + ",\n".join(lines) + "\n}\n").encode(errors="backslashreplace")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    return text.encode(errors="backslashreplace")
 
 
 def _laid_out(value: Any) -> str:
     if isinstance(value, list) and value and isinstance(value[0], list | dict):
-        return "[\n" + ",\n".join(f"    {_compact(item)}" for item in value) + "\n  ]"
+        lines = [f"    {_compact(item)}" for item in value]
+        return "[\n" + ",\n".join(lines) + "\n  ]"
     return _compact(value)
 
 

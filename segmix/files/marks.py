@@ -5,15 +5,20 @@ from pathlib import Path
 
 SOFTWARE = "segmix"
 XMP_MARK = (
-    b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
-    b'<rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreatorTool="segmix"/></rdf:RDF></x:xmpmeta>'
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+    b'<rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreatorTool="segmix"/>'
+    b"</rdf:RDF></x:xmpmeta>"
 )
 HEAD_BYTES = 4096
 MARKS = re.compile(
     rb"""
       \x89PNG .{29} \0\0\0\x0ftEXtSoftware\0segmix
     | \{ \s* "format": \s* "segmix-
-    | (\xef\xbb\xbf)? image,(label,name,color,pixels,percent,uncertainty|width,height,[a-z_,]*(psnr,lossless|sigma))\r\n
+    | (\xef\xbb\xbf)? image, (
+          label,name,color,pixels,percent,uncertainty
+        | width,height,[a-z_,]*(psnr,lossless|sigma)
+      ) \r\n
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
     | <svg\ data-software="segmix"

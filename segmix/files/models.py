@@ -23,7 +23,8 @@ from segmix.pictures.color import SPACES, hex_code
 from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
 from segmix.settings.segment import MAX_CLASSES
 
-FORMAT, VERSION = "segmix-model", 1
+FORMAT = "segmix-model"
+VERSION = 1
 MAX_BYTES = 128 << 20
 MAX_MAGNITUDE = 1e100
 COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
@@ -31,7 +32,9 @@ COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
 
 def save_model(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model file. A file that is not from segmix is replaced only with `overwrite`."""
-    Outputs(Path(path).parent, Path(path).stem, overwrite).write({Path(path): encode_model(model)})
+    target = Path(path)
+    outputs = Outputs(target.parent, target.stem, overwrite)
+    outputs.write({target: encode_model(model)})
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -101,28 +104,36 @@ def _model(document: dict[str, Any]) -> Model:
     if side:
         return _block_codebook(document, recipe, int(side))
     model = _classes(document, recipe)
-    if (model.method, model.recipe, model.class_sizes) == ("palette", Recipe("rgb"), ()):
+    if model.method == "palette" and model.recipe == Recipe("rgb") and not model.class_sizes:
         return Palette(model.mixture, model.colors, model.names)
     return model
 
 
 def _classes(document: dict[str, Any], recipe: Recipe) -> ColorClasses:
     weights, means = _weights_and_means(document, recipe.n_features, MAX_CLASSES)
-    covariances = _numbers(document, "covariances", (*means.shape, recipe.n_features))
-    is_symmetric = np.allclose(covariances, covariances.mT)
-    is_sound = is_symmetric and np.linalg.eigvalsh(covariances).min() > 1 / MAX_MAGNITUDE
-    _require(is_sound, "covariances must be symmetric and positive definite")
-    sizes = tuple(document["class_sizes"])
-    are_counts = all(type(size) is int and size > 0 for size in sizes)
-    _require(
-        are_counts and sum(sizes) in (0, len(weights)),
-        "class_sizes must be empty, or add up to the number of components",
-    )
+    covariances = _covariances(document, len(weights), recipe.n_features)
+    sizes = _class_sizes(document, len(weights))
     n_classes = len(sizes) or len(weights)
     names = _texts(document, "names", n_classes)
     colors = _colors(document, n_classes)
     mixture = Gaussians(weights, means, covariances)
     return ColorClasses(mixture, colors, names, recipe, str(document["method"]), sizes)
+
+
+def _covariances(document: dict[str, Any], n_components: int, n_features: int) -> np.ndarray:
+    covariances = _numbers(document, "covariances", (n_components, n_features, n_features))
+    is_symmetric = np.allclose(covariances, covariances.mT)
+    is_sound = is_symmetric and np.linalg.eigvalsh(covariances).min() > 1 / MAX_MAGNITUDE
+    _require(is_sound, "covariances must be symmetric and positive definite")
+    return covariances
+
+
+def _class_sizes(document: dict[str, Any], n_components: int) -> tuple[int, ...]:
+    sizes = tuple(document["class_sizes"])
+    are_counts = all(type(size) is int and size > 0 for size in sizes)
+    is_sound = are_counts and sum(sizes) in (0, n_components)
+    _require(is_sound, "class_sizes must be empty, or add up to the number of components")
+    return sizes
 
 
 def _block_codebook(document: dict[str, Any], recipe: Recipe, side: int) -> BlockCodebook:
@@ -132,7 +143,8 @@ def _block_codebook(document: dict[str, Any], recipe: Recipe, side: int) -> Bloc
     shared_variance = _numbers(document, "covariances", weights.shape)[0]
     mixture = Gaussians.spherical(weights, means, shared_variance)
     names = _texts(document, "names", len(weights))
-    return BlockCodebook(mixture, _colors(document, len(weights)), names, side)
+    colors = _colors(document, len(weights))
+    return BlockCodebook(mixture, colors, names, side)
 
 
 def _recipe(features: dict[str, Any]) -> Recipe:
@@ -169,16 +181,15 @@ def _colors(document: dict[str, Any], count: int) -> np.ndarray:
     """(count, 3), or (count, 4) if any is not opaque."""
     codes = _texts(document, "colors", count)
     _require(all(map(COLOR_CODE.fullmatch, codes)), "each color must be #rrggbb")
-    colors = np.array([as_rgba(np.frombuffer(bytes.fromhex(code[1:]), np.uint8)) for code in codes])
+    rows = [np.frombuffer(bytes.fromhex(code[1:]), np.uint8) for code in codes]
+    colors = np.array([as_rgba(row) for row in rows])
     return colors[:, :3] if colors[:, 3].min() == OPAQUE else colors
 
 
 def _numbers(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> np.ndarray:
     array = np.array(document[key], float)
-    _require(
-        array.shape == shape and bool((abs(array) < MAX_MAGNITUDE).all()),
-        f"{key} must be finite, of shape {shape}",
-    )
+    is_sound = array.shape == shape and (abs(array) < MAX_MAGNITUDE).all()
+    _require(is_sound, f"{key} must be finite, of shape {shape}")
     return array
 
 

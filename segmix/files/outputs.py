@@ -31,14 +31,20 @@ class Outputs:
         return self.main or self.path(ending)
 
     def write(self, files: Mapping[Path, bytes | Callable[[Path], object]]) -> list[Path]:
-        """Each file, given as its bytes or as a writer, is drafted under a hidden name until all of them are whole."""
+        """Write files, each given as its bytes or as a writer.
+
+        They are drafted under hidden names until all of them are whole.
+        """
         drafts = [self.folder / f"{self.draft_prefix}{number}.part" for number in range(len(files))]
         with self.writing():
             self.check(list(files))
             try:
                 for draft, content in zip(drafts, files.values()):
                     draft.unlink(missing_ok=True)
-                    draft.write_bytes(content) if isinstance(content, bytes) else content(draft)
+                    if isinstance(content, bytes):
+                        draft.write_bytes(content)
+                    else:
+                        content(draft)
                 for draft, path in zip(drafts, files):
                     draft.replace(path)
             finally:
@@ -69,11 +75,8 @@ class Outputs:
     def prune(self, kind: str, start: int) -> None:
         """Remove numbered pictures left by an earlier run that had more labels."""
         for number in count(start):
-            stale = [
-                path
-                for end in ("png", "tif")
-                if is_ours(path := self.path(f"{kind}.{number}.{end}"))
-            ]
+            candidates = [self.path(f"{kind}.{number}.{suffix}") for suffix in ("png", "tif")]
+            stale = [path for path in candidates if is_ours(path)]
             if not stale or any(path.resolve() in self.inputs for path in stale):
                 return
             for path in stale:
@@ -82,13 +85,16 @@ class Outputs:
     @property
     def draft_prefix(self) -> str:
         """The same each time, so that the drafts of a killed run are cleared by the next."""
-        return f".segmix-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:16]}-"
+        digest = hashlib.sha256(os.fsencode(self.name)).hexdigest()
+        return f".segmix-{digest[:16]}-"
 
 
 def discard_drafts(unfinished: Sequence[Outputs]) -> None:
     """Clear up after workers that were stopped while they wrote."""
     prefixes = {(outputs.folder, outputs.draft_prefix) for outputs in unfinished}
-    for folder in {folder for folder, _ in prefixes}:
+    folders = {outputs.folder for outputs in unfinished}
+    for folder in folders:
         for draft in folder.glob(".segmix-*.part"):
-            if (folder, draft.name.rpartition("-")[0] + "-") in prefixes:
+            prefix = draft.name.rpartition("-")[0] + "-"
+            if (folder, prefix) in prefixes:
                 draft.unlink(missing_ok=True)

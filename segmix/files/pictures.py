@@ -1,5 +1,6 @@
 """Encoding pictures in the format that each one's name asks for."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -13,22 +14,20 @@ TIFF_SUFFIXES = (".tif", ".tiff")
 
 def encode_pictures(pictures: Mapping[Path, Drawing], header: Header) -> dict[Path, bytes]:
     """Encode on threads. Indexed pictures with the same indices are compressed once."""
-    groups: dict[int, dict[Path, Drawing]] = {}
+    groups: dict[int, dict[Path, Drawing]] = defaultdict(dict)
     for path, picture in pictures.items():
-        groups.setdefault(id(picture.indices if isinstance(picture, Indexed) else picture), {})[
-            path
-        ] = picture
+        samples = picture.indices if isinstance(picture, Indexed) else picture
+        groups[id(samples)][path] = picture
     slowest_first = reversed(groups.values())  # the maps that follow the labels are noisier
-    encoded = {
-        path: data
-        for group in thread_map(lambda group: _encode_group(group, header), slowest_first)
-        for path, data in group.items()
-    }
+    encoded: dict[Path, bytes] = {}
+    for files in thread_map(lambda group: _encode_group(group, header), slowest_first):
+        encoded |= files
     return {path: encoded[path] for path in pictures}
 
 
 def _encode_group(group: dict[Path, Drawing], header: Header) -> dict[Path, bytes]:
-    encoded, stream = {}, b""
+    encoded = {}
+    stream = b""
     for path, picture in group.items():
         if path.suffix.lower() in TIFF_SUFFIXES:
             from segmix.files.tiff import encode_tiff

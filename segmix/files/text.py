@@ -32,7 +32,8 @@ def read_text(path: Path, limit: int, errors: str = "strict") -> str:
     data = read_bytes(path, limit + 1)
     if len(data) > limit:
         raise InputError(
-            f"larger than the {limit:,} bytes that such a file may have; check that it is the right one"
+            f"larger than the {limit:,} bytes that such a file may have; "
+            "check that it is the right one"
         )
     try:
         return data.decode(_encoding(data), errors).lstrip("\ufeff")

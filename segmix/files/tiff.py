@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import imagecodecs
 import numpy as np
@@ -22,60 +22,63 @@ MAX_CLASSIC_BYTES = 2**32 - 2**25  # beyond this, offsets need BigTIFF
 
 @dataclass
 class TiledTiff:
-    """Compresses tiles into `spool` as they come, so that one pass over a giant image can make many files."""
+    """Compresses tiles into `spool` as they come, so one pass over an image makes many files."""
 
     header: Header
     spool: IO[bytes]
     has_labels: bool = True  # or else a 16-bit picture is a photo, whose white is no gap
-    _extents: list[tuple[int, int]] = field(default_factory=list)
-    _like: Drawing | None = None
+    _extents: list[tuple[int, int]] = field(default_factory=list)  # each tile's start and length
+    _like: Drawing | None = None  # no rows, but the picture's type, channels and palette
 
     def add(self, strip: Drawing) -> None:
         """The next rows: a whole number of tiles high, unless they are the last."""
+        if isinstance(strip, Indexed):
+            self._like = Indexed(strip.palette, strip.indices[:0].copy())
+        else:
+            self._like = strip[:0].copy()
         samples = _samples(strip)
-        self._like = (
-            Indexed(strip.palette, strip.indices[:0].copy())
-            if isinstance(strip, Indexed)
-            else strip[:0].copy()
-        )
+        height, width = samples.shape[:2]
         tiles = [
-            samples[rows, columns]
-            for rows in spans(len(samples), TILE)
-            for columns in spans(samples.shape[1], TILE)
+            samples[rows, columns] for rows in spans(height, TILE) for columns in spans(width, TILE)
         ]
         for data in thread_map(_compress, tiles):
-            self._extents.append((self.spool.seek(0, io.SEEK_END), len(data)))
+            start = self.spool.seek(0, io.SEEK_END)
+            self._extents.append((start, len(data)))
             self.spool.write(data)
 
     def write(self, target: Path | IO[bytes]) -> None:
         assert self._like is not None
-        samples, palette = (
-            _samples(self._like),
-            self._like.palette if isinstance(self._like, Indexed) else None,
-        )
+        samples = _samples(self._like)
         n_samples = samples.shape[2]
-        # TIFF has no transparent index, but maps mark excluded pixels by their nodata value.
-        is_map = palette is not None or (self.has_labels and samples.dtype == np.uint16)
-        nodata = [(NODATA_TAG, "s", 0, str(np.iinfo(samples.dtype).max), True)] if is_map else []
+        shape = [self.header.height, self.header.width]
+        if n_samples > 1:
+            shape.append(n_samples)
+        has_alpha = n_samples % 2 == 0
+        n_bytes = sum(length for _, length in self._extents)
+        photometric, colormap = _color_model(self._like)
         tifffile.imwrite(
             target,
             self._tiles(),
-            shape=(self.header.height, self.header.width, n_samples)[: 2 + (n_samples > 1)],
+            shape=tuple(shape),
             dtype=samples.dtype,
             tile=(TILE, TILE),
             compression="adobe_deflate",
-            photometric="palette"
-            if palette is not None
-            else "rgb"
-            if n_samples > 2
-            else "minisblack",
-            colormap=None if palette is None else palette[:, :3].T * np.uint16(257),
-            extrasamples=None if n_samples % 2 else ["unassalpha"],
-            bigtiff=sum(length for _, length in self._extents) > MAX_CLASSIC_BYTES,
+            photometric=photometric,
+            colormap=colormap,
+            extrasamples=["unassalpha"] if has_alpha else None,
+            bigtiff=n_bytes > MAX_CLASSIC_BYTES,
             software=SOFTWARE,
             metadata=None,
-            extratags=[*self.header.geo_tags, *nodata],
+            extratags=[*self.header.geo_tags, *self._nodata_tags(samples.dtype)],
         )
+
+    def _nodata_tags(self, dtype: np.dtype) -> list[Any]:
+        """TIFF has no transparent index, but maps mark excluded pixels by their nodata value."""
+        is_map = isinstance(self._like, Indexed) or (self.has_labels and dtype == np.uint16)
+        if not is_map:
+            return []
+        nodata = str(np.iinfo(dtype).max)
+        return [(NODATA_TAG, "s", 0, nodata, True)]
 
     def _tiles(self) -> Iterator[bytes]:
         for start, length in self._extents:
@@ -86,8 +89,18 @@ class TiledTiff:
 def encode_tiff(picture: Drawing, header: Header, has_labels: bool) -> bytes:
     tiff = TiledTiff(header, io.BytesIO(), has_labels)
     tiff.add(picture)
-    tiff.write(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    tiff.write(buffer)
     return buffer.getvalue()
+
+
+def _color_model(picture: Drawing) -> tuple[str, np.ndarray | None]:
+    """TIFF's name for what the samples mean, and any palette as 16-bit (3, n_colors)."""
+    if isinstance(picture, Indexed):
+        return "palette", picture.palette[:, :3].T * np.uint16(257)
+    if _samples(picture).shape[2] > 2:
+        return "rgb", None
+    return "minisblack", None
 
 
 def _samples(picture: Drawing) -> np.ndarray:
@@ -95,6 +108,8 @@ def _samples(picture: Drawing) -> np.ndarray:
 
 
 def _compress(tile: np.ndarray) -> bytes:
-    whole = np.zeros((TILE, TILE, tile.shape[2]), tile.dtype)
-    whole[: tile.shape[0], : tile.shape[1]] = tile
+    """A tile at the picture's edge is stored at full size, filled out with zeros."""
+    height, width, n_samples = tile.shape
+    whole = np.zeros((TILE, TILE, n_samples), tile.dtype)
+    whole[:height, :width] = tile
     return bytes(imagecodecs.deflate_encode(whole.tobytes(), level=1))

@@ -1,4 +1,7 @@
-"""Reading an image file as the picture that a viewer shows. The content, never the name, picks the decoder."""
+"""Reading an image file as the picture that a viewer shows.
+
+The content, never the name, picks the decoder.
+"""
 
 import re
 from collections.abc import Iterator
@@ -21,16 +24,17 @@ SIGNATURES = {
     "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
     "GIF": rb"GIF8[79]a",
 }
+SIGNATURE_BYTES = 64
 
 
 def image_format(path: Path) -> str | None:
-    head = read_bytes(path, 64)
+    head = read_bytes(path, SIGNATURE_BYTES)
     if not head:
         raise InputError("the file is empty; copy or export it again")
-    return next(
-        (name for name, signature in SIGNATURES.items() if re.match(signature, head, re.DOTALL)),
-        None,
-    )
+    for name, signature in SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return name
+    return None
 
 
 def read_picture(path: Path, max_pixels: int) -> Picture:

@@ -11,7 +11,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
-from segmix.files.reading.decoded import SEVERAL_FRAMES, Decoded, check_size, decode_array
+from segmix.files.reading.decoded import (
+    ORIENTATIONS,
+    SEVERAL_FRAMES,
+    Decoded,
+    check_size,
+    decode_array,
+)
 from segmix.files.reading.heif import avif_depth, numbered_color_space
 from segmix.files.reading.samples import full_range
 
@@ -26,6 +32,8 @@ PLUGINS = {
 }
 ORIENTATION_TAG = 274
 DAMAGED_EXIF = "its EXIF data is damaged, so it may not be turned as the camera meant"
+EXIF_COMPLAINTS = ("exif", "truncated", "metadata")  # words in Pillow's warnings about it
+GRAY_MODES = ("1", "L", "LA", "La")
 # libjpeg goes on after these, and fills what it could not read with gray.
 LOST_PIXELS = ("premature end", "bad huffman", "bad arithmetic", "instead of rst")
 
@@ -37,15 +45,15 @@ def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
         check_size(*image.size, max_pixels)
         orientation, notes = _orientation(image)
     with image:
-        if any("exif" in text or "truncated" in text or "metadata" in text for text in complaints):
+        if any(word in complaint for complaint in complaints for word in EXIF_COMPLAINTS):
             notes = (DAMAGED_EXIF,)
-        if name != "JPEG" and getattr(
-            image, "is_animated", False
-        ):  # a JPEG's other frames are previews
+        # A JPEG's other frames are previews.
+        if name != "JPEG" and getattr(image, "is_animated", False):
             notes += (SEVERAL_FRAMES,)
         decoded = DECODERS[name](path, image) if name in DECODERS else _decode_frame(image)
         profile = image.info.get("icc_profile") if image.mode != "LAB" else None
-    orientation = 1 if name == "TIFF" else orientation  # Pillow turns a TIFF as it loads it
+    if name == "TIFF":  # which Pillow turns as it loads it
+        orientation = 1
     return replace(
         decoded,
         profile=profile or decoded.profile,
@@ -56,22 +64,25 @@ def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
 
 def decode_pillow(image: Image.Image) -> Decoded:
     """An image that the caller opened or made."""
-    decoded, (orientation, notes) = _decode_frame(image), _orientation(image)
-    return replace(
-        decoded, profile=image.info.get("icc_profile"), orientation=orientation, notes=notes
-    )
+    decoded = _decode_frame(image)
+    orientation, notes = _orientation(image)
+    profile = image.info.get("icc_profile")
+    return replace(decoded, profile=profile, orientation=orientation, notes=notes)
 
 
 @contextmanager
 def _opened(path: Path, name: str) -> Iterator[tuple[Image.Image, list[str]]]:
-    """Open a file with our own limit on pixels in place of Pillow's, and collect Pillow's warnings."""
-    import_module(
-        f"PIL.{PLUGINS[name]}ImagePlugin"
-    )  # importing every plugin takes longer than a small fit
+    """Open a file with our own limit on pixels in place of Pillow's.
+
+    Also gives a list, which holds Pillow's warnings once the block has ended.
+    """
+    # Importing every plugin takes longer than a small fit.
+    import_module(f"PIL.{PLUGINS[name]}ImagePlugin")
     complaints: list[str] = []
     with _pillow_settings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        limit = Image.MAX_IMAGE_PIXELS
+        Image.MAX_IMAGE_PIXELS = None
         try:
             image = Image.open(path, formats=[name])
         except UnidentifiedImageError:
@@ -93,28 +104,30 @@ def _orientation(image: Image.Image) -> tuple[int, tuple[str, ...]]:
         orientation = exif.get(ORIENTATION_TAG, 1)
     except Exception:  # Pillow's EXIF parser raises all sorts of things
         return 1, (DAMAGED_EXIF,)
-    return (orientation if orientation in range(1, 9) else 1), ()
+    if orientation not in ORIENTATIONS:
+        return 1, ()
+    return orientation, ()
 
 
 def _decode_jpeg(path: Path, image: Image.Image) -> Decoded:
     """Faster than Pillow, in half the memory, and it tells when data is missing."""
     import simplejpeg
 
-    data, space = path.read_bytes(), "GRAY" if image.mode == "L" else "RGB"
+    data = path.read_bytes()
+    space = "GRAY" if image.mode == "L" else "RGB"
     try:
         if image.mode == "CMYK":  # only checked here: Pillow knows how Adobe stores the inks
             simplejpeg.decode_jpeg(data, "CMYK", strict=True)
             return _decode_frame(image)
         return Decoded(simplejpeg.decode_jpeg(data, space, strict=True))
     except ValueError as error:
-        if any(sign in str(error).lower() for sign in LOST_PIXELS):
+        complaint = str(error).lower()
+        if any(sign in complaint for sign in LOST_PIXELS):
             raise
-        notes = (
-            (f"the file is irregular ({error}); check the result",)
-            if "corrupt" in str(error).lower()
-            else ()
-        )
-        return replace(_decode_frame(image), notes=notes)
+        decoded = _decode_frame(image)
+        if "corrupt" in complaint:
+            return replace(decoded, notes=(f"the file is irregular ({error}); check the result",))
+        return decoded
 
 
 def _decode_png(path: Path, image: Image.Image) -> Decoded:
@@ -131,12 +144,8 @@ def _decode_avif(path: Path, image: Image.Image) -> Decoded:
 
     samples = np.atleast_3d(imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1))
     profile, notes = numbered_color_space(path)
-    return Decoded(
-        full_range(samples, avif_depth(path)),
-        samples.shape[2] % 2 == 0,
-        profile=profile,
-        notes=notes,
-    )
+    samples = full_range(samples, avif_depth(path))
+    return Decoded(samples, has_alpha=samples.shape[2] % 2 == 0, profile=profile, notes=notes)
 
 
 def _decode_frame(image: Image.Image) -> Decoded:
@@ -144,9 +153,9 @@ def _decode_frame(image: Image.Image) -> Decoded:
         return Decoded(np.asarray(image), is_cmyk=True)
     if image.mode.startswith(("I", "F")):
         return decode_array(image)
-    mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + (
-        "A" if image.has_transparency_data else ""
-    )
+    mode = "L" if image.mode in GRAY_MODES else "RGB"
+    if image.has_transparency_data:
+        mode += "A"
     samples = np.asarray(image if image.mode == mode else image.convert(mode))
     return Decoded(np.atleast_3d(samples), has_alpha=image.has_transparency_data)
 

@@ -1,4 +1,4 @@
-"""From what a decoder gives to a picture: turned upright, in sRGB, with alpha and gaps set apart."""
+"""From what a decoder gives to a picture: upright, in sRGB, with alpha and gaps set apart."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +15,12 @@ from segmix.pictures.strips import strip_rows
 
 EXAMPLE_PIXELS = 1 << 14  # from each strip, to find a stretch that shows bands well
 SEVERAL_FRAMES = "it has several frames or pages; the first is used"
+
+# The EXIF orientations, and those that need each step of being turned upright.
+ORIENTATIONS = range(1, 9)
+TRANSPOSED = (5, 6, 7, 8)
+UPSIDE_DOWN = (3, 4, 7, 8)
+MIRRORED = (2, 3, 6, 7)
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,11 @@ class Decoded:
 
     @property
     def n_channels(self) -> int:
-        return 3 if self.is_cmyk else self.samples.shape[2] - self.has_alpha
+        """In the picture that it becomes, without alpha."""
+        if self.is_cmyk:
+            return 3
+        n_samples = self.samples.shape[2]
+        return n_samples - 1 if self.has_alpha else n_samples
 
     @property
     def is_plain_color(self) -> bool:
@@ -52,73 +62,83 @@ class Decoded:
         )
 
     def as_picture(self) -> Picture:
+        strips = strip_rows(*self.samples.shape[:2])  # surveyed one by one, as a stream's would be
+        surveys = [self._rows(rows).survey() for rows in strips]
         height, width = upright(self.samples, self.orientation).shape[:2]
-        surveys = [
-            self._rows(rows).survey() for rows in strip_rows(*self.samples.shape[:2])
-        ]  # as a stream would
-        return self.as_strip(self.header(height, width, surveys), 0)
+        return self.as_strip(self.header(height, width, surveys), top=0)
 
     def as_strip(self, header: Header, top: int) -> Picture:
-        pixels, *planes = self._parts()
+        pixels, alpha, valid = self._parts()
         pixels = upright(pixels, self.orientation)
-        pixels = (
-            to_srgb(pixels, self.profile, self.is_cmyk)
-            if header.is_color or self.is_cmyk
-            else pixels
-        )
-        alpha, valid = (
-            it if it is None else np.ascontiguousarray(upright(it, self.orientation))
-            for it in planes
-        )
+        if header.is_color or self.is_cmyk:
+            pixels = to_srgb(pixels, self.profile, self.is_cmyk)
+        if alpha is not None:
+            alpha = np.ascontiguousarray(upright(alpha, self.orientation))
+        if valid is not None:
+            valid = np.ascontiguousarray(upright(valid, self.orientation))
         picture = Picture(header, np.ascontiguousarray(pixels), alpha, valid, top)
         return picture if alpha is None else picture.keeping(alpha > 0)
 
     def survey(self) -> Survey:
         if self.is_plain_color:
-            return Survey(n_gaps=0 if self.valid is None else int((~self.valid).sum()))
+            n_gaps = 0 if self.valid is None else int((~self.valid).sum())
+            return Survey(n_gaps=n_gaps)
         pixels, _, valid = self._parts()
-        values = pixels.reshape(-1, pixels.shape[2]) if valid is None else pixels[valid]
-        low, high = (float(values.min()), float(values.max())) if len(values) else (np.inf, -np.inf)
-        examples = values[:: max(len(values) // EXAMPLE_PIXELS, 1)].copy()
-        return Survey(low, high, pixels[..., 0].size - len(values), examples)
+        height, width, n_channels = pixels.shape
+        values = pixels.reshape(-1, n_channels) if valid is None else pixels[valid]
+        n_gaps = height * width - len(values)
+        step = max(len(values) // EXAMPLE_PIXELS, 1)
+        examples = values[::step].copy()
+        if not len(values):
+            return Survey(np.inf, -np.inf, n_gaps, examples)
+        return Survey(float(values.min()), float(values.max()), n_gaps, examples)
 
     def header(self, height: int, width: int, surveys: Sequence[Survey]) -> Header:
         """The header of an image of which this is a strip, or the whole."""
-        dtype, notes = self.samples.dtype, list(self.notes)
-        low, high = min(survey.low for survey in surveys), max(survey.high for survey in surveys)
-        white, is_color = value_scale(dtype, self.n_channels, low, high)
-        is_color &= not self.is_bands
+        low = min(survey.low for survey in surveys)
+        high = max(survey.high for survey in surveys)
+        n_gaps = sum(survey.n_gaps for survey in surveys)
+        white, could_be_color = value_scale(self.samples.dtype, self.n_channels, low, high)
+        is_color = could_be_color and not self.is_bands
+        notes = self._all_notes(low, high, n_gaps, is_color)
+        examples = None
+        if not is_color:
+            parts = [survey.examples for survey in surveys if survey.examples is not None]
+            examples = np.concatenate(parts)
+        return Header(
+            height, width, self.n_channels, white, is_color, notes, self.geo_tags, examples
+        )
+
+    def _all_notes(self, low: float, high: float, n_gaps: int, is_color: bool) -> tuple[str, ...]:
+        """The decoder's notes, then those on how the values are understood."""
+        notes = list(self.notes)
         if not self.is_plain_color and self.n_channels in (1, 3):
             taken = "color from 0 to 1" if is_color else "bands, not color"
             notes.append(
-                f"its {dtype} values from {low:g} to {high:g} are taken as {taken}; --space overrides this"
+                f"its {self.samples.dtype} values from {low:g} to {high:g} are taken as {taken}; "
+                "--space overrides this"
             )
-        if n_gaps := sum(survey.n_gaps for survey in surveys):
+        if n_gaps:
             notes.append(f"{n_gaps:,} pixels without data are left out")
-        if is_color and (
-            problem := profile_problem(self.profile, 4 if self.is_cmyk else self.n_channels)
-        ):
-            notes.append(problem)
-        examples = (
-            None
-            if is_color
-            else np.concatenate([s.examples for s in surveys if s.examples is not None])
-        )
-        return Header(
-            height, width, self.n_channels, white, is_color, tuple(notes), self.geo_tags, examples
-        )
+        if is_color:
+            n_stored_channels = 4 if self.is_cmyk else self.n_channels
+            if problem := profile_problem(self.profile, n_stored_channels):
+                notes.append(problem)
+        return tuple(notes)
 
     def _rows(self, rows: slice) -> "Decoded":
-        return replace(
-            self, samples=self.samples[rows], valid=None if self.valid is None else self.valid[rows]
-        )
+        valid = None if self.valid is None else self.valid[rows]
+        return replace(self, samples=self.samples[rows], valid=valid)
 
     def _parts(self) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
         """The pixels with zero in their gaps, any alpha, and where there is data."""
-        pixels, valid = self.samples[..., :-1] if self.has_alpha else self.samples, self.valid
+        pixels = self.samples[..., :-1] if self.has_alpha else self.samples
+        valid = self.valid
         if pixels.dtype.kind == "f":
             pixels = pixels.astype(np.promote_types(pixels.dtype, np.float32), copy=False)
-            valid = np.isfinite(pixels).all(axis=2) & (True if valid is None else valid)
+            valid = np.isfinite(pixels).all(axis=2)
+            if self.valid is not None:
+                valid &= self.valid
         alpha = _as_alpha(self.samples[..., -1]) if self.has_alpha else None
         if valid is None or valid.all():
             return pixels, alpha, None
@@ -133,32 +153,21 @@ def decode_array(array: Any) -> Decoded:
         raise InputError(
             f"an image array holds numbers in the shape (height, width[, channels]), not {shown}"
         )
-    samples = np.atleast_3d(samples.astype(samples.dtype.newbyteorder("="), copy=False))
-    if samples.dtype == bool:
-        samples = samples * np.uint8(255)
-    elif (
-        samples.dtype.kind in "iu"
-        and samples.itemsize > 2
-        and 0 <= samples.min() <= samples.max() <= 65535
-    ):
-        samples = samples.astype(
-            np.uint8 if samples.max() <= 255 else np.uint16
-        )  # as typed in Python
-    valid = (
-        np.atleast_3d(np.ma.getmaskarray(array)).sum(axis=2) == 0
-        if hasattr(array, "mask")
-        else None
-    )
-    four_colors = (
-        samples.shape[2] == 4 and value_scale(samples.dtype, 3, samples.min(), samples.max())[1]
-    )
-    return Decoded(samples, has_alpha=four_colors, valid=valid)
+    samples = _in_usual_type(np.atleast_3d(samples))
+    valid = None
+    if hasattr(array, "mask"):
+        valid = np.atleast_3d(np.ma.getmaskarray(array)).sum(axis=2) == 0
+    is_rgba = False
+    if samples.shape[2] == 4:
+        _, is_rgba = value_scale(samples.dtype, 3, samples.min(), samples.max())
+    return Decoded(samples, has_alpha=is_rgba, valid=valid)
 
 
 def check_size(width: int, height: int, max_pixels: int) -> None:
     if width * height > max_pixels:
         raise InputError(
-            f"{width}×{height} is over {max_pixels:,} pixels; raise --max-pixels if you trust the file"
+            f"{width}×{height} is over {max_pixels:,} pixels; "
+            "raise --max-pixels if you trust the file"
         )
 
 
@@ -176,14 +185,27 @@ def damage_as_error() -> Iterator[None]:
 
 
 def upright(samples: np.ndarray, orientation: int) -> np.ndarray:
-    """Apply an EXIF orientation, from 1 to 8."""
-    turned = samples.swapaxes(0, 1) if orientation >= 5 else samples
-    return turned[
-        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
-    ]
+    """Apply an EXIF orientation, from 1 to 8, to samples (height, width, ...)."""
+    if orientation in TRANSPOSED:
+        samples = samples.swapaxes(0, 1)
+    row_step = -1 if orientation in UPSIDE_DOWN else 1
+    column_step = -1 if orientation in MIRRORED else 1
+    return samples[::row_step, ::column_step]
+
+
+def _in_usual_type(samples: np.ndarray) -> np.ndarray:
+    """In native byte order, and in 8 or 16 bits if they are booleans or wide integers that fit."""
+    samples = samples.astype(samples.dtype.newbyteorder("="), copy=False)
+    if samples.dtype == bool:
+        return samples * np.uint8(255)
+    is_wide = samples.dtype.kind in "iu" and samples.itemsize > 2  # as when typed in Python
+    if is_wide and 0 <= samples.min() <= samples.max() <= 65535:
+        return samples.astype(np.uint8 if samples.max() <= 255 else np.uint16)
+    return samples
 
 
 def _as_alpha(plane: np.ndarray) -> np.ndarray | None:
+    """A plane (height, width) as uint8 or uint16, or None if it is opaque throughout."""
     if plane.dtype not in (np.uint8, np.uint16):
         plane = np.rint(np.nan_to_num(plane).clip(0, 1) * 65535.0).astype(np.uint16)
     return None if plane.min() == np.iinfo(plane.dtype).max else plane

@@ -16,6 +16,9 @@ PRIMARIES = {  # by their code in ITU-T H.273, as the x and y of red, green and 
     9: (0.708, 0.292, 0.170, 0.797, 0.131, 0.046),  # BT.2020
     12: (0.680, 0.320, 0.265, 0.690, 0.150, 0.060),  # Display P3
 }
+CURVE_POINTS = 1024
+HIGH_DEPTH_FLAG = 0x40
+TWELVE_BIT_FLAG = 0x20
 HDR_TRANSFERS = (16, 18)  # PQ and HLG
 HDR = "it is HDR, and its values are used without tone mapping, so colors differ from a viewer's"
 
@@ -29,18 +32,21 @@ def decode_heic(path: Path, max_pixels: int) -> Decoded:
     check_size(file.size[0], file.size[1], max_pixels)
     samples = full_range(np.atleast_3d(np.array(file)), file.info["bit_depth"])
     profile, notes = numbered_color_space(path)
-    notes += (SEVERAL_FRAMES,) if len(file) > 1 else ()
-    samples = unpremultiplied(samples) if file.has_alpha and file.premultiplied_alpha else samples
-    return Decoded(
-        samples, file.has_alpha, profile=file.info.get("icc_profile") or profile, notes=notes
-    )
+    profile = file.info.get("icc_profile") or profile
+    if len(file) > 1:
+        notes += (SEVERAL_FRAMES,)
+    if file.has_alpha and file.premultiplied_alpha:
+        samples = unpremultiplied(samples)
+    return Decoded(samples, file.has_alpha, profile=profile, notes=notes)
 
 
 def avif_depth(path: Path) -> int:
     """From the flags of its AV1 configuration box."""
     box = re.search(rb"av1C\x81.(.)", read_bytes(path, HEAD_BYTES), re.DOTALL)
     flags = box[1][0] if box else 0
-    return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
+    if not flags & HIGH_DEPTH_FLAG:
+        return 8
+    return 12 if flags & TWELVE_BIT_FLAG else 10
 
 
 def numbered_color_space(path: Path) -> tuple[bytes | None, tuple[str, ...]]:
@@ -48,11 +54,17 @@ def numbered_color_space(path: Path) -> tuple[bytes | None, tuple[str, ...]]:
     import imagecodecs
 
     box = re.search(rb"colrnclx\0(.)\0(.)", read_bytes(path, HEAD_BYTES), re.DOTALL)
-    if box and box[2][0] in HDR_TRANSFERS:
-        return None, (HDR,)
-    if not box or box[1][0] not in PRIMARIES:
+    if not box:
         return None, ()
-    curve = np.rint(linearize(np.linspace(0, 1, 1024)) * 65535).astype(np.uint16)
-    return imagecodecs.cms_profile(
-        "rgb", whitepoint=D65, primaries=PRIMARIES[box[1][0]], transferfunction=curve
-    ), ()
+    primaries_code = ord(box[1])
+    transfer_code = ord(box[2])
+    if transfer_code in HDR_TRANSFERS:
+        return None, (HDR,)
+    if primaries_code not in PRIMARIES:
+        return None, ()
+    light = linearize(np.linspace(0, 1, CURVE_POINTS))
+    curve = np.rint(light * 65535).astype(np.uint16)
+    profile = imagecodecs.cms_profile(
+        "rgb", whitepoint=D65, primaries=PRIMARIES[primaries_code], transferfunction=curve
+    )
+    return profile, ()

@@ -9,17 +9,21 @@ def full_range(samples: np.ndarray, depth: int) -> np.ndarray:
         return samples * np.uint8(255)
     if samples.dtype not in (np.uint8, np.uint16) or depth == 8 * samples.itemsize:
         return samples
-    levels = np.rint(np.linspace(0, np.iinfo(samples.dtype).max, 1 << depth)).astype(samples.dtype)
+    stretched = np.linspace(0, full_value(samples), 1 << depth)
+    levels = np.rint(stretched).astype(samples.dtype)
     return levels.take(samples, mode="clip")
 
 
 def full_value(samples: np.ndarray) -> float:
+    """The value of white, or of opaque, in the samples' type."""
     return 1.0 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
 
 
 def unpremultiplied(samples: np.ndarray) -> np.ndarray:
-    alpha, full = samples[..., -1:], full_value(samples)
+    """Samples (height, width, n_samples) with their colors divided by their alpha, the last."""
+    alpha = samples[..., -1:]
+    full = full_value(samples)
     colors = samples[..., :-1] * (np.float32(full) / np.where(alpha > 0, alpha, 1))
-    return np.dstack(
-        [colors if samples.dtype.kind == "f" else np.rint(colors).clip(0, full), alpha]
-    ).astype(samples.dtype)
+    if samples.dtype.kind != "f":
+        colors = np.rint(colors).clip(0, full)
+    return np.dstack([colors, alpha]).astype(samples.dtype)

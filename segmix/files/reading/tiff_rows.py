@@ -1,5 +1,8 @@
 """Any rows of a TIFF page, from only the tiles or strips that hold them."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 from tifffile import TiffPage
 
@@ -7,15 +10,17 @@ from segmix.threads import thread_map
 
 
 class PageRows:
+    """A piece is one tile or strip of the file, and a band is the pieces that lie side by side."""
+
     def __init__(self, page: TiffPage) -> None:
-        self.page, self._file = page, page.parent.filehandle
+        self.page = page
+        self._file = page.parent.filehandle
         self.n_planes, _, self.height, self.width, self._per_pixel = page.shaped
-        self._is_raw = (
-            page.is_final and not page.is_tiled
-        )  # so even one huge strip can be read in parts
-        self.band_height = (
-            1 if self._is_raw else page.tilelength or min(page.rowsperstrip, self.height)
-        )
+        self._is_raw = page.is_final and not page.is_tiled
+        if self._is_raw:
+            self.band_height = 1  # so even one huge strip can be read in parts
+        else:
+            self.band_height = page.tilelength or min(page.rowsperstrip, self.height)
         self._across = -(-self.width // page.tilewidth) if page.is_tiled else 1
         self._down = -(-self.height // self.band_height)
         self._bands: dict[int, np.ndarray] = {}
@@ -27,59 +32,73 @@ class PageRows:
     @property
     def is_whole(self) -> bool:
         """Whether the file is long enough, and lists enough pieces, for the size that it claims."""
-        offsets, counts = self.page.dataoffsets, self.page.databytecounts
+        offsets = self.page.dataoffsets
+        counts = self.page.databytecounts
         if self._is_raw:
             return offsets[0] + self.row_bytes * self.height <= self._file.size
-        enough = min(len(offsets), len(counts)) >= self.n_planes * self._down * self._across
-        return (
-            enough
-            and any(counts)
-            and all(start + count <= self._file.size for start, count in zip(offsets, counts))
-        )
+        n_pieces = self.n_planes * self._down * self._across
+        if min(len(offsets), len(counts)) < n_pieces or not any(counts):
+            return False
+        return all(start + count <= self._file.size for start, count in zip(offsets, counts))
 
     def read(self, rows: slice) -> np.ndarray:
-        """(n_rows, width, n_samples). Decoded bands are kept only until a read that does not need them."""
+        """(n_rows, width, n_samples). Decoded bands are kept until a read does not need them."""
         if self._is_raw:
             return np.dstack([self._read_raw(plane, rows) for plane in range(self.n_planes)])
-        first, last = rows.start // self.band_height, (rows.stop - 1) // self.band_height
-        self._bands = {
-            band: self._bands[band] for band in range(first, last + 1) if band in self._bands
-        }
-        self._decode([band for band in range(first, last + 1) if band not in self._bands])
-        tops = {band: band * self.band_height for band in range(first, last + 1)}
-        return np.concatenate(
-            [self._bands[b][max(rows.start - top, 0) : rows.stop - top] for b, top in tops.items()]
-        )
+        first = rows.start // self.band_height
+        last = (rows.stop - 1) // self.band_height
+        needed = range(first, last + 1)
+        self._bands = {band: self._bands[band] for band in needed if band in self._bands}
+        self._decode([band for band in needed if band not in self._bands])
+        parts = []
+        for band in needed:
+            top = band * self.band_height
+            start = max(rows.start - top, 0)
+            parts.append(self._bands[band][start : rows.stop - top])
+        return np.concatenate(parts)
 
     def _read_raw(self, plane: int, rows: slice) -> np.ndarray:
-        dtype, length = np.dtype(self.page.dtype), self.width * self._per_pixel
-        self._file.seek(
-            self.page.dataoffsets[0] + (plane * self.height + rows.start) * length * dtype.itemsize
-        )
-        values = self._file.read_array(
-            self.page.parent.byteorder + dtype.char, (rows.stop - rows.start) * length
-        )
-        return values.reshape(rows.stop - rows.start, self.width, self._per_pixel)
+        """(n_rows, width, samples in a plane), straight from an uncompressed file."""
+        dtype = np.dtype(self.page.dtype)
+        n_rows = rows.stop - rows.start
+        row_length = self.width * self._per_pixel
+        rows_before = plane * self.height + rows.start
+        self._file.seek(self.page.dataoffsets[0] + rows_before * row_length * dtype.itemsize)
+        stored_type = self.page.parent.byteorder + dtype.char
+        values = self._file.read_array(stored_type, n_rows * row_length)
+        return values.reshape(n_rows, self.width, self._per_pixel)
 
     def _decode(self, bands: list[int]) -> None:
-        page, decode, pieces = self.page, self.page.decode, []
-        for band in bands:  # a piece that a sparse file leaves out has no data
-            shape = (
-                min(self.band_height, self.height - band * self.band_height),
-                self.width,
-                page.samplesperpixel,
-            )
-            self._bands[band] = np.full(shape, page.nodata, page.dtype)
-            for plane, column in np.ndindex(self.n_planes, self._across):
-                index = (plane * self._down + band) * self._across + column
-                self._file.seek(page.dataoffsets[index])
-                pieces.append((self._file.read(page.databytecounts[index]) or None, index))
-        tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
-        for piece, (plane, _, top, left, _), _ in thread_map(
-            lambda stored: decode(*stored, **tables), pieces
-        ):
+        """Read these bands' pieces in order, decode them on threads, and keep the bands."""
+        page = self.page
+        decode = partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)
+        pieces: list[tuple[bytes | None, int]] = []
+        for band in bands:
+            self._bands[band] = self._blank_band(band)
+            pieces += self._stored_pieces(band)
+        for piece, position, _ in thread_map(lambda stored: decode(*stored), pieces):
             if piece is not None:
-                target = self._bands[top // self.band_height][:, left : left + piece.shape[2]]
-                target[..., plane : plane + piece.shape[3]] = piece[
-                    0, : target.shape[0], : target.shape[1]
-                ]
+                plane, _, top, left, _ = position
+                self._paste(piece[0], plane, top, left)
+
+    def _blank_band(self, band: int) -> np.ndarray:
+        """Filled with the nodata value, which stays wherever a sparse file leaves out a piece."""
+        height = min(self.band_height, self.height - band * self.band_height)
+        shape = (height, self.width, self.page.samplesperpixel)
+        return np.full(shape, self.page.nodata, self.page.dtype)
+
+    def _stored_pieces(self, band: int) -> Iterator[tuple[bytes | None, int]]:
+        """Each piece's bytes, or None if it is left out, and its index in the page."""
+        for plane, column in np.ndindex(self.n_planes, self._across):
+            index = (plane * self._down + band) * self._across + column
+            self._file.seek(self.page.dataoffsets[index])
+            data = self._file.read(self.page.databytecounts[index])
+            yield data or None, index
+
+    def _paste(self, piece: np.ndarray, plane: int, top: int, left: int) -> None:
+        """Copy a piece (height, width, n_samples) into its band, but for what overhangs."""
+        _, piece_width, n_samples = piece.shape
+        band = self._bands[top // self.band_height]
+        target = band[:, left : left + piece_width, plane : plane + n_samples]
+        height, width, _ = target.shape
+        target[...] = piece[:height, :width]

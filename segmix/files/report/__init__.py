@@ -1,4 +1,4 @@
-"""report.html: one page with its style, script and data inside, and a preview picture beside each result."""
+"""report.html: one page with its style, script and data inside, and a preview for each result."""
 
 import json
 import os
@@ -24,11 +24,14 @@ FACTS = (
     "notes",
 )
 CLASS_FACTS = ("name", "color", "percent", "uncertainty")
+HEAT_STEP = 23  # levels of the heat map between the colors of its legend
 
 
 class Report:
     def __init__(self, folder: Path, command: str, has_one_model: bool) -> None:
-        self._folder, self._about = folder, {"command": command, "oneModel": has_one_model}
+        self._folder = folder
+        self._command = command
+        self._has_one_model = has_one_model
         self._images: list[dict[str, Any]] = []
         self._failures: list[dict[str, str]] = []
 
@@ -38,29 +41,35 @@ class Report:
             entry["classes"] = [
                 {fact: row[fact] for fact in CLASS_FACTS} for row in record["classes"]
             ]
-        previews = [path for path in record["outputs"] if path.name.endswith(".preview.webp")]
+        written = record["outputs"]
+        previews = [path for path in written if path.name.endswith(".preview.webp")]
         entry["preview"] = self._address(previews[-1]) if previews else None
-        entry["result"] = self._address(record["outputs"][0]) if record["outputs"] else None
+        entry["result"] = self._address(written[0]) if written else None
         self._images.append(entry)
 
     def add_failure(self, name: str, message: str) -> None:
         self._failures.append({"name": name, "message": message})
 
     def encode(self) -> bytes:
-        data = {**self._about, "heat": [hex_code(color) for color in heat_colors()[::23]]}
-        text = json.dumps(
-            data | {"images": self._images, "failures": self._failures}, separators=(",", ":")
-        )
-        page, style, script = (
-            (files(__package__) / f"report.{end}").read_text("utf-8")
-            for end in ("html", "css", "js")
-        )
-        # With no "<" in the data, no name can end its element; the script then uses names only as text.
-        return (
-            Template(page)
-            .substitute(style=style, script=script, data=text.replace("<", "\\u003c"))
-            .encode()
-        )
+        data = {
+            "command": self._command,
+            "oneModel": self._has_one_model,
+            "heat": [hex_code(color) for color in heat_colors()[::HEAT_STEP]],
+            "images": self._images,
+            "failures": self._failures,
+        }
+        text = json.dumps(data, separators=(",", ":"))
+        # With no "<" in the data, no name can end its element. The script uses names only as text.
+        text = text.replace("<", "\\u003c")
+        page = Template(_resource("report.html"))
+        style = _resource("report.css")
+        script = _resource("report.js")
+        return page.substitute(style=style, script=script, data=text).encode()
 
     def _address(self, path: Path) -> str:
-        return quote(os.fsencode(path.relative_to(self._folder).as_posix()))
+        relative = path.relative_to(self._folder).as_posix()
+        return quote(os.fsencode(relative))
+
+
+def _resource(name: str) -> str:
+    return (files(__package__) / name).read_text("utf-8")

@@ -15,6 +15,8 @@ from segmix.pictures.drawings import Drawing
 from segmix.pictures.picture import Header
 
 MAX_SIDE = 800
+QUALITY = 88
+LOSSLESS_EFFORT = 20  # what "quality" means when nothing is lost
 
 
 def preview_layers(drawings: Sequence[Drawing], header: Header) -> np.ndarray:
@@ -24,13 +26,9 @@ def preview_layers(drawings: Sequence[Drawing], header: Header) -> np.ndarray:
 
 
 def encode_preview(layers: np.ndarray, lossless: bool = False) -> bytes:
-    sheet = Image.fromarray(layers.reshape(-1, *layers.shape[2:]))
-    sheet.save(
-        file := io.BytesIO(),
-        "WEBP",
-        lossless=lossless,
-        quality=20 if lossless else 88,
-        method=1,
-        xmp=XMP_MARK,
-    )
-    return file.getvalue()
+    _, _, width, n_channels = layers.shape
+    sheet = Image.fromarray(layers.reshape(-1, width, n_channels))
+    quality = LOSSLESS_EFFORT if lossless else QUALITY
+    buffer = io.BytesIO()
+    sheet.save(buffer, "WEBP", lossless=lossless, quality=quality, method=1, xmp=XMP_MARK)
+    return buffer.getvalue()
