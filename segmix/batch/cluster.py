@@ -19,6 +19,7 @@ from segmix.threads import cores
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 30  # how long a scheduler may be without workers
 POLL_SECONDS = 2
+MIN_THREADS = 2  # assumed of a cluster, whose workers may not have joined yet
 
 
 @contextmanager
@@ -31,9 +32,8 @@ def connect(address: str, jobs: int | None) -> Iterator["Cluster"]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # of other libraries' versions; ours is checked by each task
+        # Dask warns of other libraries' versions. Ours is checked by each task.
+        with warnings.catch_warnings(action="ignore"):
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise SegmixError(
@@ -55,11 +55,17 @@ class Cluster:
         def start(item: Item) -> Callable[[], Result | Failure]:
             # Wrapped, so that Dask does not search the arguments for its own kinds of object.
             call = partial(_on_worker, segmix.__version__, function, item)
-            return partial(self._result, self.client.submit(call, pure=False))
+            future = self.client.submit(call, pure=False)
+            return partial(self._result, future)
 
-        return in_order(
-            start, items, self.jobs or LOOKAHEAD * max(sum(self.client.nthreads().values()), 2)
-        )
+        return in_order(start, items, self._n_ahead())
+
+    def _n_ahead(self) -> int:
+        """How many items may be under way at once."""
+        if self.jobs:
+            return self.jobs
+        n_threads = sum(self.client.nthreads().values())
+        return LOOKAHEAD * max(n_threads, MIN_THREADS)
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -70,7 +76,8 @@ class Cluster:
                 try:
                     return future.result(POLL_SECONDS)
                 except TimeoutError:
-                    last_staffed = time.monotonic() if self.client.nthreads() else last_staffed
+                    if self.client.nthreads():
+                        last_staffed = time.monotonic()
             except KilledWorker:
                 return Failure(DIED)
             except (CancelledError, OSError, RuntimeError):
@@ -89,7 +96,8 @@ class Cluster:
 def _on_worker(version: str, function: Callable[[Item], Result], item: Item) -> Result | Failure:
     if version != segmix.__version__:
         return Failure(
-            f"its worker has segmix {segmix.__version__}, not {version}; install the same everywhere"
+            f"its worker has segmix {segmix.__version__}, not {version}; "
+            "install the same everywhere"
         )
     with cores(1):  # Dask gives each task one thread
         return attempt(function, item)

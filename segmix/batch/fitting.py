@@ -108,10 +108,12 @@ class _BlockFit:
     def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
         rng = np.random.default_rng(self.settings.seed)
         summaries = workers.map(self._summarize, map(Input.absolute, inputs))
-        pool, used = _pooled(zip(inputs, summaries), training_size(self.settings), rng, tell)
+        size = training_size(self.settings)
+        pool, used = _pooled(zip(inputs, summaries), size, rng, tell)
         if pool is None:
             return None
-        return FittedModel(fit_block_model(pool, self.settings), len(used), {})
+        model = fit_block_model(pool, self.settings)
+        return FittedModel(model, len(used), facts={})
 
     def _summarize(self, item: Input) -> tuple[Summary, Notes]:
         _check_usable(item)

@@ -12,9 +12,24 @@ from segmix.files.marks import is_ours
 from segmix.settings.common import DEFAULT_OUTPUT
 from segmix.tasks.base import Input
 
-IMAGE_SUFFIXES = tuple(
-    ".jpg .jpeg .jpe .jfif .mpo .png .tif .tiff .btf .webp .heic .heif .hif .avif .bmp .gif".split()
-)  # noqa: SIM905
+IMAGE_SUFFIXES = (
+    ".jpg",
+    ".jpeg",
+    ".jpe",
+    ".jfif",
+    ".mpo",
+    ".png",
+    ".tif",
+    ".tiff",
+    ".btf",
+    ".webp",
+    ".heic",
+    ".heif",
+    ".hif",
+    ".avif",
+    ".bmp",
+    ".gif",
+)
 RESULT_KINDS = {
     "segments",
     "labels",
@@ -43,7 +58,8 @@ def find_inputs(
     n_folders = sum(Path(argument).is_dir() for argument in arguments)
     for argument in arguments:
         for item in _expand(argument, search, named=n_folders > 1):
-            found.setdefault(os.path.normcase(item.path.absolute()), item)
+            key = os.path.normcase(item.path.absolute())
+            found.setdefault(key, item)
     return _told_apart(list(found.values()))
 
 
@@ -53,17 +69,23 @@ def is_single_file(arguments: Sequence[str]) -> bool:
 
 def _is_glob(argument: str) -> bool:
     """A file that is really called `scan[1].png` is no pattern."""
-    return any(sign in argument for sign in "*?[") and not os.path.lexists(argument)
+    return _has_wildcard(argument) and not os.path.lexists(argument)
+
+
+def _has_wildcard(text: str) -> bool:
+    return any(sign in text for sign in "*?[")
 
 
 def _expand(argument: str, search: "_Search", named: bool) -> list[Input]:
+    """The inputs for one argument. With `named`, a folder's name starts its files' places."""
     path = Path(argument)
     if path.is_dir():
         prefix = Path(_real(path).name if named else "")
         items = [_below(file, path, prefix) for file in search.walk(path, set())]
         problem = "this folder holds no file for this command; check the path"
     elif _is_glob(argument):
-        root = Path(*takewhile(lambda part: not any(sign in part for sign in "*?["), path.parts))
+        fixed_parts = takewhile(lambda part: not _has_wildcard(part), path.parts)
+        root = Path(*fixed_parts)
         items = [_below(file, root, Path()) for file in search.matches(argument, root)]
         problem = "no such file, and nothing matches it as a pattern; check the path"
     else:
@@ -72,19 +94,25 @@ def _expand(argument: str, search: "_Search", named: bool) -> list[Input]:
 
 
 def _below(file: Path, root: Path, prefix: Path) -> Input:
-    place = prefix.joinpath(*(part for part in file.relative_to(root).parts if part != ".."))
-    return Input(
-        file,
-        place,
-        problem="this folder cannot be read; check its permissions" if file.is_dir() else None,
-    )
+    """The input for what a search found under `root`."""
+    parts = [part for part in file.relative_to(root).parts if part != ".."]
+    place = prefix.joinpath(*parts)
+    if file.is_dir():
+        return Input(file, place, problem="this folder cannot be read; check its permissions")
+    return Input(file, place)
 
 
 def _told_apart(inputs: list[Input]) -> list[Input]:
     """Files of one name from several folders keep as much of their paths as differs."""
     uses = Counter(item.place for item in inputs)
-    twins = {item: Path(os.path.abspath(item.path)) for item in inputs if uses[item.place] > 1}  # noqa: PTH100 (no links)
-    common = os.path.commonpath([path.parent for path in twins.values()]) if twins else ""
+    twins = {
+        item: Path(os.path.abspath(item.path))  # noqa: PTH100 (no links)
+        for item in inputs
+        if uses[item.place] > 1
+    }
+    if not twins:
+        return inputs
+    common = os.path.commonpath([path.parent for path in twins.values()])
     return [
         replace(item, place=twins[item].relative_to(common)) if item in twins else item
         for item in inputs
@@ -99,24 +127,26 @@ class _Search:
 
     def matches(self, pattern: str, root: Path) -> Iterator[Path]:
         seen: set[Path] = set()
-        for match in map(Path, sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207 (it may be absolute)
-            if any(
-                self._skips(folder) for folder in (match, *match.parents) if root in folder.parents
-            ):
+        names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (it may be absolute)
+        for match in map(Path, sorted(names)):
+            below_root = [path for path in (match, *match.parents) if root in path.parents]
+            if any(self._skips(path) for path in below_root):
                 continue
             if match.is_dir():
                 yield from self.walk(match, seen)
-            elif (
-                match.suffix.lower() in self.suffixes
-                and not _is_result(match, ())
-                and _real(match) not in seen
-            ):
-                seen.add(_real(match))
-                yield match
+            elif self._has_suffix(match) and not _is_result(match, neighbors=()):
+                real = _real(match)
+                if real not in seen:
+                    seen.add(real)
+                    yield match
 
     def walk(self, folder: Path, seen: set[Path]) -> Iterator[Path]:
-        """The files of a tree, and any folder in it that cannot be read. Links are followed, to each folder once."""
-        if (real := _real(folder)) in seen:
+        """The files of a tree, and any folder in it that cannot be read.
+
+        Links are followed, to each folder once.
+        """
+        real = _real(folder)
+        if real in seen:
             return
         seen.add(real)
         try:
@@ -124,36 +154,37 @@ class _Search:
         except OSError:
             yield folder
             return
-        folders = [entry for entry in entries if entry.is_dir()]
-        files = sorted(
-            {entry for entry in entries if entry.suffix.lower() in self.suffixes}.difference(
-                folders
-            )
-        )
+        folders = []
+        files = []
+        for entry in entries:
+            if entry.is_dir():
+                folders.append(entry)
+            elif self._has_suffix(entry):
+                files.append(entry)
         neighbors = files if real.is_relative_to(self.output) else ()
-        yield from (
-            file
-            for file in files
-            if real / file.name not in self.aside and not _is_result(file, neighbors)
-        )
+        for file in files:
+            if real / file.name not in self.aside and not _is_result(file, neighbors):
+                yield file
         for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
             leads_up = real.is_relative_to(_real(entry))
             if not leads_up and not self._skips(entry):
                 yield from self.walk(entry, seen)
+
+    def _has_suffix(self, path: Path) -> bool:
+        return path.suffix.lower() in self.suffixes
 
     def _skips(self, path: Path) -> bool:
         return path.name in CLUTTER_FOLDERS or _real(path) in {self.output, *self.aside}
 
 
 def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
-    """A map that segmix drew, or, in the output folder, a picture that it made from one of `neighbors`."""
-    if RESULT_KINDS.intersection(file.name.split(".")[1:]):
+    """A map that segmix drew, or a picture in the output folder that it made from a neighbor."""
+    endings = file.name.split(".")[1:]
+    if RESULT_KINDS.intersection(endings):
         return is_ours(file)
-    return (
-        bool(neighbors)
-        and is_ours(file)
-        and any(file.stem in (it.stem, it.name) for it in neighbors if it != file)
-    )
+    if not neighbors or not is_ours(file):
+        return False
+    return any(file.stem in (other.stem, other.name) for other in neighbors if other != file)
 
 
 def _real(path: Path) -> Path:

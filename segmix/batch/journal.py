@@ -19,53 +19,56 @@ NAME = ".segmix-journal"
 
 class Journal:
     def __init__(self, folder: Path, task: Task) -> None:
-        self._folder, self._path, self._job = folder, folder / NAME, type(task).__name__
-        self._settings = hashlib.sha256(pickle.dumps((segmix.__version__, task))).hexdigest()
+        self._folder = folder
+        self._path = folder / NAME
+        self._job = type(task).__name__
+        pickled = pickle.dumps((segmix.__version__, task))
+        self._settings = hashlib.sha256(pickled).hexdigest()
         self._lines: dict[str, str] = {}  # kept as text, which takes a tenth of the memory
         with suppress(OSError):
-            lines = self._path.read_text("ascii", "replace").splitlines()
-            self._lines = dict(line.split(" ", 1) for line in lines if " " in line)
-            if len(lines) > 2 * len(self._lines):
-                self._path.write_text(
-                    "".join(f"{key} {line}\n" for key, line in self._lines.items()),
-                    "ascii",
-                    "replace",
-                )
+            self._load()
 
     def fingerprint(self, source: Input) -> str:
         """Take it before the work, so that an input that changes meanwhile is done again."""
-        stamps = [
-            (str(path.absolute()), _stamp(path, True))
-            for path in (source.path, source.mask)
-            if path
-        ]
+        paths = [path for path in (source.path, source.mask) if path]
+        stamps = [(str(path.absolute()), _stamp(path, with_change_time=True)) for path in paths]
         return _digest(self._settings, stamps)
 
     def recall(self, outputs: Outputs, fingerprint: str) -> Record | None:
-        """The record of these results, if they are still as they were written and would come out the same."""
+        """The record of these results, if they are as written and would come out the same."""
         with suppress(KeyError, ValueError, TypeError, AttributeError):
             entry = json.loads(self._lines[self._key(outputs)])
+            stamps = entry["files"]
             is_intact = all(
-                _stamp(outputs.folder / name) == stamp for name, stamp in entry["files"].items()
+                _stamp(outputs.folder / name) == stamp for name, stamp in stamps.items()
             )
             if is_intact and entry["fingerprint"] == fingerprint:
-                return entry["record"] | {
-                    "outputs": [outputs.folder / name for name in entry["files"]]
-                }
+                paths = [outputs.folder / name for name in stamps]
+                return entry["record"] | {"outputs": paths}
         return None
 
     def note(self, outputs: Outputs, fingerprint: str, record: Record) -> None:
-        files = {path.name: _stamp(path) for path in record["outputs"]}
-        line = json.dumps(
-            {"fingerprint": fingerprint, "files": files, "record": record | {"outputs": []}}
-        )
+        entry = {
+            "fingerprint": fingerprint,
+            "files": {path.name: _stamp(path) for path in record["outputs"]},
+            "record": record | {"outputs": []},
+        }
+        line = json.dumps(entry)
         with suppress(OSError), self._path.open("a", encoding="ascii") as file:
-            file.write(
-                f"\n{self._key(outputs)} {line}"
-            )  # the break comes first, in case the last line was torn
+            # The break comes first, in case the last line was torn.
+            file.write(f"\n{self._key(outputs)} {line}")
+
+    def _load(self) -> None:
+        """Keep each key's last line, and rewrite the file once most of it is out of date."""
+        lines = self._path.read_text("ascii", "replace").splitlines()
+        self._lines = dict(line.split(" ", 1) for line in lines if " " in line)
+        if len(lines) > 2 * len(self._lines):
+            text = "".join(f"{key} {line}\n" for key, line in self._lines.items())
+            self._path.write_text(text, "ascii", "replace")
 
     def _key(self, outputs: Outputs) -> str:
-        return _digest(self._job, str(outputs.folder.relative_to(self._folder) / outputs.name))
+        place = outputs.folder.relative_to(self._folder) / outputs.name
+        return _digest(self._job, str(place))
 
 
 def _stamp(path: Path, with_change_time: bool = False) -> list[int] | None:
@@ -74,7 +77,10 @@ def _stamp(path: Path, with_change_time: bool = False) -> list[int] | None:
         status = os.stat(path)  # noqa: PTH116
     except OSError:
         return None
-    return [status.st_size, status.st_mtime_ns] + [status.st_ctime_ns] * with_change_time
+    stamp = [status.st_size, status.st_mtime_ns]
+    if with_change_time:
+        stamp.append(status.st_ctime_ns)
+    return stamp
 
 
 def _digest(*parts: object) -> str:

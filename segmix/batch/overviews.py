@@ -15,19 +15,16 @@ class Overviews:
     def __init__(
         self, destination: Destination, table: Table | None, report: Report | None
     ) -> None:
-        self._outputs, self._table, self._report = (
-            Outputs(destination.folder, "summary", destination.overwrite),
-            table,
-            report,
-        )
-        self._table_path, self._report_path = (
-            self._outputs.path("csv"),
-            destination.folder / "report.html",
-        )
+        self._outputs = Outputs(destination.folder, "summary", destination.overwrite)
+        self._table = table
+        self._report = report
+        self._table_path = self._outputs.path("csv")
+        self._report_path = destination.folder / "report.html"
         self._rows: list[list[Any]] = []
-        self._outputs.check(
-            [path for path, it in ((self._table_path, table), (self._report_path, report)) if it]
-        )
+        if table:
+            self._outputs.check([self._table_path])
+        if report:
+            self._outputs.check([self._report_path])
 
     def add(self, source: Input, outcome: Record | Failure) -> None:
         name = source.place.as_posix()
@@ -41,9 +38,10 @@ class Overviews:
             self._report.add(name, outcome)
 
     def write(self) -> list[Path]:
-        files = {self._report_path: self._report.encode()} if self._report else {}
-        if self._table and (
-            self._rows or self._table_path.exists()
-        ):  # an old table must not outlive its results
+        files = {}
+        if self._report:
+            files[self._report_path] = self._report.encode()
+        # Even with no rows, an old table must not outlive its results.
+        if self._table and (self._rows or self._table_path.exists()):
             files[self._table_path] = encode_csv(["image", *self._table.columns], self._rows)
         return self._outputs.write(files) if files else []

@@ -29,54 +29,43 @@ class Destination:
         cls, output: str, main_suffixes: Collection[str], overwrite: bool, single: bool
     ) -> "Destination":
         path = Path(output)
-        if (
-            path.is_dir()
-            or output.endswith(("/", "\\"))
-            or path.suffix.lower() not in FILE_SUFFIXES
-        ):
+        suffix = path.suffix.lower()
+        endings = " or ".join(main_suffixes)
+        means_folder = path.is_dir() or output.endswith(("/", "\\")) or suffix not in FILE_SUFFIXES
+        if means_folder:
             if path.exists() and not path.is_dir():
                 raise UsageError(
-                    f"-o {output} is a file; give a folder, or a name ending in {' or '.join(main_suffixes)}"
+                    f"-o {output} is a file; give a folder, or a name ending in {endings}"
                 )
             return cls(path, None, overwrite)
         if not single:
             raise UsageError(
                 f"-o {output} names one file, but there may be several inputs; give a folder"
             )
-        if path.suffix.lower() not in main_suffixes:
-            raise UsageError(f"-o {output} must be a folder or end in {' or '.join(main_suffixes)}")
+        if suffix not in main_suffixes:
+            raise UsageError(f"-o {output} must be a folder or end in {endings}")
         return cls(path.parent, path, overwrite)
 
 
 def plan_outputs(
     inputs: Sequence[Input], destination: Destination, also_read: Sequence[Path] = ()
 ) -> list[Outputs]:
-    """`also_read` are other files of the user's, such as a model, which must not be replaced either."""
+    """`also_read` are other files of the user's, such as a model, which must not be replaced."""
     if destination.main:
         targets = [destination.folder / destination.main.stem.removesuffix(".segments")]
     else:
-        targets = [
-            destination.folder / name for name in _distinct_names([item.place for item in inputs])
-        ]
-    at_risk = defaultdict(set)
-    for path in [
-        *(item.path for item in inputs),
-        *(item.mask for item in inputs if item.mask),
-        *also_read,
-    ]:
-        for alias in {Path(os.path.realpath(path)), Path(os.path.realpath(path.parent), path.name)}:
-            at_risk[_family(alias.parent, alias.name)].add(alias)
-
-    def outputs(target: Path) -> Outputs:
-        family = at_risk.get(_family(target.parent.resolve(), target.name), ())
-        nearby = tuple(
-            path
-            for path in family
-            if _folded(Path(path.name)).startswith(_folded(Path(target.name)))
+        names = _distinct_names([item.place for item in inputs])
+        targets = [destination.folder / name for name in names]
+    images = [item.path for item in inputs]
+    masks = [item.mask for item in inputs if item.mask]
+    families = _by_family([*images, *masks, *also_read])
+    planned = []
+    for target in targets:
+        at_risk = _at_risk(target, families)
+        planned.append(
+            Outputs(target.parent, target.name, destination.overwrite, destination.main, at_risk)
         )
-        return Outputs(target.parent, target.name, destination.overwrite, destination.main, nearby)
-
-    return [outputs(target) for target in targets]
+    return planned
 
 
 def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
@@ -91,11 +80,12 @@ def _distinct_names(places: Sequence[Path]) -> list[Path]:
     """Each name loses its suffix, unless it then matches another, even where case is ignored."""
     stems = [place.parent / place.stem for place in places]
     uses = Counter(map(_folded, stems))
-    names, taken = [], set()
+    names = []
+    taken = set()
     for place, stem in zip(places, stems):
-        base, _, kind = _folded(stem).rstrip("0123456789").rstrip(".").rpartition(".")
-        collides = uses[_folded(stem)] > 1 or (base in uses and kind in {*RESULT_KINDS, "model"})
-        name = wanted = place if collides else stem
+        collides = uses[_folded(stem)] > 1 or _is_named_like_result(stem, uses)
+        wanted = place if collides else stem
+        name = wanted
         numbers = count(2)
         while _folded(name) in taken:
             name = wanted.with_name(f"{wanted.name}-{next(numbers)}")
@@ -104,10 +94,36 @@ def _distinct_names(places: Sequence[Path]) -> list[Path]:
     return names
 
 
+def _is_named_like_result(stem: Path, folded_stems: Collection[str]) -> bool:
+    """Like `photo.labels` or `photo.masks.3`, where `photo` is an input too."""
+    unnumbered = _folded(stem).rstrip("0123456789").rstrip(".")
+    base, _, kind = unnumbered.rpartition(".")
+    return base in folded_stems and (kind in RESULT_KINDS or kind == "model")
+
+
+def _by_family(paths: Sequence[Path]) -> dict[str, set[Path]]:
+    """Where each file really is. A link counts both where it lies and where it leads."""
+    families = defaultdict(set)
+    for path in paths:
+        leads_to = Path(os.path.realpath(path))
+        lies_at = Path(os.path.realpath(path.parent), path.name)
+        for alias in {leads_to, lies_at}:
+            families[_family(alias.parent, alias.name)].add(alias)
+    return families
+
+
+def _at_risk(target: Path, families: dict[str, set[Path]]) -> tuple[Path, ...]:
+    """The user's files that an output whose name starts with `target` could land on."""
+    family = families.get(_family(target.parent.resolve(), target.name), ())
+    start = _folded(target.name)
+    return tuple(path for path in family if _folded(path.name).startswith(start))
+
+
 def _family(folder: Path, name: str) -> str:
     """All the outputs of one input share their folder and their name up to the first dot."""
     return _folded(folder / name.partition(".")[0])
 
 
-def _folded(path: Path) -> str:
+def _folded(path: Path | str) -> str:
+    """The same for any two names that some file system would take for one."""
     return unicodedata.normalize("NFC", str(path)).casefold()

@@ -16,7 +16,7 @@ from segmix.batch.workers import DIED, LOOKAHEAD, Item, Result, in_order
 
 
 class Processes:
-    """Each worker has one item at a time, so a death is blamed on the right one and the others go on.
+    """Each worker has one item at a time, so a death is blamed on the right one and the rest go on.
 
     The standard library's pools give up on everything when one worker dies.
     """
@@ -31,10 +31,11 @@ class Processes:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> Iterator[Result | Failure]:
-        ahead = LOOKAHEAD * len(self._all)
-        return in_order(
-            lambda item: self._threads.submit(self._call, function, item).result, items, ahead
-        )
+        def start(item: Item) -> Callable[[], Result | Failure]:
+            future = self._threads.submit(self._call, function, item)
+            return future.result
+
+        return in_order(start, items, ahead=LOOKAHEAD * len(self._all))
 
     def stop(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -56,13 +57,16 @@ class _Worker:
     """A new Python process, never a fork: this one has threads."""
 
     def __init__(self, n_threads: int) -> None:
-        self._n_threads, self._is_retired = n_threads, False
+        self._n_threads = n_threads
+        self._is_retired = False
         self._process: subprocess.Popen[bytes] | None = None
 
     def call(self, function: Callable[[Any], Any], item: Any) -> Any:
         if self._process and self._process.poll() is not None:
             self.clear()
-        process = self._process = self._process or self._spawn()
+        if not self._process:
+            self._process = self._spawn()
+        process = self._process
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             if not self._is_retired:
@@ -85,7 +89,8 @@ class _Worker:
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", "segmix.batch.worker", str(self._n_threads)]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        search_path = os.pathsep.join(folder for folder in sys.path if folder)
+        environment = os.environ | {"PYTHONPATH": search_path}
         return subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )

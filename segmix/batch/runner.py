@@ -11,6 +11,8 @@ from segmix.batch.start import start_workers
 from segmix.files.outputs import Outputs, discard_drafts
 from segmix.tasks.base import Input, Record, Task
 
+CHANGED = "its results changed during the run; run the same command again"
+
 
 @dataclass(frozen=True, slots=True)
 class Job:
@@ -19,16 +21,17 @@ class Job:
 
     def absolute(self) -> "Job":
         """For workers on other machines, which have their own working folders."""
-        outputs = self.outputs
-        main = outputs.main and outputs.main.absolute()
-        return Job(
-            self.source.absolute(), replace(outputs, folder=outputs.folder.absolute(), main=main)
-        )
+        folder = self.outputs.folder.absolute()
+        main = self.outputs.main.absolute() if self.outputs.main else None
+        outputs = replace(self.outputs, folder=folder, main=main)
+        return Job(self.source.absolute(), outputs)
 
 
 class Run:
     def __init__(self, task: Task, jobs: Sequence[Job], journal: Journal | None) -> None:
-        self._task, self._jobs, self._journal = task, jobs, journal
+        self._task = task
+        self._jobs = jobs
+        self._journal = journal
         self._fingerprints = [journal.fingerprint(job.source) if journal else "" for job in jobs]
         self._is_due = [
             not job.source.problem and not self._recall(number) for number, job in enumerate(jobs)
@@ -39,45 +42,39 @@ class Run:
         self, n_cores: int | None, scheduler: str | None
     ) -> Generator[tuple[Job, Record | Failure, bool], None, None]:
         """Each job in order, what came of it, and whether that took work now."""
-        due = (
-            job.absolute() if scheduler else job
-            for job, is_due in zip(self._jobs, self._is_due)
-            if is_due
-        )
+        due = (job for job, is_due in zip(self._jobs, self._is_due) if is_due)
+        if scheduler:
+            due = (job.absolute() for job in due)
         unfinished = {number for number, is_due in enumerate(self._is_due) if is_due}
         try:
             with start_workers(self.n_due, n_cores, scheduler) as workers:
                 fresh = workers.map(partial(_perform, self._task), due)
                 for number, job in enumerate(self._jobs):
-                    result = (
-                        self._finish(number, next(fresh))
-                        if self._is_due[number]
-                        else self._recall(number)
-                    )
-                    if isinstance(result, dict):
+                    is_due = self._is_due[number]
+                    if is_due:
+                        result = self._finish(number, next(fresh))
+                    else:
+                        result = self._recall(number) or Failure(job.source.problem or CHANGED)
+                    if not isinstance(result, Failure):
                         unfinished.discard(number)
-                    problem = (
-                        job.source.problem
-                        or "its results changed during the run; run the same command again"
-                    )
-                    yield job, result or Failure(problem), self._is_due[number]
+                    yield job, result, is_due
         finally:
             with suppress(OSError):
                 discard_drafts([self._jobs[number].outputs for number in unfinished])
 
     def _recall(self, number: int) -> Record | None:
         job = self._jobs[number]
-        return (
-            self._journal.recall(job.outputs, self._fingerprints[number])
-            if self._journal and not job.source.problem
-            else None
-        )
+        if not self._journal or job.source.problem:
+            return None
+        return self._journal.recall(job.outputs, self._fingerprints[number])
 
     def _finish(self, number: int, result: Record | Failure) -> Record | Failure:
         if isinstance(result, Failure):
             return result
         outputs = self._jobs[number].outputs
-        record = result | {"outputs": [outputs.folder / path.name for path in result["outputs"]]}
+        # A cluster's workers give absolute paths.
+        paths = [outputs.folder / path.name for path in result["outputs"]]
+        record = result | {"outputs": paths}
         if self._journal:
             self._journal.note(outputs, self._fingerprints[number], record)
         return record

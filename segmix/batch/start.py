@@ -10,7 +10,7 @@ from segmix.threads import available_cores, cores
 
 @contextmanager
 def start_workers(n_items: int, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """`jobs` cores in all: one process for each, or fewer processes with threads when there are few items."""
+    """`jobs` cores in all: a process for each, or with few items, fewer processes with threads."""
     with cores(jobs):
         if scheduler and n_items:
             from segmix.batch.cluster import connect
@@ -21,7 +21,8 @@ def start_workers(n_items: int, jobs: int | None, scheduler: str | None) -> Iter
             yield ThisProcess()
         else:
             n_processes = min(available_cores(), n_items)
-            processes = Processes(n_processes, available_cores() // n_processes)
+            n_threads = available_cores() // n_processes
+            processes = Processes(n_processes, n_threads)
             try:
                 yield processes
             finally:

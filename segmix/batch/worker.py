@@ -11,21 +11,24 @@ from typing import Any
 from segmix.batch.outcome import attempt
 from segmix.threads import cores, own_the_process
 
+STDOUT = 1
+STDERR = 2
+
 
 def serve(n_threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     own_the_process()
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[requests], daemon=True).start()
-    with os.fdopen(os.dup(1), "wb") as replies, cores(n_threads):
-        os.dup2(2, 1)  # whatever a library prints must not be taken for a reply
+    with os.fdopen(os.dup(STDOUT), "wb") as replies, cores(n_threads):
+        os.dup2(STDERR, STDOUT)  # whatever a library prints must not be taken for a reply
         while True:
             pickle.dump(attempt(*requests.get()), replies)
             replies.flush()
 
 
 def _listen(requests: "queue.SimpleQueue[Any]") -> None:
-    """On its own thread, so that the worker ends the moment its parent does, even in the middle of an image."""
+    """On its own thread, so that the worker ends when its parent does, even during an image."""
     try:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))

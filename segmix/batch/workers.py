@@ -9,7 +9,8 @@ from segmix.batch.outcome import Failure, attempt
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-LOOKAHEAD = 16  # items started for each worker, so that a slow one does not idle the rest and memory stays bounded
+# Items started for each worker, so that a slow one does not idle the rest and memory stays bounded.
+LOOKAHEAD = 16
 DIED = "its worker process died, from a crash or lack of memory; check the file, or lower --jobs"
 
 
@@ -27,9 +28,11 @@ def in_order(
     for item in items:
         waiting.append(start(item))
         if len(waiting) >= ahead:
-            yield waiting.popleft()()
+            wait = waiting.popleft()
+            yield wait()
     while waiting:
-        yield waiting.popleft()()
+        wait = waiting.popleft()
+        yield wait()
 
 
 class ThisProcess:

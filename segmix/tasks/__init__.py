@@ -1,1 +1,1 @@
-"""What each command does for one input: read it, run the job, write the files, and return a record of it."""
+"""What each command does for one input: read it, run the job, write files, and return a record."""

@@ -23,17 +23,18 @@ class Input:
     problem: str | None = None  # set if it is already known to fail
 
     def absolute(self) -> "Input":
-        return replace(self, path=self.path.absolute(), mask=self.mask and self.mask.absolute())
+        mask = self.mask.absolute() if self.mask else None
+        return replace(self, path=self.path.absolute(), mask=mask)
 
     @contextmanager
     def opened(self, max_pixels: int, ignored: Sequence[Ignored] = ()) -> Iterator[Raster]:
         """The image, with whatever is to be left out left out."""
         with ExitStack() as stack:
             raster = stack.enter_context(open_raster(self.path, max_pixels))
-            with blaming(f"its mask {self.mask}"):
-                mask = (
-                    stack.enter_context(open_raster(self.mask, max_pixels)) if self.mask else None
-                )
+            mask = None
+            if self.mask:
+                with blaming(f"its mask {self.mask}"):
+                    mask = stack.enter_context(open_raster(self.mask, max_pixels))
             yield excluding(raster, mask, ignored)
 
 
@@ -45,14 +46,12 @@ class Table:
     key: str | None = None  # of a list in the record that gives several rows to an image
 
     def rows(self, record: Mapping[str, Any]) -> list[list[Any]]:
-        return [
-            [row[column] for column in self.columns]
-            for row in (record[self.key] if self.key else [record])
-        ]
+        entries = record[self.key] if self.key else [record]
+        return [[entry[column] for column in self.columns] for entry in entries]
 
 
 class Task(Protocol):
-    """Picklable, and holding all that decides its results: a change to it makes earlier results stale."""
+    """Picklable, and holding all that decides its results: a change makes earlier ones stale."""
 
     main_suffixes: ClassVar[tuple[str, ...]]  # that `-o` may end in
     table: ClassVar[Table | None]

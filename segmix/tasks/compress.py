@@ -44,12 +44,10 @@ class CompressTask:
         if "codebook" in self.save and compressed.coded:
             files |= _codebook_files(compressed.coded, compressed, original, outputs)
         if self.report:
-            files[outputs.preview_path] = before_and_after(
-                original, compressed.copy, picture.header
-            )
-        record = describe_container(compressed.container) | savings(
-            source.path, data, original, compressed.copy
-        )
+            preview = before_and_after(original, compressed.copy, picture.header)
+            files[outputs.preview_path] = preview
+        record = describe_container(compressed.container)
+        record |= savings(source.path, data, original, compressed.copy)
         return record | {"outputs": outputs.write(files)}
 
 
@@ -63,9 +61,9 @@ class DecompressTask:
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         container = Container.parse(read_bytes(source.path, MAX_BYTES), self.max_pixels)
         data = encode_png(decompress_container(container).joined())
-        return describe_container(container) | {
-            "outputs": outputs.write({outputs.main_path("png"): data})
-        }
+        record = describe_container(container)
+        written = outputs.write({outputs.main_path("png"): data})
+        return record | {"outputs": written}
 
 
 def _codebook_files(
@@ -76,7 +74,9 @@ def _codebook_files(
     if compressed.container.method == "block":
         model: Model = BlockCodebook.of(coded.entries, coded.block, counts, variance)
     else:
-        model = Palette.of(Layers.split(coded.entries[None]).as_rgb()[0], counts, variance)
+        one_row = Layers.split(coded.entries[None])
+        colors = one_row.as_rgb()[0]
+        model = Palette.of(colors, counts, variance)
     tiles = coded.entries.reshape(len(coded.entries), coded.block, coded.block, -1)
     return {
         outputs.path("codebook.json"): encode_model(model),

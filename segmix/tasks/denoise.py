@@ -1,6 +1,7 @@
 """`segmix denoise`, for one image."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
 from segmix.files.reading import read_picture
 from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.display import as_display
+from segmix.pictures.picture import Picture
 from segmix.restoration.restore import restore_picture
 from segmix.settings.denoise import DenoiseSettings
 from segmix.tasks.base import Input, Record, Table
@@ -28,23 +30,14 @@ class DenoiseTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels)
-        header, fits_png = picture.header, picture.pixels.dtype in (np.uint8, np.uint16)
-        path = outputs.main_path("png" if fits_png and not header.geo_tags else "tif")
-        if not fits_png and path.suffix.lower() == ".png":
-            raise InputError(
-                f"has {picture.pixels.dtype} values, which PNG cannot hold; give -o a .tif name"
-            )
+        header = picture.header
+        path = _result_path(picture, outputs)
         outputs.check([path])  # before the slow part
         missing = marked(source.mask, picture, self.max_pixels)
         restored = restore_picture(picture, self.settings.sigma, missing)
         files = encode_pictures({path: restored.samples}, header)
         if self.report:
-            after = replace(
-                picture, pixels=np.nan_to_num(restored.samples[..., : header.n_channels])
-            )
-            files[outputs.preview_path] = encode_preview(
-                preview_layers([as_display(picture), as_display(after)], header)
-            )
+            files[outputs.preview_path] = _preview(picture, restored.samples)
         return {
             "width": header.width,
             "height": header.height,
@@ -53,3 +46,21 @@ class DenoiseTask:
             "notes": list(header.notes),
             "outputs": outputs.write(files),
         }
+
+
+def _result_path(picture: Picture, outputs: Outputs) -> Path:
+    """A PNG, unless the values or a map's grid need a TIFF, or the user named the file."""
+    dtype = picture.pixels.dtype
+    fits_png = dtype in (np.uint8, np.uint16)
+    suffix = "png" if fits_png and not picture.header.geo_tags else "tif"
+    path = outputs.main_path(suffix)
+    if not fits_png and path.suffix.lower() == ".png":
+        raise InputError(f"has {dtype} values, which PNG cannot hold; give -o a .tif name")
+    return path
+
+
+def _preview(before: Picture, restored_samples: np.ndarray) -> bytes:
+    pixels = np.nan_to_num(restored_samples[..., : before.header.n_channels])
+    after = replace(before, pixels=pixels)
+    layers = preview_layers([as_display(before), as_display(after)], before.header)
+    return encode_preview(layers)

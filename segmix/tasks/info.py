@@ -25,10 +25,12 @@ PARTS = {
 
 def describe_file(path: Path) -> dict[str, Any]:
     if read_bytes(path, len(smx.MAGIC)) == smx.MAGIC or path.suffix.lower() == ".smx":
-        return describe_container(smx.Container.parse(read_bytes(path, smx.MAX_BYTES)))
+        container = smx.Container.parse(read_bytes(path, smx.MAX_BYTES))
+        return describe_container(container)
     if image_format(path):
         raise InputError("is an image; `info` describes .smx files and model files")
-    return describe_model(models.decode_model(read_text(path, models.MAX_BYTES)))
+    model = models.decode_model(read_text(path, models.MAX_BYTES))
+    return describe_model(model)
 
 
 def describe_container(container: smx.Container) -> dict[str, Any]:
@@ -36,11 +38,10 @@ def describe_container(container: smx.Container) -> dict[str, Any]:
         name, step, _ = parameters_of(container)
         details: dict[str, Any] = {"codebook": name.hex(), "step": step / 2**STEP_BITS}
     else:
-        details = dict(zip(("block", "k"), codebook_size(container)))
-    total, parts = (
-        len(container.to_bytes()),
-        {PARTS.get(tag, "other"): len(data) for tag, data in container.sections.items()},
-    )
+        block, k = codebook_size(container)
+        details = {"block": block, "k": k}
+    total = len(container.to_bytes())
+    parts = {PARTS.get(tag, "other"): len(data) for tag, data in container.sections.items()}
     return {
         "format": "smx",
         "version": smx.VERSION,

@@ -18,7 +18,8 @@ from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
 
-FORMAT, VERSION = "segmix-result", 1
+FORMAT = "segmix-result"
+VERSION = 1
 MAIN_SUFFIXES = (".png", *TIFF_SUFFIXES)
 TABLE = Table(("label", "name", "color", "pixels", "percent", "uncertainty"), key="classes")
 
@@ -35,9 +36,8 @@ def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
         alpha = result.picture.alpha
         drawn["overlay"] = with_alpha(result.overlay, None if alpha is None else alpha > 0)
     if "masks" in save:
-        drawn |= {
-            f"masks.{k}": (result.labels == k) * np.uint8(255) for k in range(len(result.names))
-        }
+        for label in range(len(result.names)):
+            drawn[f"masks.{label}"] = (result.labels == label) * np.uint8(255)
     return drawn
 
 
@@ -53,12 +53,11 @@ def encode(
     report: bool,
     outputs: Outputs,
 ) -> dict[Path, bytes]:
-    """The pictures of an image in memory, with its outlines and its preview if they are asked for."""
+    """The pictures of an image in memory, with its outlines and its preview if asked for."""
     header = result.picture.header
     suffix = "tif" if header.geo_tags else "png"
-    files = encode_pictures(
-        {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}, header
-    )
+    pictures = {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}
+    files = encode_pictures(pictures, header)
     if "svg" in save:
         from segmix.files.svg import encode_svg
 
@@ -69,11 +68,8 @@ def encode(
 
 
 def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
-    return (
-        outputs.main_path(f"segments.{suffix}")
-        if kind == "segments"
-        else outputs.path(f"{kind}.{suffix}")
-    )
+    ending = f"{kind}.{suffix}"
+    return outputs.main_path(ending) if kind == "segments" else outputs.path(ending)
 
 
 def record(

@@ -12,6 +12,7 @@ from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
+from segmix.pictures.channels import OPAQUE
 from segmix.pictures.color import hex_code
 from segmix.pictures.drawings import Indexed
 from segmix.tasks.base import Input, Record, Table
@@ -35,15 +36,15 @@ class QuantizeTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels)
-        path, original = outputs.main_path("png"), Layers.of(picture)
-        is_gif = path.suffix.lower() == ".gif"
+        original = Layers.of(picture)
+        path = outputs.main_path("png")
+        suffix = path.suffix.lower()
+        is_gif = suffix == ".gif"
         indexed = _for_gif(self.quantizer, original) if is_gif else self.quantizer(original)
-        files = {path: INDEXED_ENCODERS[path.suffix.lower()](indexed)}
-        notes = (
-            [GIF_ALPHA]
-            if is_gif and original.alpha is not None and (original.alpha % 255).any()
-            else []
-        )
+        encode = INDEXED_ENCODERS[suffix]
+        files = {path: encode(indexed)}
+
+        notes = [GIF_ALPHA] if is_gif and _has_partial_alpha(original) else []
         copy = Layers.split(indexed.colors())
         record = savings(source.path, files[path], original, copy, notes)
         if self.report:
@@ -52,6 +53,7 @@ class QuantizeTask:
         if "palette" in self.save:
             files[outputs.path("palette.gpl")] = encode_gimp_palette(indexed.palette, codes)
             files[outputs.path("palette.png")] = encode_png(swatches(indexed.palette))
+
         skipped = self.skip_if_larger and record["output_bytes"] > record["input_bytes"]
         if skipped:
             record["notes"].append("skipped, as --skip-if-larger asks")
@@ -68,17 +70,22 @@ class QuantizeTask:
 
 def _for_gif(quantizer: Quantizer, layers: Layers) -> Indexed:
     """All or nothing for alpha, and one transparent entry."""
-    indexed = quantizer(
-        layers if layers.alpha is None else replace(layers, alpha=_hard(layers.alpha))
-    )
+    if layers.alpha is not None:
+        layers = replace(layers, alpha=_hard(layers.alpha))
+    indexed = quantizer(layers)
     if indexed.palette.shape[1] == 3:
         return indexed
-    palette = np.column_stack([indexed.palette[:, :3], _hard(indexed.palette[:, 3])])
-    merged = np.where(palette[:, 3], np.arange(len(palette)), palette[:, 3].argmin()).astype(
-        np.uint8
-    )
-    return Indexed(palette, merged.take(indexed.indices))
+    alpha = _hard(indexed.palette[:, 3])
+    palette = np.column_stack([indexed.palette[:, :3], alpha])
+    first_hidden = alpha.argmin()
+    new_indices = np.where(alpha > 0, np.arange(len(palette)), first_hidden).astype(np.uint8)
+    return Indexed(palette, new_indices.take(indexed.indices))
+
+
+def _has_partial_alpha(layers: Layers) -> bool:
+    return layers.alpha is not None and bool((layers.alpha % OPAQUE).any())
 
 
 def _hard(alpha: np.ndarray) -> np.ndarray:
-    return (alpha >= 128) * np.uint8(255)
+    """Each alpha rounded to hidden or opaque."""
+    return (alpha > OPAQUE // 2) * np.uint8(OPAQUE)

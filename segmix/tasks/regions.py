@@ -23,19 +23,17 @@ class RegionsTask:
     table: ClassVar[Table | None] = labelled.TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        from segmix.segmentation.regions.find import (
-            find_picture_regions,  # slow to import, and only workers need it
-        )
+        # Slow to import, and only workers need it.
+        from segmix.segmentation.regions.find import find_picture_regions
 
-        picture = as_masked_picture(
-            read_picture(source.path, self.max_pixels), source.mask, (), self.max_pixels
-        )
+        picture = read_picture(source.path, self.max_pixels)
+        picture = as_masked_picture(picture, source.mask, ignored=(), max_pixels=self.max_pixels)
         result = find_picture_regions(picture, self.settings)
-        record = labelled.record(picture.header, asdict(self.settings), result.classes, {})
-        files = labelled.encode(
-            result, labelled.drawings(result, self.save), self.save, self.report, outputs
-        )
-        written = outputs.write(files | {outputs.path("json"): encode_json(record)})
+        record = labelled.record(picture.header, asdict(self.settings), result.classes, facts={})
+        drawings = labelled.drawings(result, self.save)
+        files = labelled.encode(result, drawings, self.save, self.report, outputs)
+        files[outputs.path("json")] = encode_json(record)
+        written = outputs.write(files)
         if "masks" in self.save:
             outputs.prune("masks", len(result.classes))
         return record | {"outputs": written}

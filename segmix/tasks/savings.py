@@ -27,24 +27,26 @@ TABLE = Table(
 def savings(
     source: Path, data: bytes, original: Layers, copy: Layers, notes: Sequence[str] = ()
 ) -> dict[str, Any]:
-    (height, width), before, decibels = original.shape, source.stat().st_size, psnr(original, copy)
-    growth = (
-        [f"the result is larger than the input: {len(data):,} bytes against {before:,}"]
-        if len(data) > before
-        else []
-    )
+    height, width = original.shape
+    before = source.stat().st_size
+    after = len(data)
+    decibels = psnr(original, copy)
+    all_notes = [*original.notes, *notes]
+    if after > before:
+        all_notes.append(f"the result is larger than the input: {after:,} bytes against {before:,}")
     return {
         "width": width,
         "height": height,
         "input_bytes": before,
-        "output_bytes": len(data),
-        "bits_per_pixel": round(8 * len(data) / (width * height), 4),
+        "output_bytes": after,
+        "bits_per_pixel": round(8 * after / (width * height), 4),
         "psnr": round(decibels, 3) if math.isfinite(decibels) else None,
         "lossless": math.isinf(decibels),
-        "notes": [*original.notes, *notes, *growth],
+        "notes": all_notes,
     }
 
 
 def before_and_after(original: Layers, copy: Layers, header: Header) -> bytes:
     """Lossless, so that what is seen is this copy's loss and not the preview's."""
-    return encode_preview(preview_layers([original.joined(), copy.joined()], header), lossless=True)
+    layers = preview_layers([original.joined(), copy.joined()], header)
+    return encode_preview(layers, lossless=True)

@@ -53,11 +53,10 @@ class SegmentTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         with source.opened(self.max_pixels, self.ignored) as raster:
-            record = (
-                self._whole(raster, outputs)
-                if isinstance(raster, Picture)
-                else self._streamed(raster, outputs)
-            )
+            if isinstance(raster, Picture):
+                record = self._whole(raster, outputs)
+            else:
+                record = self._streamed(raster, outputs)
         for kind in {"masks", "probabilities"} & set(self.save):
             outputs.prune(kind, len(record["classes"]))
         return record
@@ -69,43 +68,40 @@ class SegmentTask:
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
         record = self._record(picture.header, result.model, classes(), result.fitted)
-        return record | {
-            "outputs": outputs.write(files | {outputs.path("json"): encode_json(record)})
-        }
+        files[outputs.path("json")] = encode_json(record)
+        return record | {"outputs": outputs.write(files)}
 
     def _streamed(self, raster: Raster, outputs: Outputs) -> Record:
-        """Two passes over the image, one to fit and one to label, with a strip in memory at a time."""
+        """One pass over the image to fit and one to label, with a strip in memory at a time."""
         from segmix.files.tiff import TiledTiff
 
         self._check_streamable(outputs)
         raster = evenly_lit(raster, self.settings, self.model)
         model, fitted = given_or_fitted(raster, self.settings, self.model, self.scribbles)
-        totals = np.zeros((2, len(model.names)))
+        n_classes = len(model.names)
+        totals = np.zeros((2, n_classes))
         previews = []
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
             for result, rows in self._strips(raster, model):
                 drawings = self._drawings(result)
-                totals += tally(result.labels[rows], result.uncertainty[rows], len(model.names))
-                previews += [labelled.preview(result, drawings, rows)] if self.report else []
+                totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
+                if self.report:
+                    previews.append(labelled.preview(result, drawings, rows))
                 for kind, drawing in drawings.items():
-                    tiffs[labelled.picture_path(kind, "tif", outputs)].add(cropped(drawing, rows))
+                    path = labelled.picture_path(kind, "tif", outputs)
+                    tiffs[path].add(cropped(drawing, rows))
             if not totals.any():
                 raise InputError(NOTHING_LEFT)
-            record = self._record(
-                raster.header, model, class_rows(totals, model.names, model.colors), fitted
-            )
-            files = self._model_files(model, outputs) | {outputs.path("json"): encode_json(record)}
-            files |= (
-                {outputs.preview_path: encode_preview(np.concatenate(previews, axis=1))}
-                if previews
-                else {}
-            )
-            return record | {
-                "outputs": outputs.write(
-                    {**{path: tiff.write for path, tiff in tiffs.items()}, **files}
-                )
-            }
+
+            classes = class_rows(totals, model.names, model.colors)
+            record = self._record(raster.header, model, classes, fitted)
+            files = self._model_files(model, outputs)
+            files[outputs.path("json")] = encode_json(record)
+            if previews:
+                files[outputs.preview_path] = encode_preview(np.concatenate(previews, axis=1))
+            writers = {path: tiff.write for path, tiff in tiffs.items()}
+            return record | {"outputs": outputs.write({**writers, **files})}
 
     def _check_streamable(self, outputs: Outputs) -> None:
         if outputs.main and outputs.main.suffix.lower() == ".png":
@@ -114,14 +110,15 @@ class SegmentTask:
             )
         if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
             raise InputError(
-                f"is read in strips, being so large; leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
+                "is read in strips, being so large; "
+                f"leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
 
     def _strips(self, raster: Raster, model: ColorClasses) -> Iterator[tuple[Segmentation, slice]]:
-        """Each strip, segmented with enough rows around it that no seam shows; and which rows are its own."""
-        reach = label_reach(model, self.settings, raster.header) + (
-            OVERLAY_REACH if "overlay" in self.save else 0
-        )
+        """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
+        reach = label_reach(model, self.settings, raster.header)
+        if "overlay" in self.save:
+            reach += OVERLAY_REACH
         for rows in strips(raster.header):
             wider, own = widened(rows, reach, raster.header.height)
             yield Segmentation.of(raster.strip(wider), model, self.settings), own
@@ -134,17 +131,21 @@ class SegmentTask:
             "method": model.method,
             "position": model.recipe.position,
         }
-        settings |= self.settings.as_json() | {"space": model.recipe.space}
+        settings |= self.settings.as_json()
+        settings["space"] = model.recipe.space
         settings["ignore"] = [
             f"#{bytes(color).hex()}:{tolerance:g}" for color, tolerance in self.ignored
         ]
-        return labelled.record(header, settings, rows, fitted.as_json() if fitted else {})
+        facts = fitted.as_json() if fitted else {}
+        return labelled.record(header, settings, rows, facts)
 
     def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
-        drawn, included = labelled.drawings(result, self.save), result.picture.included
+        drawn = labelled.drawings(result, self.save)
+        included = result.picture.included
         if "probabilities" in self.save:
             levels = result.probability_levels
-            drawn |= {f"probabilities.{k}": levels[..., k] for k in range(levels.shape[2])}
+            for label in range(levels.shape[2]):
+                drawn[f"probabilities.{label}"] = levels[..., label]
         if "outliers" in self.save:
             drawn["outliers"] = heat_drawing(result.outliers / OUTLIER_RANGE, included)
         if "soft" in self.save:
