@@ -48,18 +48,18 @@ def quantize(
 ) -> Quantized:
     """Cut an image to at most `k` colors. The result has `palette`, `indices` and `colors()`.
 
-    The keywords are the options of `segmix quantize`. The default space looks best, and `space="rgb"` has the
-    least squared error. Turn `dither` on where smooth areas show bands.
+    The keywords are the options of `segmix quantize`. The default space looks best, and
+    `space="rgb"` has the least squared error. Turn `dither` on where smooth areas show bands.
 
     >>> quantize([[0, 10, 250]], palette="black, white").indices
     array([[0, 0, 1]], dtype=uint8)
     """
-    quantizer, limits = (
-        Quantizer.from_options(given_options(quantize, locals())),
-        Limits(jobs, max_pixels),
-    )
+    options = given_options(quantize, locals())
+    quantizer = Quantizer.from_options(options)
+    limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        indexed = quantizer(Layers.of(as_picture(image, limits.max_pixels)))
+        layers = Layers.of(as_picture(image, limits.max_pixels))
+        indexed = quantizer(layers)
     return Quantized(indexed.palette, indexed.indices)
 
 
@@ -78,33 +78,36 @@ def compress(
 ) -> bytes:
     """The bytes of an .smx file. The keywords are the options of `segmix compress`.
 
-    By default a photo looks like its original; give `psnr` in decibels, or `size` in bytes, for another quality.
+    By default a photo looks like its original; give `psnr` in decibels, or `size` in bytes, for
+    another quality.
 
     >>> decompress(compress([[0, 10, 250]], k=4))
     array([[  0,  10, 250]], dtype=uint8)
     """
-    options, limits, codebook = (
-        given_options(compress, locals()),
-        Limits(jobs, max_pixels),
-        as_model(model),
-    )
+    options = given_options(compress, locals())
+    limits = Limits(jobs, max_pixels)
+    codebook = as_model(model)
     settings = compress_settings(options, codec_of(codebook))
     with cores(limits.jobs):
-        return compress_layers(
-            Layers.of(as_picture(image, limits.max_pixels)), settings, codebook
-        ).container.to_bytes()
+        layers = Layers.of(as_picture(image, limits.max_pixels))
+        container = compress_layers(layers, settings, codebook).container
+        return container.to_bytes()
 
 
 def decompress(
     data: bytes | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels
 ) -> np.ndarray:
-    """The uint8 picture in an .smx file or its bytes: (height, width) for gray, else with 2, 3 or 4 channels."""
+    """The uint8 picture in an .smx file or its bytes.
+
+    It is (height, width) for gray, and otherwise has 2, 3 or 4 channels.
+    """
     if isinstance(data, str | os.PathLike):
         with blaming(data):
             return decompress(read_bytes(Path(data), MAX_BYTES), jobs=jobs, max_pixels=max_pixels)
     limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        pixels = decompress_container(Container.parse(bytes(data), limits.max_pixels)).joined()
+        container = Container.parse(bytes(data), limits.max_pixels)
+        pixels = decompress_container(container).joined()
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
@@ -118,22 +121,19 @@ class Quantizer:
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        settings, model = (
-            QuantizeSettings.from_options(options),
-            as_class_model(options.get("model")),
-        )
+        settings = QuantizeSettings.from_options(options)
+        model = as_class_model(options.get("model"))
         keep = np.unique(as_colors(options.get("keep", ()), "--keep"), axis=0)
         if len(keep) > settings.k:
             raise UsageError(
                 f"--keep names {len(keep)} colors, more than -k {settings.k}; raise -k"
             )
-        palette = (
-            model.palette
-            if model
-            else as_palette(options["palette"])
-            if "palette" in options
-            else None
-        )
+        if model:
+            palette = model.palette
+        elif "palette" in options:
+            palette = as_palette(options["palette"])
+        else:
+            palette = None
         return cls(settings, palette, keep)
 
     def __call__(self, layers: Layers) -> Indexed:

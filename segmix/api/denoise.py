@@ -21,27 +21,26 @@ def denoise(
 ) -> np.ndarray:
     """The image with its noise removed, as an array of the same type and channels.
 
-    `sigma` is the noise's deviation on a scale of 0 to 255, and is estimated if absent; raise it for a smoother result.
-    Pixels that are white or True in `missing` are filled in. With `sigma=0`, no others change.
+    `sigma` is the noise's deviation on a scale of 0 to 255, and is estimated if absent; raise it
+    for a smoother result. Pixels that are white or True in `missing` are filled in. With
+    `sigma=0`, no others change.
     """
-    settings, limits = DenoiseSettings(sigma), Limits(jobs, max_pixels)
+    settings = DenoiseSettings(sigma)
+    limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
         picture = as_picture(image, limits.max_pixels)
-        samples = restore_picture(
-            picture, settings.sigma, marked(missing, picture, limits.max_pixels)
-        ).samples
-    if (
-        isinstance(image, np.ndarray) and image.ndim == 3
-    ):  # an alpha that is opaque throughout was set aside
-        return np.dstack([samples, image[..., samples.shape[2] :].astype(samples.dtype)])
-    return samples[..., 0] if samples.shape[2] == 1 else samples
+        to_fill = marked(missing, picture, limits.max_pixels)
+        samples = restore_picture(picture, settings.sigma, to_fill).samples
+    n_samples = samples.shape[2]
+    if isinstance(image, np.ndarray) and image.ndim == 3:
+        set_aside = image[..., n_samples:]  # any alpha that is opaque throughout
+        return np.dstack([samples, set_aside.astype(samples.dtype)])
+    return samples[..., 0] if n_samples == 1 else samples
 
 
 def marked(mask: ImageLike | None, picture: Picture, max_pixels: int) -> np.ndarray | None:
-    return (
-        None
-        if mask is None
-        else Mask.of(as_picture(mask, max_pixels), picture.header).marked(
-            slice(0, picture.shape[0])
-        )
-    )
+    """(height, width): the pixels of `picture` that are white in the mask, if there is one."""
+    if mask is None:
+        return None
+    every_row = slice(0, picture.shape[0])
+    return Mask.of(as_picture(mask, max_pixels), picture.header).marked(every_row)

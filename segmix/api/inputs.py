@@ -28,6 +28,8 @@ from segmix.settings.common import IGNORE_TOLERANCE
 PathLike = str | os.PathLike[str]
 ImageLike = PathLike | Image.Image | np.ndarray
 
+MAX_TOLERANCE = 200  # of --ignore, in CIELAB
+
 
 def as_picture(image: ImageLike | Picture, max_pixels: int) -> Picture:
     if isinstance(image, Picture):
@@ -35,13 +37,15 @@ def as_picture(image: ImageLike | Picture, max_pixels: int) -> Picture:
     if isinstance(image, str | os.PathLike):
         with blaming(image):
             return read_picture(Path(image), max_pixels)
-    return (
-        decode_pillow(image) if isinstance(image, Image.Image) else decode_array(image)
-    ).as_picture()
+    if isinstance(image, Image.Image):
+        return decode_pillow(image).as_picture()
+    return decode_array(image).as_picture()
 
 
 def as_model(model: Model | PathLike | None) -> Model | None:
-    return model if model is None or isinstance(model, Model) else load_model(model)
+    if model is None or isinstance(model, Model):
+        return model
+    return load_model(model)
 
 
 def as_class_model(model: Model | PathLike | None) -> ColorClasses | None:
@@ -66,13 +70,11 @@ def codec_of(model: Model | None) -> str | None:
 def as_masked_picture(
     image: ImageLike | Picture, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
 ) -> Picture:
-    picture = excluding(
-        as_picture(image, max_pixels),
-        None if mask is None else as_picture(mask, max_pixels),
-        ignored,
-    )
-    assert isinstance(picture, Picture)
-    return picture
+    picture = as_picture(image, max_pixels)
+    mask_picture = None if mask is None else as_picture(mask, max_pixels)
+    masked = excluding(picture, mask_picture, ignored)
+    assert isinstance(masked, Picture)
+    return masked
 
 
 def as_scribbles(layer: ImageLike | None, max_pixels: int) -> Scribbles | None:
@@ -81,29 +83,34 @@ def as_scribbles(layer: ImageLike | None, max_pixels: int) -> Scribbles | None:
 
 def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
     """Each is COLOR or COLOR:TOLERANCE."""
+    if isinstance(ignore, str):
+        ignore = [ignore]
+    check_tolerance = Number(0, MAX_TOLERANCE)
     ignored: list[Ignored] = []
-    for text in [ignore] if isinstance(ignore, str) else ignore or ():
-        colors, has_tolerance, number = str(text).partition(":")
+    for text in ignore or ():
+        spelling, has_tolerance, number = str(text).partition(":")
         try:
-            tolerance = Number(0, 200)(
-                "ignore", float(number) if has_tolerance else IGNORE_TOLERANCE
-            )
-            ignored += [(tuple(color[:3]), tolerance) for color in parse_colors(colors).tolist()]
+            tolerance = float(number) if has_tolerance else IGNORE_TOLERANCE
+            check_tolerance("ignore", tolerance)
+            colors = parse_colors(spelling)
         except ValueError:
-            wanted = "a color, then perhaps a tolerance from 0 to 200, like white or #00ff00:25"
-            raise UsageError(f"--ignore must be {wanted}, not {text!r}") from None
+            raise UsageError(
+                f"--ignore must be a color, then perhaps a tolerance from 0 to {MAX_TOLERANCE}, "
+                f"like white or #00ff00:25, not {text!r}"
+            ) from None
+        ignored += [(tuple(rgb), tolerance) for rgb in colors[:, :3].tolist()]
     return tuple(ignored)
 
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that differ from their defaults, which are the ones that must have an effect."""
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(function).parameters.items()
-    }
-    return {
-        name: arguments[name]
-        for name, default in defaults.items()
-        if default is not inspect.Parameter.empty
-        and not (type(arguments[name]) is type(default) and arguments[name] == default)
-    }
+    given = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        default = parameter.default
+        if default is inspect.Parameter.empty:
+            continue
+        value = arguments[name]
+        is_default = type(value) is type(default) and value == default
+        if not is_default:
+            given[name] = value
+    return given

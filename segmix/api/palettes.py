@@ -27,9 +27,8 @@ def as_colors(colors: Colors, option: str) -> np.ndarray:
     items = [colors] if isinstance(colors, str) else list(colors)
     try:
         if all(isinstance(item, str) for item in items):
-            return np.vstack(
-                [np.zeros((0, 4), np.uint8), *(parse_colors(str(item)) for item in items)]
-            )
+            parsed = [parse_colors(str(item)) for item in items]
+            return np.vstack(parsed) if parsed else np.zeros((0, 4), np.uint8)
         rows = np.atleast_2d(np.array(items, float))
         if rows.ndim != 2 or rows.shape[1] not in (3, 4) or not np.isin(rows, range(256)).all():
             raise ValueError("give each color as text, or as 3 or 4 whole numbers from 0 to 255")
@@ -55,15 +54,18 @@ def as_palette(palette: Colors | PathLike | Image.Image) -> np.ndarray:
 
 
 def _is_path(text: str) -> bool:
-    return os.path.isfile(text) or ("(" not in text and any(sign in text for sign in "./\\"))  # noqa: PTH113 (any length)
+    if os.path.isfile(text):  # noqa: PTH113 (any length)
+        return True
+    could_be_function = "(" in text  # like hsl(10, 50.5%, 50%)
+    return not could_be_function and any(sign in text for sign in "./\\")
 
 
 def _read_palette(path: Path) -> np.ndarray:
     with blaming(path):
         if not image_format(path):
-            return parse_colors(
-                read_text(path, MAX_TEXT_BYTES, errors="replace")
-            )  # only names can be other than ASCII
+            # Only names can be other than ASCII.
+            text = read_text(path, MAX_TEXT_BYTES, errors="replace")
+            return parse_colors(text)
     return _colors_in(path)
 
 
@@ -74,5 +76,5 @@ def _colors_in(image: Path | Image.Image) -> np.ndarray:
     pixels = pixels.reshape(-1, 3) if layers.alpha is None else pixels[layers.alpha > 0]
     if not len(pixels):
         raise InputError("the palette's image is wholly transparent; give one with colors")
-    colors = pixels[np.sort(np.unique(pack(pixels), return_index=True)[1])]
-    return as_rgba(colors)
+    _, first_places = np.unique(pack(pixels), return_index=True)
+    return as_rgba(pixels[np.sort(first_places)])

@@ -19,11 +19,12 @@ def find_regions(
 ) -> Regions:
     """Cut an image into connected regions, like those that a person would outline.
 
-    The keywords are the options of `segmix regions`. Give `n` for exactly that many, or raise `detail` for more.
+    The keywords are the options of `segmix regions`. Give `n` for exactly that many, or raise
+    `detail` for more.
     """
-    settings, limits = (
-        RegionSettings.from_options(given_options(find_regions, locals())),
-        Limits(jobs, max_pixels),
-    )
+    options = given_options(find_regions, locals())
+    settings = RegionSettings.from_options(options)
+    limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        return find_picture_regions(as_masked_picture(image, mask, (), limits.max_pixels), settings)
+        picture = as_masked_picture(image, mask, ignored=(), max_pixels=limits.max_pixels)
+        return find_picture_regions(picture, settings)

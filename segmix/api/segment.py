@@ -46,20 +46,21 @@ def segment(
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> Segmentation:
-    """Sort the pixels of a path, a Pillow image or an array into `k` color classes (5, or "auto"), from dark to light.
+    """Sort the pixels of a path, a Pillow image or an array into color classes, from dark to light.
 
-    The keywords are the options of `segmix segment`. Set `smooth=1` against speckle, raise `position` for
-    compact classes, and use `space="ab"` where shading splits one surface in two.
+    `k` is their number (5 by default) or "auto". The keywords are the options of `segmix segment`.
+    Set `smooth=1` against speckle, raise `position` for compact classes, and use `space="ab"`
+    where shading splits one surface in two.
 
     >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
     array([[1, 0, 1]], dtype=uint8)
     """
-    settings, limits = (
-        SegmentSettings.from_options(given_options(segment, locals())),
-        Limits(jobs, max_pixels),
-    )
+    options = given_options(segment, locals())
+    settings = SegmentSettings.from_options(options)
+    limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        picture = as_masked_picture(image, mask, as_ignored(ignore), limits.max_pixels)
-        return segment_picture(
-            picture, settings, as_class_model(model), as_scribbles(scribbles, limits.max_pixels)
-        )
+        ignored = as_ignored(ignore)
+        picture = as_masked_picture(image, mask, ignored, limits.max_pixels)
+        class_model = as_class_model(model)
+        strokes = as_scribbles(scribbles, limits.max_pixels)
+        return segment_picture(picture, settings, class_model, strokes)

@@ -1,5 +1,6 @@
 """Classes that are mixtures of Gaussians over the features of single pixels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from segmix.models.evidence import Evidence
 from segmix.models.model import Model
 from segmix.pictures.picture import Picture
 from segmix.pictures.planes import Reading
+
+MAX_SQUARED_DISTANCE = 1e30  # so that a distance fits in float32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,14 +30,20 @@ class ColorClasses(Model):
 
     @property
     def class_weights(self) -> np.ndarray:
+        """(n_classes,): the share of the weight that each class's components hold."""
         return np.add.reduceat(self.weights, self._first_components) / self.weights.sum()
 
     def log_joint(self, features: np.ndarray) -> np.ndarray:
+        """(n_classes, n), for rows of features. A class is the sum of its components."""
         by_component = self.mixture.log_joint(features)
         if not self.class_sizes:
             return by_component
         parts = np.split(by_component, self._first_components[1:])
-        return np.array([normalize(part)[1] for part in parts])
+        by_class = []
+        for part in parts:
+            _, log_total = normalize(part)
+            by_class.append(log_total)
+        return np.array(by_class)
 
     def evidence(self, strip: Picture) -> Evidence:
         return _PixelEvidence(self, strip)
@@ -45,13 +54,16 @@ class ColorClasses(Model):
 
         def distances(features: np.ndarray) -> list[np.ndarray]:
             squares = 2 * (colors.log_peaks[:, None] - colors.log_joint(features)).min(axis=0)
-            return [np.sqrt(squares.clip(0, 1e30)).astype(np.float32)]
+            squares = squares.clip(0, MAX_SQUARED_DISTANCE)
+            return [np.sqrt(squares).astype(np.float32)]
 
         recipe = replace(self.recipe, position=0)
-        return map_pixels(strip, recipe, distances, colors.chunk_size)[0]
+        [plane] = map_pixels(strip, recipe, distances, colors.chunk_size)
+        return plane
 
     @property
     def _first_components(self) -> np.ndarray:
+        """(n_classes,): the component at which each class starts."""
         if not self.class_sizes:
             return np.arange(len(self.names))
         return np.cumsum([0, *self.class_sizes[:-1]])
@@ -69,12 +81,12 @@ class _PixelEvidence:
 
     def read(self, reading: Reading) -> list[np.ndarray]:
         model = self.model
-        return map_pixels(
-            self.strip,
-            model.recipe,
-            lambda features: reading(model.log_joint(features)),
-            model.mixture.chunk_size,
-        )
+
+        def read_chunk(features: np.ndarray) -> Sequence[np.ndarray]:
+            return reading(model.log_joint(features))
+
+        return map_pixels(self.strip, model.recipe, read_chunk, model.mixture.chunk_size)
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return self.model.log_joint(features_at(self.strip, self.model.recipe, rows, columns))
+        features = features_at(self.strip, self.model.recipe, rows, columns)
+        return self.model.log_joint(features)

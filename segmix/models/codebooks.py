@@ -42,7 +42,8 @@ class BlockCodebook(Model):
     def of(cls, entries: np.ndarray, side: int, counts: np.ndarray, variance: float) -> Self:
         """From entries (K, side² × channels), how often each is used, and the squared error."""
         pixels = entries.reshape(len(entries), side * side, -1)
-        colors = to_bytes(color_channels(pixels.mean(axis=1)), 255)
+        mean_colors = color_channels(pixels.mean(axis=1))
+        colors = to_bytes(mean_colors, white=255)
         mixture = _spheres(entries, counts, variance)
         return cls(mixture, colors, default_names(len(entries), "block"), side)
 
@@ -60,5 +61,6 @@ class BlockCodebook(Model):
 
 
 def _spheres(means: np.ndarray, counts: np.ndarray, variance: float) -> Gaussians:
+    """Gaussians of one variance about means (K, n_features), weighted by counts (K,)."""
     weights = counts / counts.sum()
     return Gaussians.spherical(weights, means.astype(float), max(variance, ROUNDING_VARIANCE))

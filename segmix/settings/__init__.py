@@ -1,1 +1,1 @@
-"""Every option's default and allowed range, in one place. Imports no NumPy, so that `--help` is quick."""
+"""Every option's default and allowed range. Imports no NumPy, so that `--help` is quick."""

@@ -1,4 +1,7 @@
-"""Checks on options. Messages spell an option as the command line does; the Python keyword is the same word."""
+"""Checks on options.
+
+Messages spell an option as the command line does; the Python keyword is the same word.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -19,12 +22,10 @@ class Whole:
     def __call__(self, name: str, value: Any) -> int | str:
         if isinstance(value, str) and value in self.words:
             return value
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Integral)
-            or not self.low <= int(value) <= self.high
-        ):
-            wanted = ", or ".join([f"a whole number from {self.low} to {self.high:,}", *self.words])
+        is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+        if not is_whole or not self.low <= int(value) <= self.high:
+            numbers = f"a whole number from {self.low} to {self.high:,}"
+            wanted = ", or ".join([numbers, *self.words])
             raise UsageError(f"{flag(name)} must be {wanted}, not {value!r}")
         return int(value)
 
@@ -48,9 +49,8 @@ class OneOf:
 
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in self.choices:
-            raise UsageError(
-                f"{flag(name)} must be one of {', '.join(self.choices)}, not {value!r}"
-            )
+            choices = ", ".join(self.choices)
+            raise UsageError(f"{flag(name)} must be one of {choices}, not {value!r}")
         return value
 
 
@@ -61,10 +61,10 @@ def flag(name: str) -> str:
 def check_fields(settings: Any, **checks: Any) -> None:
     """Check the named fields of frozen settings, and store them as plain Python values."""
     for name, check in checks.items():
-        if (value := getattr(settings, name)) is not None or getattr(
-            type(settings), name
-        ) is not None:
-            object.__setattr__(settings, name, check(name, value))
+        value = getattr(settings, name)
+        if value is None and getattr(type(settings), name) is None:
+            continue  # None is allowed only where it is the default
+        object.__setattr__(settings, name, check(name, value))
 
 
 def field_names(settings: Any) -> list[str]:

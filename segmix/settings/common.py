@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from segmix.settings.checks import Whole, check_fields
 
 DEFAULT_OUTPUT = "segmix-out"
-STREAM_PIXELS, STREAM_BYTES = (
-    50_000_000,
-    200_000_000,
-)  # a TIFF with more of either is read piece by piece
+# A TIFF with more pixels or more bytes than these is read piece by piece.
+STREAM_PIXELS = 50_000_000
+STREAM_BYTES = 200_000_000
 MAX_STREAMED_PIXELS = 8_000_000_000
 IGNORE_TOLERANCE = 12.0  # in CIELAB: wider than the noise of a JPEG, and narrower than a pale color
 SEED = Whole(0, 2**63 - 1)

@@ -24,11 +24,10 @@ QUANTIZE_CONFLICTS = [
     ),
     NoEffect(["k", "keep", "seed"], given("palette"), "with --palette, which is used as it is"),
 ]
+CLASS_FIT_NAMES = [name for name in FIT_NAMES if name not in ("k", "seed")]
 BLOCK_FIT_CONFLICTS = [
     NoEffect(["mask", "ignore", "scribbles"], given("block"), "with --block"),
-    NoEffect(
-        [name for name in FIT_NAMES if name not in ("k", "seed")], given("block"), "with --block"
-    ),
+    NoEffect(CLASS_FIT_NAMES, given("block"), "with --block"),
 ]
 BY_MIXTURE = set_to("method", "mixture")
 BY_CODEBOOK = set_to("method", "palette", "block")
@@ -109,13 +108,18 @@ def compress_settings(options: Options, model_codec: str | None) -> CompressSett
 def _implied_codec(options: Options, model_codec: str | None) -> str:
     if "block" in options:
         return "block"
-    return model_codec or ("palette" if "k" in options else "mixture")
+    if model_codec:
+        return model_codec
+    return "palette" if "k" in options else "mixture"
 
 
 def _byte_count(name: str, value: object) -> int:
     """k and M are powers of 1000, so that a file is within the limit by either convention."""
-    match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]i?)?b?", str(value).strip().lower())
-    count = int(Decimal(match[1]) * BYTE_UNITS[match[2]]) if match else 0
+    text = str(value).strip().lower()
+    count = 0
+    if match := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]i?)?b?", text):
+        number, unit = match.groups()
+        count = int(Decimal(number) * BYTE_UNITS[unit])
     if count < 1:
         raise UsageError(
             f"--size must be a number of bytes, like 50000, 200k or 1.5M, not {value!r}"

@@ -21,7 +21,8 @@ class NoEffect:
         idle = [name for name in self.names if name in options]
         if not idle or not self.when(options):
             return None
-        return f"{flag(idle[0])} has no effect {self.situation.format_map(options)}; leave it out"
+        situation = self.situation.format_map(options)
+        return f"{flag(idle[0])} has no effect {situation}; leave it out"
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,8 @@ class FitSettings:
         )
         if isinstance(self.k, int) and isinstance(self.sample, int) and self.sample < self.k:
             raise UsageError(
-                f"--sample {self.sample} is too few pixels for {self.k} classes; raise it or lower -k"
+                f"--sample {self.sample} is too few pixels for {self.k} classes; "
+                "raise it or lower -k"
             )
         if isinstance(self.k, int) and self.merge_to and self.merge_to > self.k:
             raise UsageError(
@@ -107,7 +108,9 @@ class FitSettings:
     @property
     def lighting_classes(self) -> int:
         """How many classes help to fit the light; 0 if it is left as it is."""
-        return (self.k if isinstance(self.k, int) else int(FitSettings.k)) if self.flatten else 0
+        if not self.flatten:
+            return 0
+        return self.k if isinstance(self.k, int) else int(FitSettings.k)
 
 
 FIT_NAMES = [*field_names(FitSettings), "scribbles"]
@@ -134,4 +137,5 @@ class SegmentSettings:
 
     def as_json(self) -> dict[str, Any]:
         settings = asdict(self)
-        return (settings.pop("fit") or {}) | settings
+        fit = settings.pop("fit") or {}
+        return fit | settings
