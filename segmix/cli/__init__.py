@@ -1,4 +1,4 @@
-"""The command line: one thin module for each command. Nothing here imports NumPy before a command runs."""
+"""The command line: one thin module for each command. NumPy is imported only when one runs."""
 
 import gc
 import sys
@@ -11,7 +11,9 @@ from segmix.cli import compress, console, decompress, denoise, fit, info, quanti
 from segmix.errors import SegmixError, UsageError
 from segmix.threads import own_the_process
 
-FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+FAILED = 1
+WRONG_USAGE = 2
+INTERRUPTED = 130
 
 
 @click.group(
@@ -26,7 +28,8 @@ FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
         info.command,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Try `segmix segment photo.jpg`, and `segmix COMMAND --help` for the options and more examples.",
+    epilog="Try `segmix segment photo.jpg`, "
+    "and `segmix COMMAND --help` for the options and more examples.",
 )
 @click.version_option(__version__, prog_name="segmix")
 def segmix() -> None:
@@ -43,10 +46,12 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status. Whatever goes wrong is told in one line."""
     try:
-        return segmix.main(list(arguments) or ["--help"], "segmix", standalone_mode=False) or 0
+        status = segmix.main(list(arguments) or ["--help"], "segmix", standalone_mode=False)
+        return status or 0
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "segmix"
-        console.error(f"{' '.join(error.format_message().split())} See `{command} --help`.")
+        one_line = " ".join(error.format_message().split())
+        console.error(f"{one_line} See `{command} --help`.")
         return WRONG_USAGE
     except SegmixError as error:
         console.error(str(error))

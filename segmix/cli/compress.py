@@ -43,18 +43,15 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
+EXAMPLES = [
+    "photo.png",
+    "photo.png --size 200k",
+    "logo.png -k 16",
+    "photo.png --block 4 -k 256 --save codebook",
+]
 
 
-@options.command_of(
-    "compress",
-    OPTIONS,
-    [
-        "photo.png",
-        "photo.png --size 200k",
-        "logo.png -k 16",
-        "photo.png --block 4 -k 256 --save codebook",
-    ],
-)
+@options.command_of("compress", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Compress images by vector quantization.
 
@@ -64,9 +61,8 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.cli.running import Session
     from segmix.tasks.compress import CompressTask
 
-    session, model = Session(inputs, given), as_model(given.get("model"))
+    session = Session(inputs, given)
+    model = as_model(given.get("model"))
     settings = compress_settings(given, codec_of(model))
-    return session.run(
-        CompressTask(settings, model, session.save, session.report, session.limits.max_pixels),
-        show_savings,
-    )
+    task = CompressTask(settings, model, session.save, session.report, session.limits.max_pixels)
+    return session.run(task, show_savings)

@@ -5,7 +5,7 @@ import sys
 import threading
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,17 +17,20 @@ REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 def plain(text: object) -> str:
     """Users' text with nothing in it that a terminal would act on."""
-    return "".join(ascii(sign)[1:-1] if _is_control(sign) else sign for sign in str(text))
+    return "".join(_harmless(sign) for sign in str(text))
 
 
 def say(line: str, err: bool = False) -> None:
-    encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
-    with sys.modules["tqdm"].tqdm.external_write_mode() if "tqdm" in sys.modules else nullcontext():
-        click.echo(line.encode(encoding, "backslashreplace").decode(encoding), err=err)
+    stream = sys.stderr if err else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    printable = line.encode(encoding, "backslashreplace").decode(encoding)
+    with _bar_set_aside():
+        click.echo(printable, err=err)
 
 
 def error(message: str) -> None:
-    say(f"{click.style('error:', fg='red', bold=True)} {plain(message)}", err=True)
+    label = click.style("error:", fg="red", bold=True)
+    say(f"{label} {plain(message)}", err=True)
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,15 @@ class Console:
         self.notes(source, record.get("notes", ()))
 
     def notes(self, source: object, notes: Sequence[str]) -> None:
-        for note in () if self.quiet else notes:
-            say(f"{click.style('note:', fg='yellow')} {plain(source)}: {plain(note)}", err=True)
+        if self.quiet:
+            return
+        label = click.style("note:", fg="yellow")
+        for note in notes:
+            say(f"{label} {plain(source)}: {plain(note)}", err=True)
 
     @contextmanager
     def progress(self, total: int) -> Iterator[Callable[[int], object]]:
-        """Yields a call that moves a bar on by so many images. There is a bar only on a terminal."""
+        """Yields a call that moves a bar on by so many images. Only a terminal gets a bar."""
         if self.quiet or total < 2 or not sys.stderr.isatty():
             yield lambda _: None
             return
@@ -64,7 +70,15 @@ class Console:
             say(plain(line))
 
 
-def _is_control(sign: str) -> bool:
-    return (
-        unicodedata.category(sign) in UNPRINTABLE or unicodedata.bidirectional(sign) in REORDERING
-    )
+def _bar_set_aside() -> AbstractContextManager[object]:
+    """Keeps a line from being printed over a progress bar, without importing tqdm to ask."""
+    if "tqdm" not in sys.modules:
+        return nullcontext()
+    return sys.modules["tqdm"].tqdm.external_write_mode()
+
+
+def _harmless(sign: str) -> str:
+    """A control character as its escape, and any other as it is."""
+    if unicodedata.category(sign) in UNPRINTABLE or unicodedata.bidirectional(sign) in REORDERING:
+        return ascii(sign).strip("'")
+    return sign

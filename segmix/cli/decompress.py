@@ -7,9 +7,10 @@ from segmix.cli.views import show_picture
 from segmix.settings.checks import Options
 
 OPTIONS = [options.output_option(), *options.WRITING, *options.RUNNING]
+EXAMPLES = ["segmix-out/photo.smx", "archive/ -o pictures"]
 
 
-@options.command_of("decompress", OPTIONS, ["segmix-out/photo.smx", "archive/ -o pictures"])
+@options.command_of("decompress", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Get the pictures back from .smx files.
 
@@ -19,4 +20,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.compress import DecompressTask
 
     session = Session(inputs, given)
-    return session.run(DecompressTask(session.limits.max_pixels), show_picture, suffixes=[".smx"])
+    task = DecompressTask(session.limits.max_pixels)
+    return session.run(task, show_picture, suffixes=[".smx"])

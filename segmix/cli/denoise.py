@@ -27,13 +27,10 @@ OPTIONS = [
     *options.WRITING,
     *options.RUNNING,
 ]
+EXAMPLES = ["night.png", "night.png --sigma 15", "scan.png --missing scratches.png --sigma 0"]
 
 
-@options.command_of(
-    "denoise",
-    OPTIONS,
-    ["night.png", "night.png --sigma 15", "scan.png --missing scratches.png --sigma 0"],
-)
+@options.command_of("denoise", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Remove noise, and fill scratches.
 
@@ -44,6 +41,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.denoise import DenoiseTask
 
     session = Session(inputs, given)
-    return session.run(
-        DenoiseTask(settings, session.report, session.limits.max_pixels), show_restored
-    )
+    task = DenoiseTask(settings, session.report, session.limits.max_pixels)
+    return session.run(task, show_restored)

@@ -29,11 +29,14 @@ EXAMPLES = [
 def command(inputs: Sequence[str], given: Options) -> int:
     """Fit one model to many images.
 
-    Apply it with the --model of `segment`, `quantize` or `compress`. Edit its "names" to name the classes.
+    Apply it with the --model of `segment`, `quantize` or `compress`. Edit its "names" to name the
+    classes.
     """
-    settings = (
-        BlockSettings.from_options(given) if "block" in given else FitSettings.from_options(given)
-    )
+    settings: BlockSettings | FitSettings
+    if "block" in given:
+        settings = BlockSettings.from_options(given)
+    else:
+        settings = FitSettings.from_options(given)
     from segmix.api.inputs import as_ignored
     from segmix.batch.fitting import fitter_for
     from segmix.cli.running import Session

@@ -15,7 +15,8 @@ from segmix.settings.segment import (
     FitSettings,
 )
 
-classes, fitting = partial(Option, "Classes"), partial(Option, "Fitting")
+classes = partial(Option, "Classes")
+fitting = partial(Option, "Fitting")
 
 FIT_OPTIONS = [
     classes(
@@ -25,7 +26,8 @@ FIT_OPTIONS = [
         "--method",
         type=click.Choice(METHODS),
         default=FitSettings.method,
-        help="A Gaussian mixture; K-means; colors that occur; or a mixture that uses at most -k classes.",
+        help="A Gaussian mixture; K-means; colors that occur; "
+        "or a mixture that uses at most -k classes.",
     ),
     classes(
         "--covariance",
@@ -69,7 +71,8 @@ FIT_OPTIONS = [
         "--ignore",
         metavar="COLOR[:TOLERANCE]",
         multiple=True,
-        help=f"Leave out a background color, and all within {IGNORE_TOLERANCE:g} CIELAB units of it. May be repeated.",
+        help="Leave out a background color, "
+        f"and all within {IGNORE_TOLERANCE:g} CIELAB units of it. May be repeated.",
     ),
     fitting(
         "--sample",

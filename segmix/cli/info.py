@@ -9,17 +9,18 @@ from segmix.cli import options
 from segmix.cli.views import show_container, show_model
 from segmix.settings.checks import Options
 
+OPTIONS = [options.JSON]
+EXAMPLES = ["segmix-out/photo.smx", "segmix-out/model.json --json"]
 
-@options.command_of(
-    "info", [options.JSON], ["segmix-out/photo.smx", "segmix-out/model.json --json"]
-)
+
+@options.command_of("info", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Describe an .smx file or a model file."""
     from segmix.cli.running import Session
     from segmix.tasks.info import describe_file
 
     session = Session(inputs, given)
-    for item in session.inputs(Path(os.devnull), [".smx"]):
+    for item in session.inputs(output=Path(os.devnull), suffixes=[".smx"]):
         path = item.path
         record = Failure(item.problem) if item.problem else attempt(describe_file, path)
         if isinstance(record, Failure):

@@ -12,46 +12,58 @@ from segmix.settings.common import DEFAULT_OUTPUT, Limits
 
 class Option(click.Option):
     def __init__(self, group: str, *names: str, **attributes: Any) -> None:
-        super().__init__(names, **{"show_default": True, **attributes})
+        attributes.setdefault("show_default", True)
+        super().__init__(names, **attributes)
         self.group = group
 
 
 class Command(click.Command):
-    """Calls its function with the inputs and only the options that were given, since each must have an effect."""
+    """Its function gets the inputs and only the given options, since each must have an effect."""
 
     def invoke(self, ctx: click.Context) -> Any:
         assert self.callback
         given = {
-            k: v
-            for k, v in ctx.params.items()
-            if ctx.get_parameter_source(k) is not ParameterSource.DEFAULT
+            name: value
+            for name, value in ctx.params.items()
+            if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
         }
-        return self.callback(given.pop("inputs"), given)
+        inputs = given.pop("inputs")
+        return self.callback(inputs, given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                groups.setdefault(getattr(parameter, "group", "Running"), []).append(row)
+            if not isinstance(parameter, click.Option):
+                continue
+            if row := parameter.get_help_record(ctx):
+                group = getattr(parameter, "group", "Running")  # click's own --help has none
+                groups.setdefault(group, []).append(row)
         for group, rows in groups.items():
             with formatter.section(group):
                 formatter.write_dl(rows, col_max=24)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        examples = (self.epilog or "").splitlines()
         with formatter.section("Examples"):
-            formatter.write("".join(f"  {line}\n" for line in (self.epilog or "").splitlines()))
+            for example in examples:
+                formatter.write(f"  {example}\n")
 
 
 def command_of(
     name: str, options: Sequence[Option], examples: Sequence[str]
 ) -> Callable[..., click.Command]:
+    """A decorator that makes a command of a function, whose docstring becomes its help."""
     inputs = click.Argument(
         ["inputs"], nargs=-1, required=True, metavar="INPUT...", type=click.Path(readable=False)
     )
     epilog = "\n".join(f"segmix {name} {example}" for example in examples)
-    return lambda function: Command(
-        name, callback=function, params=[inputs, *options], help=function.__doc__, epilog=epilog
-    )
+
+    def decorate(function: Callable[..., int]) -> click.Command:
+        return Command(
+            name, callback=function, params=[inputs, *options], help=function.__doc__, epilog=epilog
+        )
+
+    return decorate
 
 
 def whole_or_word(text: Any) -> Any:
@@ -63,15 +75,17 @@ def whole_or_word(text: Any) -> Any:
 
 
 def save_option(kinds: Sequence[str]) -> Option:
+    listed = ", ".join(kinds)
+
     def parse(
         ctx: click.Context, parameter: click.Parameter, values: Sequence[str]
     ) -> tuple[str, ...]:
         wanted = {kind.strip() for value in values for kind in value.split(",")}
         if unknown := sorted(wanted.difference(kinds)):
-            raise UsageError(f"--save takes {', '.join(kinds)}, not {unknown[0]!r}")
+            raise UsageError(f"--save takes {listed}, not {unknown[0]!r}")
         return tuple(kind for kind in kinds if kind in wanted)
 
-    text = f"Also write these, with commas between: {', '.join(kinds)}."
+    text = f"Also write these, with commas between: {listed}."
     return Option("Output", "--save", metavar="KINDS", multiple=True, callback=parse, help=text)
 
 

@@ -66,8 +66,8 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.cli.running import Session
     from segmix.tasks.quantize import QuantizeTask
 
-    session, skip = Session(inputs, given), given.get("skip_if_larger", False)
-    task = QuantizeTask(
-        Quantizer.from_options(given), skip, session.save, session.report, session.limits.max_pixels
-    )
+    session = Session(inputs, given)
+    quantizer = Quantizer.from_options(given)
+    skip = given.get("skip_if_larger", False)
+    task = QuantizeTask(quantizer, skip, session.save, session.report, session.limits.max_pixels)
     return session.run(task, show_savings)

@@ -24,13 +24,10 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
+EXAMPLES = ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"]
 
 
-@options.command_of(
-    "regions",
-    OPTIONS,
-    ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"],
-)
+@options.command_of("regions", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
     """Find connected objects and surfaces.
 
@@ -41,6 +38,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
-    return session.run(
-        RegionsTask(settings, session.save, session.report, session.limits.max_pixels), show_classes
-    )
+    task = RegionsTask(settings, session.save, session.report, session.limits.max_pixels)
+    return session.run(task, show_classes)

@@ -40,20 +40,21 @@ class Session:
     """One run of one command."""
 
     def __init__(self, arguments: Sequence[str], given: Options) -> None:
-        self.arguments, self.given = arguments, given
-        self.limits, self.scheduler = Limits(**pick(given, Limits)), given.get("scheduler")
-        self.save, self.report = given.get("save", ()), given.get("report", False)
-        self.console = Console(given.get("json", False), given.get("quiet", False))
-        self.also_read = [
-            Path(given[name]) for name in FILE_OPTIONS if os.path.exists(given.get(name, ""))
-        ]  # noqa: PTH110
+        self.arguments = arguments
+        self.given = given
+        self.limits = Limits(**pick(given, Limits))
+        self.scheduler = given.get("scheduler")
+        self.save = given.get("save", ())
+        self.report = given.get("report", False)
+        self.console = Console(as_json=given.get("json", False), quiet=given.get("quiet", False))
+        named = [given[name] for name in FILE_OPTIONS if name in given]
+        # --palette may be a list of colors, too long for `Path.exists`.
+        self.also_read = [Path(text) for text in named if os.path.exists(text)]  # noqa: PTH110
         self._failures: list[str] = []
 
     def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
-        output, overwrite = (
-            self.given.get("output", DEFAULT_OUTPUT),
-            self.given.get("overwrite", False),
-        )
+        output = self.given.get("output", DEFAULT_OUTPUT)
+        overwrite = self.given.get("overwrite", False)
         return Destination.parse(output, main_suffixes, overwrite, single)
 
     def inputs(self, output: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Input]:
@@ -69,30 +70,21 @@ class Session:
         return as_scribbles(self.given.get("scribbles"), self.limits.max_pixels)
 
     def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
+        """Do the task for each input, and return the exit status."""
         is_batch = not is_single_file(self.arguments)
         destination = self.destination(task.main_suffixes, single=not is_batch)
         inputs = self.inputs(destination.folder, suffixes)
-        jobs = list(map(Job, inputs, plan_outputs(inputs, destination, self.also_read)))
-        report = (
-            Report(
-                destination.folder,
-                click.get_current_context().info_name or "",
-                "model" in self.given,
-            )
-            if self.report
-            else None
-        )
-        overviews = Overviews(destination, task.table if is_batch else None, report)
-        run = Run(task, jobs, Journal(destination.folder, task) if is_batch else None)
-        self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else lambda *_: [])
+        planned = plan_outputs(inputs, destination, self.also_read)
+        jobs = [Job(source, outputs) for source, outputs in zip(inputs, planned)]
+        table = task.table if is_batch else None
+        overviews = Overviews(destination, table, self._new_report(destination.folder))
+        journal = Journal(destination.folder, task) if is_batch else None
+        run = Run(task, jobs, journal)
+
+        self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else _show_nothing)
         if is_batch:
-            self._tell_totals(
-                len(jobs), len(jobs) - run.n_due - sum(bool(item.problem) for item in inputs)
-            )
-        if isinstance(written := attempt(overviews.write), Failure):
-            self._failures.append(written.message)
-        elif written:
-            self.console.tell(f"wrote {' and '.join(map(str, written))}")
+            self._tell_totals(inputs, run.n_due)
+        self._write_overviews(overviews)
         return self.finish()
 
     def fit(self, fitter: "Fitter", show: Show) -> int:
@@ -130,10 +122,11 @@ class Session:
             for job, outcome, is_fresh in results:
                 advance(is_fresh)
                 overviews.add(job.source, outcome)
+                path = job.source.path
                 if isinstance(outcome, Failure):
-                    self.fail(job.source.path, outcome)
+                    self.fail(path, outcome)
                 else:
-                    self.console.result(job.source.path, outcome, show(job.source.path, outcome))
+                    self.console.result(path, outcome, show(path, outcome))
 
     def fail(self, source: Path, failure: Failure) -> None:
         self.console.result(source, {"error": failure.message}, [])
@@ -145,10 +138,32 @@ class Session:
             error(failure)
         return 1 if self._failures else 0
 
-    def _tell_totals(self, n_inputs: int, n_current: int) -> None:
+    def _new_report(self, folder: Path) -> Report | None:
+        if not self.report:
+            return None
+        command = click.get_current_context().info_name or ""
+        return Report(folder, command, has_one_model="model" in self.given)
+
+    def _write_overviews(self, overviews: Overviews) -> None:
+        written = attempt(overviews.write)
+        if isinstance(written, Failure):
+            self._failures.append(written.message)
+        elif written:
+            names = " and ".join(str(path) for path in written)
+            self.console.tell(f"wrote {names}")
+
+    def _tell_totals(self, inputs: Sequence[Input], n_due: int) -> None:
+        n_unusable = sum(1 for item in inputs if item.problem)
+        n_current = len(inputs) - n_due - n_unusable
+        n_failed = len(self._failures)
         counts = {
-            "done": n_inputs - n_current - len(self._failures),
+            "done": len(inputs) - n_current - n_failed,
             "up to date": n_current,
-            "failed": len(self._failures),
+            "failed": n_failed,
         }
-        self.console.tell(", ".join(f"{count:,} {what}" for what, count in counts.items() if count))
+        parts = [f"{count:,} {what}" for what, count in counts.items() if count]
+        self.console.tell(", ".join(parts))
+
+
+def _show_nothing(source: object, record: Mapping[str, Any]) -> list[str]:
+    return []

@@ -37,7 +37,8 @@ OPTIONS = [
         "--uncertainty",
         type=click.Choice(UNCERTAINTIES),
         default=SegmentSettings.uncertainty,
-        help="What the map shows: the chance of a wrong label, a close second, or the spread over all classes.",
+        help="What the map shows: "
+        "the chance of a wrong label, a close second, or the spread over all classes.",
     ),
     options.save_option(SEGMENT_EXTRAS),
     options.REPORT,
@@ -64,11 +65,9 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.cli.running import Session
     from segmix.tasks.segment import SegmentTask
 
-    session, ignored, model = (
-        Session(inputs, given),
-        as_ignored(given.get("ignore")),
-        as_class_model(given.get("model")),
-    )
+    session = Session(inputs, given)
+    ignored = as_ignored(given.get("ignore"))
+    model = as_class_model(given.get("model"))
     task = SegmentTask(
         settings,
         model,

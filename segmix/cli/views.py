@@ -22,48 +22,43 @@ def show_picture(source: object, record: Record) -> list[str]:
 
 
 def show_restored(source: object, record: Record) -> list[str]:
-    filled = f", {record['filled_pixels']:,} pixels filled" if record["filled_pixels"] else ""
-    return [
-        _heading(source, f"{_size(record)}, sigma {record['sigma']:g}{filled}"),
-        *_written(record),
-    ]
+    facts = f"{_size(record)}, sigma {record['sigma']:g}"
+    if record["filled_pixels"]:
+        facts += f", {record['filled_pixels']:,} pixels filled"
+    return [_heading(source, facts), *_written(record)]
 
 
 def show_savings(source: object, record: Record) -> list[str]:
-    before, after = record["input_bytes"], record["output_bytes"]
+    facts = f"{_size(record)}, {_method(record)}"
+    before = record["input_bytes"]
+    after = record["output_bytes"]
+    sizes = f"{before:,} to {after:,} bytes ({after / before:.1%})"
+    rate = f"{record['bits_per_pixel']:.2f} bits a pixel"
     quality = "lossless" if record["lossless"] else f"PSNR {record['psnr']:.2f} dB"
-    line = f"  {before:,} to {after:,} bytes ({after / before:.1%}), {record['bits_per_pixel']:.2f} bits a pixel"
-    return [
-        _heading(source, f"{_size(record)}, {_method(record)}"),
-        f"{line}, {quality}",
-        *_written(record),
-    ]
+    return [_heading(source, facts), f"  {sizes}, {rate}, {quality}", *_written(record)]
 
 
 def show_container(source: object, record: Record) -> list[str]:
-    facts = f"smx version {record['version']}, {_size(record)} {CHANNELS[record['channels']]}, {_method(record)}"
+    channels = CHANNELS[record["channels"]]
+    facts = f"smx version {record['version']}, {_size(record)} {channels}, {_method(record)}"
     total = record["bytes"]
-    parts = [
-        f"  {name:<13}{size:>12,} bytes {size / total:7.1%}"
-        for name, size in record["parts"].items()
-    ]
-    return [
-        _heading(source, facts),
-        *parts,
-        f"  {'in all':<13}{total:>12,} bytes  {record['bits_per_pixel']:.3f} bits a pixel",
-    ]
+    lines = [_heading(source, facts)]
+    for name, size in record["parts"].items():
+        lines.append(f"  {name:<13}{size:>12,} bytes {size / total:7.1%}")
+    lines.append(f"  {'in all':<13}{total:>12,} bytes  {record['bits_per_pixel']:.3f} bits a pixel")
+    return lines
 
 
 def show_model(source: object, record: Record) -> list[str]:
-    features, count = record["features"], len(record["classes"])
+    features = record["features"]
+    count = len(record["classes"])
     if side := features["block"]:
-        return [
-            _heading(source, f"codebook of {count} {side}×{side} blocks in {features['space']}"),
-            *_written(record),
-        ]
+        facts = f"codebook of {count} {side}×{side} blocks in {features['space']}"
+        return [_heading(source, facts), *_written(record)]
     facts = f"model of {count} classes: {plain(record['method'])} in {features['space']}"
-    position = f", position {features['position']:g}" if features["position"] else ""
-    return [_heading(source, facts + position), *_class_table(record["classes"]), *_written(record)]
+    if features["position"]:
+        facts += f", position {features['position']:g}"
+    return [_heading(source, facts), *_class_table(record["classes"]), *_written(record)]
 
 
 def _heading(source: object, facts: str) -> str:
@@ -84,22 +79,28 @@ def _method(record: Record) -> str:
 
 def _class_table(classes: Sequence[Record]) -> list[str]:
     shown = classes[:MAX_TABLE_ROWS]
-    width = max(len(plain(row["name"])) for row in shown)
-    lines = []
-    for row in shown:
-        red, green, blue = bytes.fromhex(row["color"][1:7])
-        swatch = click.style("    ", bg=(red, green, blue))
-        doubt = f"  uncertainty {row['uncertainty']:.2f}" if "uncertainty" in row else ""
-        lines.append(
-            f"  {swatch} {row['color']}  {plain(row['name']):{width}}  {row['percent']:6.2f}%{doubt}"
-        )
-    return lines + (
-        [f"  and {len(classes) - len(shown)} more"] if len(classes) > len(shown) else []
-    )
+    name_width = max(len(plain(row["name"])) for row in shown)
+    lines = [_class_line(row, name_width) for row in shown]
+    if len(classes) > len(shown):
+        lines.append(f"  and {len(classes) - len(shown)} more")
+    return lines
+
+
+def _class_line(row: Record, name_width: int) -> str:
+    red, green, blue = bytes.fromhex(row["color"][1:7])
+    swatch = click.style("    ", bg=(red, green, blue))
+    name = plain(row["name"]).ljust(name_width)
+    line = f"  {swatch} {row['color']}  {name}  {row['percent']:6.2f}%"
+    if "uncertainty" in row:
+        line += f"  uncertainty {row['uncertainty']:.2f}"
+    return line
 
 
 def _written(record: Record) -> list[str]:
     if not record.get("outputs"):
         return []
     first, *others = record["outputs"]
-    return [f"  wrote {plain(first)}" + (f" and {len(others)} more beside it" if others else "")]
+    line = f"  wrote {plain(first)}"
+    if others:
+        line += f" and {len(others)} more beside it"
+    return [line]
