@@ -23,8 +23,10 @@ Command = Sequence[object]
 LAUNCHER = """
 import os, subprocess, sys, time
 start = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+unit = 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 HELD_OUT = (
@@ -55,12 +57,16 @@ class Row:
     detail: str = ""
 
     def __str__(self) -> str:
-        goal, met = "", True
+        goal = ""
+        met = True
         if self.at_most is not None:
-            goal, met = f"≤ {self.shown.format(self.at_most)}", self.value <= self.at_most
+            goal = f"≤ {self.shown.format(self.at_most)}"
+            met = self.value <= self.at_most
         if self.at_least is not None:
-            goal, met = f"≥ {self.shown.format(self.at_least)}", self.value >= self.at_least
-        goal += "" if met else " **missed**"
+            goal = f"≥ {self.shown.format(self.at_least)}"
+            met = self.value >= self.at_least
+        if not met:
+            goal += " **missed**"
         return f"| {self.measure} | {self.shown.format(self.value)} | {goal} | {self.detail} |"
 
 
@@ -79,28 +85,32 @@ def python(code: str, *arguments: object) -> Command:
 
 
 def floor(photo: Path, scratch: Path) -> Command:
+    """The least that a Python tool could do: decode the photo and write two PNGs of its size."""
     return python(FLOOR, photo, scratch)
 
 
 def run(command: Command) -> Cost:
-    return Cost(
-        *map(float, subprocess.check_output([*map(str, python(LAUNCHER, *command))]).split())
-    )
+    """The time and peak memory of one run."""
+    words = [str(word) for word in python(LAUNCHER, *command)]
+    seconds, megabytes = subprocess.check_output(words).split()
+    return Cost(float(seconds), float(megabytes))
 
 
 def race(*commands: Command, rounds: int = 5) -> list[Cost]:
     """Each command's median time and highest peak of memory, taking turns."""
     turns = [[run(command) for command in commands] for _ in range(rounds)]
-    return [
-        Cost(float(np.median([c.seconds for c in costs])), max(c.megabytes for c in costs))
-        for costs in zip(*turns)
-    ]
+    results = []
+    for costs in zip(*turns):
+        seconds = float(np.median([cost.seconds for cost in costs]))
+        megabytes = max(cost.megabytes for cost in costs)
+        results.append(Cost(seconds, megabytes))
+    return results
 
 
 def on_all_cores(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """For measures of quality, never of time."""
     with get_context("spawn").Pool() as pool:
-        return pool.map(partial(on_one_core, function), items, 1)
+        return pool.map(partial(on_one_core, function), items, chunksize=1)
 
 
 def on_one_core(function: Callable[[Any], Any], item: Any) -> Any:
@@ -114,9 +124,8 @@ def time_row(measure: str, ours: Cost, peer: Cost, at_most: float | None) -> Row
 
 
 def memory_row(measure: str, cost: Cost, at_most: float) -> Row:
-    return Row(
-        measure, cost.megabytes, "{:,.0f} MB", at_most=at_most, detail=f"{cost.seconds:.1f} s"
-    )
+    detail = f"{cost.seconds:.1f} s"
+    return Row(measure, cost.megabytes, "{:,.0f} MB", at_most=at_most, detail=detail)
 
 
 def geometric_mean(ratios: Iterable[float]) -> float:
@@ -133,12 +142,22 @@ def held_out(data: Path) -> list[Path]:
     return [data / "photos" / f"{name}.png" for name in HELD_OUT]
 
 
+def ten_photos(data: Path) -> list[Path]:
+    """Every seventh photo of CQ100."""
+    return sorted((data / "photos").glob("*.png"))[::7][:10]
+
+
+def processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    about = cpuinfo.read_text() if cpuinfo.exists() else ""
+    for line in about.splitlines():
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.machine()
+
+
 def machine() -> str:
-    about = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    names = [
-        line.partition(":")[2].strip()
-        for line in about.splitlines()
-        if line.startswith("model name")
-    ]
-    processor = names[0] if names else platform.machine()
-    return f"Measured on {os.cpu_count()} cores ({processor}), Python {platform.python_version()}, NumPy {np.__version__}."
+    return (
+        f"Measured on {os.cpu_count()} cores ({processor()}), "
+        f"Python {platform.python_version()}, NumPy {np.__version__}."
+    )

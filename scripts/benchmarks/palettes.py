@@ -1,8 +1,9 @@
 """Palettes and block codebooks.
 
-Geometric means over the 75 CQ100 photos. scikit-learn's `KMeans` has its defaults and is given each distinct color
-once with its count, and its centers are not rounded; ours are, as in a real file. SSIM is scikit-image's, over RGB.
-pngquant is version 3.0.3 with `--nofs`. WebP is lossless, at quality 90 and method 5, of the same quantized picture.
+Geometric means over the 75 CQ100 photos. scikit-learn's `KMeans` has its defaults and is given each
+distinct color once with its count, and its centers are not rounded; ours are, as in a real file.
+SSIM is scikit-image's, over RGB. pngquant is version 3.0.3 with `--nofs`. WebP is lossless, at
+quality 90 and method 5, of the same quantized picture.
 """
 
 import io
@@ -41,78 +42,89 @@ import subprocess, sys
 for photo in sys.argv[3:]:
     subprocess.run([sys.argv[1], "--nofs", "-f", "-o", sys.argv[2], "256", photo], check=True)
 """
+# A second run would otherwise find the first one's results, and skip the work.
+AFRESH = """
+import shutil, subprocess, sys
+shutil.rmtree(sys.argv[1], ignore_errors=True)
+subprocess.run(sys.argv[2:], check=True)
+"""
 
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
     photos = sorted((data / "photos").glob("*.png"))
-    ours = segmix("quantize", *photos[:25], "--jobs", 1, "-o", scratch / "many")
-    afresh = python(
-        "import shutil, subprocess, sys; shutil.rmtree(sys.argv[1], True); subprocess.run(sys.argv[2:], check=True)",
-        scratch / "many",
-        *ours,
-    )
-    theirs = python(ONE_AFTER_ANOTHER, PNGQUANT, scratch / "peer.png", *photos[:25])
-    yield time_row(
-        "Time for 25 photos, K=256, `--jobs 1`, over pngquant", *race(afresh, theirs, rounds=3), 1
-    )
-    coast = data / "large/coast-10mp.jpg"
-    pack, unpack = (
-        segmix("compress", coast, "-k", 256, "-o", scratch),
-        segmix("decompress", scratch / "coast-10mp.smx", "-o", scratch),
-    )
-    least, *costs = race(floor(coast, scratch), pack, unpack, rounds=3)
-    for name, cost in zip(("compress", "decompress"), costs):
-        yield time_row(f"Palette `{name}`, 10 megapixels, over the floor", cost, least, 12)
-        yield memory_row("Its peak memory", cost, 1000)
-    for k, size_goal in ((16, 0.75), (256, 0.95)):
-        error, delta_e, ssim, size = map(
-            geometric_mean, zip(*on_all_cores(partial(palette_ratios, k, scratch), photos))
-        )
-        yield Row(
-            f"Squared error with `--space rgb`, K={k}, over scikit-learn",
-            error,
-            "{:.3f}×",
-            at_most=1,
-        )
-        yield Row(f"Mean ΔE2000, K={k}, over pngquant", delta_e, at_most=1)
-        yield Row(f"1 − SSIM, K={k}, over pngquant", ssim, at_most=1)
-        yield Row(f"Bytes of a palette `.smx`, K={k}, over WebP", size, at_most=size_goal)
+    yield folder_speed(photos[:25], scratch)
+    yield from cost_rows(data / "large/coast-10mp.jpg", scratch)
+    yield from quality_rows(photos, scratch, k=16, size_goal=0.75)
+    yield from quality_rows(photos, scratch, k=256, size_goal=0.95)
     error = geometric_mean(on_all_cores(block_ratio, photos))
-    yield Row(
-        "Squared error of `--block 4 -k 256`, over scikit-learn", error, "{:.3f}×", at_most=1.02
+    measure = "Squared error of `--block 4 -k 256`, over scikit-learn"
+    yield Row(measure, error, "{:.3f}×", at_most=1.02)
+
+
+def folder_speed(photos: list[Path], scratch: Path) -> Row:
+    output = scratch / "many"
+    quantize = segmix("quantize", *photos, "--jobs", 1, "-o", output)
+    ours, peer = race(
+        python(AFRESH, output, *quantize),
+        python(ONE_AFTER_ANOTHER, PNGQUANT, scratch / "peer.png", *photos),
+        rounds=3,
     )
+    return time_row("Time for 25 photos, K=256, `--jobs 1`, over pngquant", ours, peer, at_most=1)
+
+
+def cost_rows(photo: Path, scratch: Path) -> Iterator[Row]:
+    pack = segmix("compress", photo, "-k", 256, "-o", scratch)
+    unpack = segmix("decompress", scratch / f"{photo.stem}.smx", "-o", scratch)
+    least, packing, unpacking = race(floor(photo, scratch), pack, unpack, rounds=3)
+    for name, cost in (("compress", packing), ("decompress", unpacking)):
+        yield time_row(f"Palette `{name}`, 10 megapixels, over the floor", cost, least, at_most=12)
+        yield memory_row("Its peak memory", cost, at_most=1000)
+
+
+def quality_rows(photos: list[Path], scratch: Path, k: int, size_goal: float) -> Iterator[Row]:
+    ratios = on_all_cores(partial(palette_ratios, k, scratch), photos)
+    error, delta_e, ssim_loss, size = map(geometric_mean, zip(*ratios))
+    measure = f"Squared error with `--space rgb`, K={k}, over scikit-learn"
+    yield Row(measure, error, "{:.3f}×", at_most=1)
+    yield Row(f"Mean ΔE2000, K={k}, over pngquant", delta_e, at_most=1)
+    yield Row(f"1 − SSIM, K={k}, over pngquant", ssim_loss, at_most=1)
+    yield Row(f"Bytes of a palette `.smx`, K={k}, over WebP", size, at_most=size_goal)
 
 
 def palette_ratios(k: int, scratch: Path, photo: Path) -> tuple[float, ...]:
+    """Our squared error, mean ΔE2000, 1 − SSIM and size for one photo, each over its peer's."""
     pixels = read_rgb(photo)
     colors, counts = histogram(pixels.reshape(-1, 3))
-    inertia = KMeans(k, random_state=0).fit(colors.astype(float), sample_weight=counts).inertia_
-    error = ((library.quantize(pixels, k, space="rgb").colors() - pixels.astype(float)) ** 2).sum()
-    subprocess.run(
-        [PNGQUANT, "--nofs", "-f", "-o", scratch / photo.name, str(k), photo], check=True
-    )
+    kmeans = KMeans(k, random_state=0).fit(colors.astype(float), sample_weight=counts)
+    error = squared_error(pixels, library.quantize(pixels, k, space="rgb").colors())
+
+    peer_file = scratch / photo.name
+    subprocess.run([PNGQUANT, "--nofs", "-f", "-o", peer_file, str(k), photo], check=True)
     data = library.compress(pixels, k=k)
     ours = library.decompress(data)
-    Image.fromarray(ours).save(webp := io.BytesIO(), "WEBP", lossless=True, quality=90, method=5)
-    return (
-        error / inertia,
-        *(looks(pixels, ours) / looks(pixels, read_rgb(scratch / photo.name))),
-        len(data) / webp.tell(),
-    )
+    delta_e, ssim_loss = looks(pixels, ours) / looks(pixels, read_rgb(peer_file))
 
-
-def looks(original: np.ndarray, copy: np.ndarray) -> np.ndarray:
-    delta_e = deltaE_ciede2000(rgb2lab(original), rgb2lab(copy)).mean()
-    return np.array([delta_e, 1 - structural_similarity(original, copy, channel_axis=2)])
+    webp = io.BytesIO()
+    Image.fromarray(ours).save(webp, "WEBP", lossless=True, quality=90, method=5)
+    return error / kmeans.inertia_, delta_e, ssim_loss, len(data) / webp.tell()
 
 
 def block_ratio(photo: Path) -> float:
+    """The squared error of our codebook of 4×4 blocks, over that of scikit-learn's."""
     pixels = read_rgb(photo)
-    inertia = (
-        KMeans(256, random_state=0)
-        .fit(to_blocks(pixels, 4).reshape(-1, 48).astype(np.float32))
-        .inertia_
-    )
-    return (
-        (library.decompress(library.compress(pixels, k=256, block=4)) - pixels.astype(float)) ** 2
-    ).sum() / inertia
+    blocks = to_blocks(pixels, 4).reshape(-1, 4 * 4 * 3).astype(np.float32)
+    kmeans = KMeans(256, random_state=0).fit(blocks)
+    ours = library.decompress(library.compress(pixels, k=256, block=4))
+    return squared_error(pixels, ours) / kmeans.inertia_
+
+
+def squared_error(original: np.ndarray, copy: np.ndarray) -> float:
+    """Summed over all values of two (height, width, 3) images."""
+    return ((copy - original.astype(float)) ** 2).sum()
+
+
+def looks(original: np.ndarray, copy: np.ndarray) -> np.ndarray:
+    """(2,): the mean ΔE2000 and 1 − SSIM between two (height, width, 3) images."""
+    delta_e = deltaE_ciede2000(rgb2lab(original), rgb2lab(copy)).mean()
+    ssim = structural_similarity(original, copy, channel_axis=2)
+    return np.array([delta_e, 1 - ssim])

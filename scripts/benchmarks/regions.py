@@ -1,13 +1,15 @@
 """Regions, smoothing and uncertainty.
 
-Scores are on BSDS500's val split, against all the people who outlined each photo; the trees were fitted on train.
-A pixel is *wrong* if it lies outside the segment that its region overlaps most, in the photo's first segmentation.
-The blobs are four known colors with Gaussian noise, 512×512, in three random layouts at each of three noise levels;
-their rows give the worst case. Strong noise that is Gaussian in RGB is not so in Lab, and the model then understates.
+Scores are on BSDS500's val split, against all the people who outlined each photo; the trees were
+fitted on train. A pixel is *wrong* if it lies outside the segment that its region overlaps most, in
+the photo's first segmentation. The blobs are four known colors with Gaussian noise, 512×512, in
+three random layouts at each of three noise levels; their rows give the worst case. Strong noise
+that is Gaussian in RGB is not so in Lab, and the model then understates.
 """
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
@@ -19,112 +21,126 @@ from benchmarks import bsds
 from benchmarks.measure import Row, floor, memory_row, race, read_rgb, segmix, time_row
 
 BLOB_COLORS = np.array([[90, 90, 150], [160, 90, 90], [90, 155, 95], [165, 165, 150]])
+BLOB_SCALES = (6, 14, 30)  # in pixels, of the blurs that shape the blobs
+SCALE_POWER = 1.2  # above 1, the wider blurs weigh more
+MID_GRAY = 128
 NOISES = (22, 26, 31)
+N_LAYOUTS = 3
+N_BINS = 10  # of the calibration error
+# In the order of `bsds.mean_scores`.
+SCORE_GOALS = {
+    "Covering": {"at_least": 0.615},
+    "PRI": {"at_least": 0.815},
+    "VI, in bits": {"at_most": 1.56},
+}
 PEERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "`felzenszwalb(500, 0.8, 2000)`": lambda pixels: felzenszwalb(pixels, 500, 0.8, 2000),
     "plain `segment`": lambda pixels: library.segment(pixels).labels,
 }
 
 
+class Honesty(NamedTuple):
+    """How the stated uncertainty compares with the errors; each field is (n_scenes,)."""
+
+    error_rates: np.ndarray
+    uncertainties: np.ndarray
+    calibration_errors: np.ndarray
+
+
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
     coast = data / "large/coast-10mp.jpg"
-    commands = (
+    least, regions, smooth = race(
+        floor(coast, scratch),
         segmix("regions", coast, "-o", scratch),
         segmix("segment", coast, "--smooth", 1, "-o", scratch),
+        rounds=3,
     )
-    least, regions, smooth = race(floor(coast, scratch), *commands, rounds=3)
-    yield time_row("`regions`, 10 megapixels, over the floor", regions, least, 8)
-    yield time_row("`segment --smooth 1`, the same", smooth, least, 12)
-    yield memory_row("Its peak memory", smooth, 1000)
-    yield from blob_rows("Blobs", 0.4, "lab")
-    yield from blob_rows("Blobs with 2.5 times the contrast and noise", 1, "lab")
-    yield from blob_rows("The same with `--space rgb`", 1, "rgb")
+    yield time_row("`regions`, 10 megapixels, over the floor", regions, least, at_most=8)
+    yield time_row("`segment --smooth 1`, the same", smooth, least, at_most=12)
+    yield memory_row("Its peak memory", smooth, at_most=1000)
+    yield from blob_rows("Blobs", contrast=0.4, space="lab")
+    yield from blob_rows("Blobs with 2.5 times the contrast and noise", contrast=1, space="lab")
+    yield from blob_rows("The same with `--space rgb`", contrast=1, space="rgb")
     yield from bsds_rows(bsds.photos(data, "val"))
 
 
 def bsds_rows(photos: list[Path]) -> Iterator[Row]:
-    tables, aurocs = [], []
+    tables = []  # by photo, method and person
+    aurocs = []
     for photo in photos:
-        pixels, truths = read_rgb(photo), bsds.truths(photo)
+        pixels = read_rgb(photo)
+        truths = bsds.truths(photo)
         result = library.find_regions(pixels)
         labellings = [result.labels, *(peer(pixels) for peer in PEERS.values())]
         tables.append([[bsds.overlaps(labels, truth) for truth in truths] for labels in labellings])
-        wrong = tables[-1][0][0].argmax(axis=1)[result.labels] != truths[0]
-        nearness = -distance_transform_edt(~find_boundaries(result.labels))
+        wrong = wrong_pixels(result.labels, truths[0])
         if wrong.any():
-            aurocs.append(
-                [
-                    roc_auc_score(wrong.ravel(), guess.ravel())
-                    for guess in (result.uncertainty, nearness)
-                ]
-            )
-    goals = {
-        "Covering": {"at_least": 0.615},
-        "PRI": {"at_least": 0.815},
-        "VI, in bits": {"at_most": 1.56},
-    }
-    for (name, goal), (ours, *theirs) in zip(
-        goals.items(), np.transpose([bsds.mean_scores(of) for of in zip(*tables)])
-    ):
-        yield Row(
-            name,
-            ours,
-            "{:.3f}",
-            detail=", ".join(f"{peer} {score:.3f}" for peer, score in zip(PEERS, theirs)),
-            **goal,
-        )
+            nearness = -distance_transform_edt(~find_boundaries(result.labels))
+            by_uncertainty = roc_auc_score(wrong, result.uncertainty.ravel())
+            by_nearness = roc_auc_score(wrong, nearness.ravel())
+            aurocs.append([by_uncertainty, by_nearness])
+
+    by_method = [bsds.mean_scores(of_method) for of_method in zip(*tables)]
+    for (name, goal), scores in zip(SCORE_GOALS.items(), np.transpose(by_method)):
+        ours, *theirs = scores
+        detail = ", ".join(f"{peer} {score:.3f}" for peer, score in zip(PEERS, theirs))
+        yield Row(name, ours, "{:.3f}", detail=detail, **goal)
+
     ours, peer = np.mean(aurocs, axis=0)
     measure = "AUROC of the uncertainty for wrong pixels, less that of nearness to a border"
-    yield Row(
-        measure, ours - peer, "{:+.3f}", at_least=0.02, detail=f"{ours:.3f} against {peer:.3f}"
-    )
+    detail = f"{ours:.3f} against {peer:.3f}"
+    yield Row(measure, ours - peer, "{:+.3f}", at_least=0.02, detail=detail)
+
+
+def wrong_pixels(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(n_pixels,): whether each lies outside the true segment that its label overlaps most."""
+    best_segments = bsds.overlaps(labels, truth).argmax(axis=1)
+    return (best_segments[labels] != truth).ravel()
 
 
 def blob_rows(name: str, contrast: float, space: str) -> Iterator[Row]:
-    scenes = [blobs(contrast, noise, seed) for noise in NOISES for seed in range(3)]
-    plain, smooth = (
-        np.array([honesty(*scene, space, strength) for scene in scenes]).T for strength in (0, 1)
-    )
-    detail = f"from {plain[0].min():.1%}–{plain[0].max():.1%} to {smooth[0].min():.2%}–{smooth[0].max():.2%}"
-    yield Row(
-        f"{name}: errors cut by `--smooth 1`",
-        (plain[0] / smooth[0]).min(),
-        "{:.0f}×",
-        at_least=5,
-        detail=detail,
-    )
-    for how, (errors, stated, gaps) in (("plain", plain), ("smoothed", smooth)):
-        yield Row(f"Expected calibration error, {how}", gaps.max(), "{:.4f}", at_most=0.02)
-        factor = np.maximum(stated / errors, errors / stated).max()
+    scenes = [blobs(contrast, noise, seed) for noise in NOISES for seed in range(N_LAYOUTS)]
+    plain = honesty(scenes, space, smooth=0)
+    smoothed = honesty(scenes, space, smooth=1)
+
+    before = plain.error_rates
+    after = smoothed.error_rates
+    measure = f"{name}: errors cut by `--smooth 1`"
+    detail = f"from {before.min():.1%}–{before.max():.1%} to {after.min():.2%}–{after.max():.2%}"
+    yield Row(measure, (before / after).min(), "{:.0f}×", at_least=5, detail=detail)
+
+    for how, found in (("plain", plain), ("smoothed", smoothed)):
+        worst = found.calibration_errors.max()
+        yield Row(f"Expected calibration error, {how}", worst, "{:.4f}", at_most=0.02)
+        overstated = found.uncertainties / found.error_rates
+        understated = found.error_rates / found.uncertainties
+        factor = np.maximum(overstated, understated).max()
         yield Row(f"Factor between mean uncertainty and error rate, {how}", factor, at_most=2)
 
 
 def blobs(
     contrast: float, noise: float, seed: int, side: int = 512
 ) -> tuple[np.ndarray, np.ndarray]:
+    """A noisy (side, side, 3) picture of blobs, and its true (side, side) labels."""
     rng = np.random.default_rng(seed)
-    fields = [
-        sum(
-            scale**1.2 * gaussian_filter(rng.normal(size=(side, side)), scale)
-            for scale in (6, 14, 30)
-        )
-        for _ in BLOB_COLORS
-    ]
+    fields = np.zeros((len(BLOB_COLORS), side, side))
+    for field in fields:
+        for scale in BLOB_SCALES:
+            field += scale**SCALE_POWER * gaussian_filter(rng.normal(size=(side, side)), scale)
     truth = np.argmax(fields, axis=0)
-    return (128 + contrast * rng.normal(BLOB_COLORS[truth] - 128, noise)).round().clip(
-        0, 255
-    ).astype(np.uint8), truth
+    pixels = MID_GRAY + contrast * rng.normal(BLOB_COLORS[truth] - MID_GRAY, noise)
+    return pixels.round().clip(0, 255).astype(np.uint8), truth
 
 
-def honesty(
-    pixels: np.ndarray, truth: np.ndarray, space: str, smooth: float
-) -> tuple[float, float, float]:
-    """The error rate, the mean uncertainty, and the expected calibration error over ten bins."""
-    result = library.segment(pixels, k=4, space=space, smooth=smooth)
-    wrong = (bsds.overlaps(result.labels, truth).argmax(axis=1)[result.labels] != truth).ravel()
-    stated = result.uncertainty.ravel()
-    return (
-        wrong.mean(),
-        stated.mean(),
-        np.abs(np.bincount((stated * 10).astype(int), stated - wrong)).sum() / wrong.size,
-    )
+def honesty(scenes: list[tuple[np.ndarray, np.ndarray]], space: str, smooth: float) -> Honesty:
+    """The error rate, mean uncertainty and expected calibration error on each scene."""
+    measures = []
+    for pixels, truth in scenes:
+        result = library.segment(pixels, k=len(BLOB_COLORS), space=space, smooth=smooth)
+        wrong = wrong_pixels(result.labels, truth)
+        stated = result.uncertainty.ravel()
+        bins = (stated * N_BINS).astype(int)
+        gaps = np.bincount(bins, weights=stated - wrong)
+        calibration_error = np.abs(gaps).sum() / wrong.size
+        measures.append((wrong.mean(), stated.mean(), calibration_error))
+    return Honesty(*np.array(measures).T)
