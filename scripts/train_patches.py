@@ -1,7 +1,8 @@
 """Train the built-in patch codebook on CQ100: python scripts/train_patches.py DATA
 
-It is written beside the others under its hash; name it as NEWEST in segmix/patches/codebook.py to use it.
-CQ100 is by Celebi and Pérez-Delgado (2023). The photos that the benchmarks measure are left out.
+It is written beside the others under its hash; name it as NEWEST in segmix/patches/codebook.py to
+use it. CQ100 is by Celebi and Pérez-Delgado (2023). The photos that the benchmarks measure are
+left out.
 """
 
 import sys
@@ -22,15 +23,29 @@ from segmix.threads import cores
 
 N_COMPONENTS = 64
 SCHEDULE = ((80_000, 8), (240_000, 10), (900_000, 5))  # patches, and iterations on them
-VARIANTS = 6  # of each photo
+N_PATCHES = SCHEDULE[-1][0]
+N_FIRST_PATCHES = 200 * N_COMPONENTS  # dealt out at random, to start from
+FIRST_VARIANCE = 400  # of a patch that starts at a gain of 1
+
 NOISE = 20  # a variance: detail under it is lost at ordinary qualities, and should not sway the fit
 FAINT = 0.1  # keeps faint patches, which are mostly noise, from weighing too much
-USUAL_VARIANCE = (
-    60  # of every component at a gain of 1; left free, its scale and its gains would drift apart
-)
+# Of every component at a gain of 1. Left free, its scale and its gains would drift apart.
+USUAL_VARIANCE = 60
+LEAST_VARIANCE = 1e-3
+PSEUDOCOUNT = 0.5  # keeps every gain of every component possible
 STARVED = 0.12  # of the mean component's work
+ROUGHNESS = 0.3  # the spread of the logarithms of a twin's variances about its source's
 RIDGE = 0.005  # of the patch's variance
+DISCOUNT = 0.8  # of the variance that the context explains, in choosing the head
 FLAT = np.tile(np.eye(3), (SIDE * SIDE, 1)) / SIDE  # (SIZE, 3): the directions of flat color
+FLAT_BOOST = 1e9  # a variance so large that flat color is sure to be in the head
+
+VARIANTS = 6  # of each photo, each with one draw from each of the next three
+ZOOMS = (1, 1, 1.3, 2)
+CHROMA_BLURS = (0.1, 0.8, 1.2)
+SATURATIONS = (0, 0.3, 0.3, 0.6, 0.6, 1, 1, 1)
+LUMA = np.float32([[0.299], [0.587], [0.114]])
+CONTEXT_QUALITIES = (40, 90)  # the range of JPEG qualities that stand in for a decoder's loss
 
 
 @dataclass(frozen=True)
@@ -41,133 +56,168 @@ class PatchSums:
 
     def __add__(self, other: "PatchSums") -> "PatchSums":
         return PatchSums(
-            self.counts + other.counts, self.products + other.products, self.cost + other.cost
+            counts=self.counts + other.counts,
+            products=self.products + other.products,
+            cost=self.cost + other.cost,
         )
 
 
 class PatchFamily:
-    """A mixture of regressions from context to patch. In so many dimensions responsibilities are all but 0 or 1."""
+    """A mixture of regressions from context to patch.
+
+    In so many dimensions responsibilities are all but 0 or 1.
+    """
 
     def chunk_size(self, parameters: PatchMixture) -> int:
         return 25_000
 
     def accumulate(self, parameters: PatchMixture, chunk: Rows) -> PatchSums:
-        return sums_of(chunk.values, *Chooser.given_context(parameters, NOISE).choose(chunk.values))
+        """Give each patch wholly to its likeliest component and gain."""
+        components, gains, costs = Chooser.given_context(parameters, NOISE).choose(chunk.values)
+        return sums_of(chunk.values, components, gains, costs)
 
     def objective(self, parameters: PatchMixture, statistics: PatchSums) -> float:
+        """The mean log-likelihood up to a constant, since a cost is −2 log p."""
         return -statistics.cost / statistics.counts.sum() / 2
 
     def update(self, parameters: PatchMixture | None, statistics: PatchSums) -> PatchMixture:
-        counts = statistics.counts + 0.5
-        covariances = statistics.products + np.eye(statistics.products.shape[1])
-        bases, predictors, variances, predicted = map(np.array, zip(*map(component, covariances)))
-        whole = [
-            np.rint(values * 2**bits).astype(np.int16)
-            for values, bits in (
-                (bases, codebook.BASIS_BITS),
-                (predictors, codebook.PREDICTOR_BITS),
-            )
-        ]
+        """The M-step, rounded as the codebook stores it."""
+        counts = statistics.counts + PSEUDOCOUNT
+        joints = statistics.products + np.eye(statistics.products.shape[1])
+        bases, predictors, variances, predicted = zip(*map(component, joints))
         return PatchMixture(
-            *whole,
-            *(
-                values.astype(np.float32)
-                for values in (variances, predicted, counts / counts.sum())
-            ),
+            bases=fixed_point(np.array(bases), codebook.BASIS_BITS),
+            predictors=fixed_point(np.array(predictors), codebook.PREDICTOR_BITS),
+            variances=np.array(variances, np.float32),
+            predicted=np.array(predicted, np.float32),
+            weights=(counts / counts.sum()).astype(np.float32),
         )
 
     def reseed(self, parameters: PatchMixture, statistics: PatchSums) -> PatchMixture | None:
         """A starved component becomes a roughened twin of one that has many patches with detail."""
         work = statistics.counts @ np.log1p(GAINS * USUAL_VARIANCE / NOISE)
         starved = np.flatnonzero(work < STARVED * work.mean())
-        if not starved.size or statistics.counts.sum() >= SCHEDULE[-1][0] / 2:
+        in_last_stage = statistics.counts.sum() >= N_PATCHES / 2
+        if not starved.size or in_last_stage:
             return None
         sources = np.arange(N_COMPONENTS)
         sources[starved] = np.argsort(-work)[: starved.size]
         twins = PatchMixture(*(array[sources] for array in astuple(parameters)))
-        twins.variances[starved, :HEAD] *= np.random.default_rng(starved).lognormal(
-            0, 0.3, (starved.size, HEAD)
-        )
-        twins.weights[:] /= np.bincount(sources)[sources, None]
+        rng = np.random.default_rng(starved)
+        twins.variances[starved, :HEAD] *= rng.lognormal(0, ROUGHNESS, (starved.size, HEAD))
+        n_copies = np.bincount(sources)
+        twins.weights[:] /= n_copies[sources, None]
         return twins
+
+
+def fixed_point(values: np.ndarray, bits: int) -> np.ndarray:
+    """As 16-bit integers, with so many bits after the point."""
+    return np.rint(values * 2**bits).astype(np.int16)
 
 
 def sums_of(
     values: np.ndarray, components: np.ndarray, gains: np.ndarray, costs: np.ndarray
 ) -> PatchSums:
-    counts, products = (
-        np.zeros((N_COMPONENTS, len(GAINS))),
-        np.zeros((N_COMPONENTS, values.shape[1], values.shape[1])),
-    )
+    """The statistics of (n, D) rows, given the (n,) indices of their components and gains."""
+    counts = np.zeros((N_COMPONENTS, len(GAINS)))
     np.add.at(counts, (components, gains), 1)
+    n_features = values.shape[1]
+    products = np.zeros((N_COMPONENTS, n_features, n_features))
     for k, members in members_of(components):
-        scaled = (values[members] / np.sqrt(GAINS[gains[members], None] + FAINT)).astype(np.float32)
+        spreads = np.sqrt(GAINS[gains[members], None] + FAINT)
+        scaled = (values[members] / spreads).astype(np.float32)
         products[k] = scaled.T @ scaled
     return PatchSums(counts, products, costs.sum())
 
 
 def component(joint: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Condition on the context, and find the directions: first a head that holds flat color, then the rest."""
-    own, cross, context = joint[:SIZE, :SIZE], joint[:SIZE, SIZE:], joint[SIZE:, SIZE:]
-    regression = np.linalg.solve(
-        context + RIDGE * np.trace(own) / SIZE * np.eye(len(context)), cross.T
-    ).T
+    """One component's basis, predictor, variances and covariance of predictions.
+
+    `joint` is the (D, D) scatter of a patch and its context. Condition on the context, and find
+    the directions: first a head that holds flat color, then the rest.
+    """
+    own = joint[:SIZE, :SIZE]
+    cross = joint[:SIZE, SIZE:]
+    context = joint[SIZE:, SIZE:]
+    ridge = RIDGE * np.trace(own) / SIZE * np.eye(len(context))
+    regression = np.linalg.solve(context + ridge, cross.T).T
     explained = regression @ cross.T
+
     scale = USUAL_VARIANCE * SIZE / np.trace(own - explained)
-    own, explained = scale * own, scale * explained
-    span = np.linalg.eigh(own - 0.8 * explained + 1e9 * FLAT @ FLAT.T)[1][:, ::-1]
-    parts = ((span[:, :HEAD], own - explained), (span[:, HEAD:], own))
-    spectra = [np.linalg.eigh(part.T @ covariance @ part) for part, covariance in parts]
-    basis = np.vstack(
-        [(part @ vectors[:, ::-1]).T for (part, _), (_, vectors) in zip(parts, spectra)]
-    )
-    variances = np.concatenate([values[::-1] for values, _ in spectra]).clip(1e-3)
-    return basis, basis[:HEAD] @ regression, variances, basis[:HEAD] @ explained @ basis[:HEAD].T
+    own = scale * own
+    explained = scale * explained
+
+    importance = own - DISCOUNT * explained + FLAT_BOOST * FLAT @ FLAT.T
+    span = np.linalg.eigh(importance).eigenvectors[:, ::-1]
+    head_variances, head = principal_axes(own - explained, span[:, :HEAD])
+    rest_variances, rest = principal_axes(own, span[:, HEAD:])
+    basis = np.vstack([head, rest])
+    variances = np.concatenate([head_variances, rest_variances]).clip(LEAST_VARIANCE)
+    predictor = basis[:HEAD] @ regression
+    predicted = basis[:HEAD] @ explained @ basis[:HEAD].T
+    return basis, predictor, variances, predicted
+
+
+def principal_axes(covariance: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (n,) variances and (n, SIZE) directions within a (SIZE, n) span, the widest first."""
+    variances, vectors = np.linalg.eigh(span.T @ covariance @ span)
+    directions = span @ vectors[:, ::-1]
+    return variances[::-1], directions.T
 
 
 def variant(photo: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """CQ100 is sharp and vivid. Real photos are also soft, pale or gray, in any direction."""
-    zoom = rng.choice([1, 1, 1.3, 2])
-    pixels = cv2.resize(
-        np.rot90(photo, rng.integers(4))[:: rng.choice([1, -1])].astype(np.float32),
-        None,
-        fx=zoom,
-        fy=zoom,
-        interpolation=cv2.INTER_CUBIC,
-    )
-    luma = pixels @ np.float32([[0.299], [0.587], [0.114]])
-    chroma = cv2.GaussianBlur(pixels - luma, (0, 0), rng.choice([0.1, 0.8, 1.2]))
-    return (
-        np.rint(luma + chroma * rng.choice([0, 0.3, 0.3, 0.6, 0.6, 1, 1, 1]))
-        .clip(0, 255)
-        .astype(np.uint8)
-    )
+    zoom = rng.choice(ZOOMS)
+    quarter_turns = rng.integers(4)
+    row_order = rng.choice([1, -1])
+    chroma_blur = rng.choice(CHROMA_BLURS)
+    saturation = rng.choice(SATURATIONS)
+
+    pixels = np.rot90(photo, quarter_turns)[::row_order].astype(np.float32)
+    pixels = cv2.resize(pixels, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC)
+    luma = pixels @ LUMA
+    chroma = cv2.GaussianBlur(pixels - luma, (0, 0), chroma_blur)
+    return np.rint(luma + chroma * saturation).clip(0, 255).astype(np.uint8)
 
 
 def draw_patches(pixels: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Patches with their contexts, less the context's mean. A decoder's context is lossy, so here it is too."""
-    quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(40, 90))]
-    lossy = cv2.imdecode(cv2.imencode(".jpg", pixels, quality)[1], cv2.IMREAD_COLOR)
-    y, x = (rng.integers(MARGIN, length - SIDE, (count, 1)) for length in pixels.shape[:2])
+    """(count, D): random patches with their contexts, less the context's mean.
+
+    A decoder's context is lossy, so here it is too.
+    """
+    quality = int(rng.integers(*CONTEXT_QUALITIES))
+    _, jpeg = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, quality])
+    lossy = cv2.imdecode(jpeg, cv2.IMREAD_COLOR)
+
+    height, width = pixels.shape[:2]
+    top = rng.integers(MARGIN, height - SIDE, (count, 1))
+    left = rng.integers(MARGIN, width - SIDE, (count, 1))
     down, across = np.indices((SIDE, SIDE)).reshape(2, -1)
-    context = lossy[y + CONTEXT[:, 0], x + CONTEXT[:, 1]]
-    rows = np.hstack([pixels[y + down, x + across], context]) - np.rint(
-        context.mean(axis=1, keepdims=True)
-    )
+    patches = pixels[top + down, left + across]
+    context_down, context_across = CONTEXT.T
+    contexts = lossy[top + context_down, left + context_across]
+
+    means = np.rint(contexts.mean(axis=1, keepdims=True))
+    rows = np.hstack([patches, contexts]) - means
     return rows.reshape(count, -1).astype(np.int16)
 
 
+def first_sums(values: np.ndarray, rng: np.random.Generator) -> PatchSums:
+    """The statistics of (n, D) rows, each given a random component and the gain nearest its own."""
+    variances = values.var(axis=1, keepdims=True)
+    log_gains = np.log(variances / FIRST_VARIANCE + 1e-9)  # a flat patch has no variance
+    gains = np.abs(log_gains - np.log(GAINS)).argmin(axis=1)
+    components = rng.integers(N_COMPONENTS, size=len(values))
+    return sums_of(values, components, gains, costs=np.zeros(1))
+
+
 def train_mixture(pictures: list[np.ndarray], rng: np.random.Generator) -> PatchMixture:
-    values = rng.permutation(
-        np.vstack([draw_patches(it, SCHEDULE[-1][0] // len(pictures), rng) for it in pictures])
-    )
-    family, first = PatchFamily(), values[: 20 * N_COMPONENTS * 10]
-    gains = np.abs(np.log(first.var(axis=1, keepdims=True) / 400 + 1e-9) - np.log(GAINS)).argmin(
-        axis=1
-    )
-    mixture = family.update(
-        None, sums_of(first, rng.integers(N_COMPONENTS, size=len(first)), gains, np.zeros(1))
-    )
+    """Run EM on more and more of the pictures' patches, as SCHEDULE says."""
+    count = N_PATCHES // len(pictures)
+    values = np.vstack([draw_patches(pixels, count, rng) for pixels in pictures])
+    values = rng.permutation(values)
+    family = PatchFamily()
+    mixture = family.update(None, first_sums(values[:N_FIRST_PATCHES], rng))
     for size, n_iterations in SCHEDULE:
         fit = run_em(family, mixture, Rows.unweighted(values[:size]), Stopping(n_iterations, 0))
         print(f"{size:,} patches: log-likelihood", np.round(fit.objectives, 2), flush=True)
@@ -176,7 +226,8 @@ def train_mixture(pictures: list[np.ndarray], rng: np.random.Generator) -> Patch
 
 
 def training_pictures(data: Path, rng: np.random.Generator) -> list[np.ndarray]:
-    paths = sorted(set((data / "photos").glob("*.png")).difference(held_out(data)))
+    all_paths = set((data / "photos").glob("*.png"))
+    paths = sorted(all_paths.difference(held_out(data)))
     return [variant(photo, rng) for photo in map(read_rgb, paths) for _ in range(VARIANTS)]
 
 
@@ -184,9 +235,9 @@ def main(data: Path) -> None:
     rng = np.random.default_rng(0)
     pictures = training_pictures(data, rng)
     mixture = train_mixture(pictures, rng)
-    stored = codebook.encode_codebook(
-        mixture, train_tables(mixture, pictures[:: VARIANTS // 2], rng)
-    )
+    two_of_each_photo = pictures[:: VARIANTS // 2]
+    tables = train_tables(mixture, two_of_each_photo, rng)
+    stored = codebook.encode_codebook(mixture, tables)
     path = Path(codebook.__file__).with_name(f"{codebook.name_of(stored).hex()}.npz")
     path.write_bytes(stored)
     print(f"wrote {path.name}, {len(stored):,} bytes")

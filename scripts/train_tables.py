@@ -10,30 +10,36 @@ from segmix.compression.mixture_codec.transform import LENGTHS, STEP_BITS, Symbo
 from segmix.patches.codebook import PatchMixture
 from segmix.threads import thread_map
 
-STEPS = (3, 70)  # drawn evenly in their logarithm, from this range
+# Each picture is coded at a step whose logarithm is drawn from a triangle with these corners.
+STEPS = (3, 25, 70)
 CROP = 384
 PRIOR_COUNT = 3000  # what the counts of a context start at, in all
-TERMS_AN_OCTAVE, LEAST_OCTAVE = 64, -7
+N_ROUNDS = 8  # of each iterative fit
+TERMS_AN_OCTAVE = 64
+LEAST_OCTAVE = -7
 AFFINITY_ONE = 32
+MOST_AFFINITY = 4095
+
+# Added to what was counted, so that what training never saw stays possible.
+LENGTH_PSEUDOCOUNT = 0.3
+COMPONENT_PSEUDOCOUNT = 0.5
+AFFINITY_PSEUDOCOUNT = 2
+TERM_PSEUDOCOUNT = 3
+MAGNITUDE_PSEUDOCOUNT = 0.05
 
 
 def train_tables(
     mixture: PatchMixture, pictures: Sequence[np.ndarray], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    steps = (
-        np.rint(
-            2**STEP_BITS
-            * np.exp(rng.triangular(np.log(STEPS[0]), np.log(25), np.log(STEPS[1]), len(pictures)))
-        )
-        .astype(int)
-        .tolist()
-    )
-    coded = list(
-        thread_map(
-            lambda job: Analysis.of(job[0][-CROP:, :CROP], job[1], mixture).quantized(job[1])[0],
-            zip(pictures, steps),
-        )
-    )
+    """All the tables by name, from a corner of each picture coded at a random step."""
+
+    def code(job: tuple[np.ndarray, int]) -> Symbols:
+        picture, step = job
+        analysis = Analysis.of(picture[-CROP:, :CROP], step, mixture)
+        return analysis.quantized(step)[0]
+
+    steps = draw_steps(len(pictures), rng)
+    coded = list(thread_map(code, zip(pictures, steps)))
     levels = np.rint(2 * np.log2(mixture.variances)).astype(np.int8)
     return {
         "levels": levels,
@@ -42,81 +48,126 @@ def train_tables(
     }
 
 
+def draw_steps(count: int, rng: np.random.Generator) -> list[int]:
+    """Random quantizer steps, in fixed point."""
+    least, likeliest, most = STEPS
+    log_steps = rng.triangular(np.log(least), np.log(likeliest), np.log(most), count)
+    return np.rint(2**STEP_BITS * np.exp(log_steps)).astype(int).tolist()
+
+
 def kind_tables(coded: Sequence[Symbols], k: int) -> dict[str, np.ndarray]:
-    columns = []
-    for symbols in coded:
-        sides = entropy.earlier_neighbors(symbols.shape)
-        kinds = (symbols.lengths, len(LENGTHS)), (symbols.components, k)
-        columns.append(
-            [
-                np.append(kind, outside)[where]
-                for kind, outside in kinds
-                for where in (slice(-1), *sides)
-            ]
-        )
-    length, left_length, up_length, component, *beside = np.hstack(columns)
-    around, n_around = len(LENGTHS) + 1, (len(LENGTHS) + 1) ** 2
-    lengths = table(length, left_length * around + up_length, (len(LENGTHS), n_around)) + 0.3
-    components, affinities = table(component, length, (k, len(LENGTHS))) + 0.5, np.ones((k, k + 1))
-    seen = sum(table(component, side, affinities.shape) for side in beside)
-    for _ in range(8):  # iterative scaling, for the product of three tables
-        chances = components[:, length] * affinities[:, beside[0]] * affinities[:, beside[1]]
-        chances /= chances.sum(axis=0)
-        expected = sum(
-            np.array([np.bincount(side, row, k + 1) for row in chances]) for side in beside
-        )
-        affinities *= np.sqrt((seen + 2) / (expected + 2))
-    affinities = np.rint(AFFINITY_ONE * affinities).clip(1, 4095).astype(np.int16)
+    """The tables for a block's length given its neighbors', and its component given both."""
+    n_lengths = len(LENGTHS)
+    length, left_length, up_length = np.hstack(
+        [with_neighbors(symbols.lengths, symbols.shape, n_lengths) for symbols in coded]
+    )
+    component, left_component, up_component = np.hstack(
+        [with_neighbors(symbols.components, symbols.shape, k) for symbols in coded]
+    )
+    n_beside = n_lengths + 1  # a neighbor has one of the lengths, or is outside the tile
+    lengths_beside = left_length * n_beside + up_length
+    lengths = table(length, lengths_beside, (n_lengths, n_beside**2)) + LENGTH_PSEUDOCOUNT
+    components = table(component, length, (k, n_lengths)) + COMPONENT_PSEUDOCOUNT
+    affinities = fit_affinities(components, length, component, left_component, up_component)
     return {
         "lengths": counts_of(lengths, PRIOR_COUNT // 2),
         "components": counts_of(components, PRIOR_COUNT),
-        "affinities": affinities,
+        "affinities": np.rint(AFFINITY_ONE * affinities).clip(1, MOST_AFFINITY).astype(np.int16),
     }
+
+
+def with_neighbors(kinds: np.ndarray, shape: tuple[int, int], outside: int) -> np.ndarray:
+    """(3, n_blocks): the kind of each block of a tile, the one to its left, and the one above."""
+    left, up = entropy.earlier_neighbors(shape)
+    padded = np.append(kinds, outside)
+    return np.array([kinds, padded[left], padded[up]])
+
+
+def fit_affinities(
+    by_length: np.ndarray,
+    length: np.ndarray,
+    component: np.ndarray,
+    left: np.ndarray,
+    up: np.ndarray,
+) -> np.ndarray:
+    """(K, K + 1): the factor by which a neighbor's component makes each component likelier.
+
+    A block's chances are a product of three tables: `by_length`, which is (K, n_lengths), and the
+    affinities for the components `left` and `up`. Iterative scaling fits them to the blocks' own
+    `component`. All but `by_length` are (n_blocks,).
+    """
+    k = len(by_length)
+    affinities = np.ones((k, k + 1))
+    seen = table(component, left, affinities.shape) + table(component, up, affinities.shape)
+    for _ in range(N_ROUNDS):
+        chances = by_length[:, length] * affinities[:, left] * affinities[:, up]
+        chances /= chances.sum(axis=0)
+        expected = np.zeros(affinities.shape)
+        for side in (left, up):
+            expected += [np.bincount(side, weights=row, minlength=k + 1) for row in chances]
+        affinities *= np.sqrt((seen + AFFINITY_PSEUDOCOUNT) / (expected + AFFINITY_PSEUDOCOUNT))
+    return affinities
 
 
 def value_tables(
     coded: Sequence[Symbols], steps: Sequence[int], levels: np.ndarray
 ) -> dict[str, np.ndarray]:
+    """The tables that turn a value's clues into a context, and a context into bucket counts."""
+    buckets, *found = buckets_and_clues(coded, steps, levels)
+    n_indices = (len(levels) + 1) * len(LENGTHS)  # enough for the clue with the most
+    terms = fit_terms(entropy.BUCKETS[buckets], found, n_indices)
+    terms[0] -= LEAST_OCTAVE  # so that their sum counts up from the first context
+    tables = {"terms": np.rint(TERMS_AN_OCTAVE * terms).astype(np.int16)}
+    contexts = entropy.context_of(found, tables)
+    n_buckets = len(entropy.BUCKETS) - 1
+    magnitudes = table(buckets, contexts, (n_buckets, entropy.N_CONTEXTS)) + MAGNITUDE_PSEUDOCOUNT
+    return tables | {"magnitudes": counts_of(magnitudes, 4 * PRIOR_COUNT)}
+
+
+def buckets_and_clues(
+    coded: Sequence[Symbols], steps: Sequence[int], levels: np.ndarray
+) -> np.ndarray:
+    """(1 + N_CLUES, n_values): each coded value's bucket, and then the clues known before it."""
     parts = []
     for symbols, step in zip(coded, steps):
         clues = entropy.Clues(symbols.shape, symbols.lengths, symbols.components, step, levels)
         for position in range(LENGTHS[symbols.lengths.max()]):
             blocks, found = clues.at(position)
-            clues.learn(blocks, buckets := entropy.bucket_of(symbols.values[blocks, position]))
+            buckets = entropy.bucket_of(symbols.values[blocks, position])
+            clues.learn(blocks, buckets)
             parts.append(np.array([buckets, *found], np.int16))
-    buckets, *found = np.hstack(parts)
-    sizes, terms = (
-        entropy.BUCKETS[buckets],
-        np.zeros((entropy.N_CLUES, (len(levels) + 1) * len(LENGTHS))),
-    )
+    return np.hstack(parts)
+
+
+def fit_terms(sizes: np.ndarray, found: Sequence[np.ndarray], n_indices: int) -> np.ndarray:
+    """(N_CLUES, n_indices): terms that add up, over a value's clues, to log₂ of its mean size.
+
+    This is a geometric regression, one clue at a time. `sizes` and each clue are (n_values,).
+    """
+    terms = np.zeros((entropy.N_CLUES, n_indices))
     means = np.ones(len(sizes))
-    for _ in range(8):  # a geometric regression, one clue at a time
+    for _ in range(N_ROUNDS):
         for term, clue in zip(terms, found):
-            seen, expected = (
-                np.bincount(clue, values / (1 + means), len(term)) + 3 for values in (sizes, means)
-            )
-            term += np.log2(seen / expected)
-            means *= (seen / expected)[clue]
-    terms[0] -= LEAST_OCTAVE
-    tables = {"terms": np.rint(TERMS_AN_OCTAVE * terms).astype(np.int16)}
-    magnitudes = (
-        table(
-            buckets,
-            entropy.context_of(found, tables),
-            (len(entropy.BUCKETS) - 1, entropy.N_CONTEXTS),
-        )
-        + 0.05
-    )
-    return tables | {"magnitudes": counts_of(magnitudes, 4 * PRIOR_COUNT)}
+            seen = np.bincount(clue, weights=sizes / (1 + means), minlength=n_indices)
+            expected = np.bincount(clue, weights=means / (1 + means), minlength=n_indices)
+            factors = (seen + TERM_PSEUDOCOUNT) / (expected + TERM_PSEUDOCOUNT)
+            term += np.log2(factors)
+            means *= factors[clue]
+    return terms
 
 
 def table(symbols: np.ndarray, contexts: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    return np.bincount(
-        symbols.astype(np.intp) * shape[1] + contexts, minlength=shape[0] * shape[1]
-    ).reshape(shape)
+    """(n_symbols, n_contexts): how often each symbol came in each context."""
+    n_symbols, n_contexts = shape
+    cells = symbols.astype(np.intp) * n_contexts + contexts
+    return np.bincount(cells, minlength=n_symbols * n_contexts).reshape(shape)
 
 
 def counts_of(seen: np.ndarray, most: int) -> np.ndarray:
-    """Scaled so that a context seen seldom in training is quick to learn from the picture."""
+    """(n_symbols, n_contexts): whole counts for the coder, of about `most` a context at most.
+
+    They are scaled so that a context seen seldom in training is quick to learn from the picture.
+    """
     totals = seen.sum(axis=0)
-    return np.ceil(seen / totals * np.minimum(totals * entropy.LEARNING, most)).astype(np.int32)
+    scaled_totals = np.minimum(totals * entropy.LEARNING, most)
+    return np.ceil(seen / totals * scaled_totals).astype(np.int32)
