@@ -9,8 +9,11 @@ import segmix
 from segmix.pictures.drawings import heat_drawing
 
 ROOT = Path(__file__).parent.parent
-PANEL = (420, 280)
-CAPTION_HEIGHT, GAP, ACROSS = 30, 8, 3
+PANEL_WIDTH = 420
+PANEL_HEIGHT = 280
+CAPTION_HEIGHT = 30
+GAP = 8
+ACROSS = 3
 
 
 def panels(photo: np.ndarray) -> dict[str, np.ndarray]:
@@ -26,15 +29,21 @@ def panels(photo: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def main() -> None:
-    drawn = panels(np.asarray(Image.open(ROOT / "images" / "coffee.jpg")))
-    width, height = PANEL[0] + GAP, PANEL[1] + CAPTION_HEIGHT
-    sheet = Image.new("RGB", (ACROSS * width - GAP, len(drawn) // ACROSS * height), "white")
+    photo = np.asarray(Image.open(ROOT / "images" / "coffee.jpg"))
+    drawn = panels(photo)
+    cell_width = PANEL_WIDTH + GAP
+    cell_height = PANEL_HEIGHT + CAPTION_HEIGHT
+    down = len(drawn) // ACROSS
+    sheet = Image.new("RGB", (ACROSS * cell_width - GAP, down * cell_height), "white")
     for number, (caption, pixels) in enumerate(drawn.items()):
-        left, top = number % ACROSS * width, number // ACROSS * height
-        sheet.paste(Image.fromarray(pixels).resize(PANEL, Image.Resampling.LANCZOS), (left, top))
-        ImageDraw.Draw(sheet).text(
-            (left + 2, top + PANEL[1] + 4), caption, fill="black", font_size=17
-        )
+        row, column = divmod(number, ACROSS)
+        left = column * cell_width
+        top = row * cell_height
+        panel = Image.fromarray(pixels)
+        panel = panel.resize((PANEL_WIDTH, PANEL_HEIGHT), Image.Resampling.LANCZOS)
+        sheet.paste(panel, (left, top))
+        under_panel = (left + 2, top + PANEL_HEIGHT + 4)
+        ImageDraw.Draw(sheet).text(under_panel, caption, fill="black", font_size=17)
     sheet.save(ROOT / "docs" / "figures" / "overview.jpg", quality=90, subsampling=0)
 
 

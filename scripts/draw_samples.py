@@ -9,46 +9,65 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 SHAPE = (240, 360)
-PAPER, LEAF, LESION = (248, 248, 244), (58, 112, 44), (168, 128, 62)
+
+PAPER = (248, 248, 244)
+LEAF = (58, 112, 44)
+LESION = (168, 128, 62)
+LEAF_LENGTH = 0.9  # of the picture's width
+LEAF_WIDTH = 0.75  # of its height
+SHADING = 0.04
+LEAF_NOISE = 3
+
+# Blue, green, red and infrared.
 GROUND = {
     "water": (600, 500, 300, 150),
     "forest": (350, 600, 400, 3400),
     "soil": (1100, 1400, 1800, 2300),
-}  # B, G, R, infrared
+}
+GROUND_NOISE = 260
+# GeoTIFF tags, each as its code, type, count and value.
 GRID = [
-    (33550, "d", 3, (30, 30, 0)),
-    (33922, "d", 6, (0, 0, 0, 500_000, 4_650_000, 0)),
-    (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32633)),
+    (33550, "d", 3, (30, 30, 0)),  # the size of a pixel
+    (33922, "d", 6, (0, 0, 0, 500_000, 4_650_000, 0)),  # where the corner lies
+    (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32633)),  # the projection
 ]
 
 
 def patches(rng: np.random.Generator, size: float) -> np.ndarray:
+    """A smooth random field of SHAPE and variance 1, with features of about `size` pixels."""
     field = gaussian_filter(rng.normal(size=SHAPE), size)
     return field / field.std()
 
 
 def leaf(rng: np.random.Generator, diseased: float) -> np.ndarray:
-    """A leaf on paper, with lesions on this share of it."""
-    y, x = np.indices(SHAPE) / np.reshape(SHAPE, (2, 1, 1)) * 2 - 1
-    is_leaf, spots = np.abs(y) < 0.75 * (1 - (x / 0.9) ** 2), patches(rng, 7)
-    kinds = is_leaf * (1 + (spots > np.quantile(spots[is_leaf], 1 - diseased)))
-    shading = 1 + 0.04 * is_leaf * patches(rng, 15)
-    return (
-        rng.normal(np.array([PAPER, LEAF, LESION])[kinds] * shading[..., None], 3)
-        .clip(0, 255)
-        .astype(np.uint8)
-    )
+    """(*SHAPE, 3): a leaf on paper, with lesions on this share of it."""
+    y, x = np.indices(SHAPE) / np.reshape(SHAPE, (2, 1, 1)) * 2 - 1  # each from −1 to 1
+    is_leaf = np.abs(y) < LEAF_WIDTH * (1 - (x / LEAF_LENGTH) ** 2)
+    spots = patches(rng, size=7)
+    is_lesion = is_leaf & (spots > np.quantile(spots[is_leaf], 1 - diseased))
+    colors = np.full((*SHAPE, 3), PAPER)
+    colors[is_leaf] = LEAF
+    colors[is_lesion] = LESION
+    shading = np.where(is_leaf, 1 + SHADING * patches(rng, size=15), 1)
+    pixels = rng.normal(colors * shading[..., None], LEAF_NOISE)
+    return pixels.clip(0, 255).astype(np.uint8)
+
+
+def satellite_scene(rng: np.random.Generator) -> np.ndarray:
+    """(*SHAPE, 4): noisy 16-bit bands, over patches of each kind of ground."""
+    kinds = np.argmax([patches(rng, size=18) for _ in GROUND], axis=0)
+    spectra = np.array(list(GROUND.values()))
+    return rng.normal(spectra[kinds], GROUND_NOISE).clip(1).astype(np.uint16)
 
 
 def main(folder: Path) -> None:
     rng = np.random.default_rng(0)
-    (folder / "leaves").mkdir(parents=True, exist_ok=True)
+    leaves = folder / "leaves"
+    leaves.mkdir(parents=True, exist_ok=True)
     for percent in (2, 5, 10, 15, 25, 40):
-        Image.fromarray(leaf(rng, percent / 100)).save(
-            folder / "leaves" / f"leaf-{percent:02}.jpg", quality=95, subsampling=0
-        )
-    ground = np.array(list(GROUND.values()))[np.argmax([patches(rng, 18) for _ in GROUND], axis=0)]
-    bands = rng.normal(ground, 260).clip(1).astype(np.uint16)
+        image = Image.fromarray(leaf(rng, percent / 100))
+        image.save(leaves / f"leaf-{percent:02}.jpg", quality=95, subsampling=0)
+    bands = satellite_scene(rng)
     tifffile.imwrite(
         folder / "scene.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID
     )

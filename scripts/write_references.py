@@ -1,4 +1,7 @@
-"""Write docs/commands.md from `--help` and docs/python.md from the docstrings: python scripts/write_references.py"""
+"""Write docs/commands.md from `--help` and docs/python.md from the docstrings.
+
+python scripts/write_references.py
+"""
 
 import inspect
 from functools import cached_property
@@ -24,40 +27,42 @@ COMPLETION = """## Shell completion
 | zsh | `eval "$(_SEGMIX_COMPLETE=zsh_source segmix)"` |
 | fish | `_SEGMIX_COMPLETE=fish_source segmix \\| source` |
 """
-IMAGES = """An `image` is a path, a Pillow image or [an array](files.md#what-is-read). Only the names below are public.
-In a notebook, the results of `segment`, `find_regions` and `quantize` show themselves as pictures."""
+IMAGES = (
+    "An `image` is a path, a Pillow image or [an array](files.md#what-is-read). "
+    "Only the names below are public.\n"
+    "In a notebook, the results of `segment`, `find_regions` and `quantize` "
+    "show themselves as pictures."
+)
+RESULTS = (Segmentation, Regions, Quantized, Model)
 
 
 def commands_page() -> str:
-    parts, parent = (
-        [f"# Commands\n\n{GENERATED}\n"],
-        click.Context(group, None, "segmix", terminal_width=110, **group.context_settings),
-    )
+    parent = click.Context(group, info_name="segmix", terminal_width=110, **group.context_settings)
+    parts = [f"# Commands\n\n{GENERATED}\n"]
     for name, command in group.commands.items():
-        parts.append(
-            f"## {name}\n\n```text\n{command.get_help(click.Context(command, parent, name))}\n```\n"
-        )
-    return "\n".join([*parts, COMPLETION])
+        usage = command.get_help(click.Context(command, parent, name))
+        parts.append(f"## {name}\n\n```text\n{usage}\n```\n")
+    parts.append(COMPLETION)
+    return "\n".join(parts)
 
 
 def python_page() -> str:
     public = {name: getattr(segmix, name) for name in segmix.__all__}
-    estimators = [name for name, thing in public.items() if hasattr(thing, "fit")]
-    parts = [f"# Python\n\n{GENERATED}\n\n{IMAGES}\n", "## Functions\n"]
-    parts += [entry(name, thing) for name, thing in public.items() if inspect.isfunction(thing)]
-    parts += [
+    functions = [entry(name, thing) for name, thing in public.items() if inspect.isfunction(thing)]
+    results = [f"### {kind.__name__}\n\n{text(kind)}\n\n{members(kind)}" for kind in RESULTS]
+    estimators = [entry(name, thing) for name, thing in public.items() if hasattr(thing, "fit")]
+    parts = [
+        f"# Python\n\n{GENERATED}\n\n{IMAGES}\n",
+        "## Functions\n",
+        *functions,
         "## Results\n",
-        *(
-            f"### {it.__name__}\n\n{text(it)}\n\n{members(it)}"
-            for it in (Segmentation, Regions, Quantized, Model)
-        ),
-    ]
-    parts += [
+        *results,
         "## Estimators\n",
         f"All have these methods.\n\n{members(segmix.GaussianMixture)}",
-        *(entry(name, public[name]) for name in estimators),
+        *estimators,
+        f"## Errors\n\n`SegmixError`: {text(segmix.SegmixError)}\n",
     ]
-    return "\n".join([*parts, f"## Errors\n\n`SegmixError`: {text(segmix.SegmixError)}\n"])
+    return "\n".join(parts)
 
 
 def entry(name: str, thing: Any) -> str:
@@ -65,28 +70,33 @@ def entry(name: str, thing: Any) -> str:
 
 
 def signature(thing: Any) -> str:
+    """The parameters in brackets, without `self` or annotations."""
     parameters = [
-        it.replace(annotation=it.empty)
-        for it in inspect.signature(thing).parameters.values()
-        if it.name != "self"
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(thing).parameters.values()
+        if parameter.name != "self"
     ]
     return str(inspect.Signature(parameters))
 
 
 def text(thing: Any) -> str:
+    """The docstring, with its example in a code block."""
     prose, prompt, example = (inspect.getdoc(thing) or "").partition(">>>")
     return f"{prose}```pycon\n{prompt}{example}\n```" if example else prose
 
 
 def members(kind: type) -> str:
+    """A table of the public methods and properties, with the first line of each docstring."""
     lines = ["| Member | Meaning |", "|---|---|"]
-    for name, member in inspect.getmembers(
-        kind, lambda it: inspect.isfunction(it) or isinstance(it, property | cached_property)
-    ):
-        if not name.startswith("_") and (meaning := text(member).partition("\n")[0]):
-            lines.append(
-                f"| `{name}{signature(member) if inspect.isfunction(member) else ''}` | {meaning} |"
-            )
+    for name, member in inspect.getmembers(kind):
+        is_method = inspect.isfunction(member)
+        is_property = isinstance(member, property | cached_property)
+        if name.startswith("_") or not (is_method or is_property):
+            continue
+        meaning = text(member).partition("\n")[0]
+        if meaning:
+            parameters = signature(member) if is_method else ""
+            lines.append(f"| `{name}{parameters}` | {meaning} |")
     return "\n".join(lines) + "\n"
 
 
