@@ -7,9 +7,9 @@ from PIL import Image
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
-COFFEE, ROCKET, TISSUE = (
-    ROOT / "images" / f"{name}.jpg" for name in ("coffee", "rocket", "tissue")
-)
+COFFEE = ROOT / "images" / "coffee.jpg"
+ROCKET = ROOT / "images" / "rocket.jpg"
+TISSUE = ROOT / "images" / "tissue.jpg"
 COLORS = np.array(
     [
         [30, 40, 120],

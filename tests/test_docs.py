@@ -58,10 +58,8 @@ def test_the_leaf_recipe_measures_the_diseased_area(shell):
 
 def test_the_poster_recipe(shell):
     shell(blocks(RECIPES["A 16-color poster"], "sh"))
-    poster, matching = (
-        {*map(tuple, load(f"segmix-out/{name}.png", "RGB").reshape(-1, 3))}
-        for name in ("poster", "matching")
-    )
+    poster = {*map(tuple, load("segmix-out/poster.png", "RGB").reshape(-1, 3))}
+    matching = {*map(tuple, load("segmix-out/matching.png", "RGB").reshape(-1, 3))}
     assert len(poster) == 16
     assert matching <= poster
 
@@ -133,6 +131,7 @@ def test_the_shell_completes(line, expected):
 
 
 def test_results_show_themselves_in_a_notebook():
-    classes, quantized = segmix.segment(photo()), segmix.quantize(photo(), 4)
+    classes = segmix.segment(photo())
+    quantized = segmix.quantize(photo(), 4)
     assert (load(BytesIO(classes._repr_png_()), "RGB")[:, 150:300] == classes.segments).all()
     assert (load(BytesIO(quantized._repr_png_()), "RGB") == quantized.colors()).all()

@@ -91,7 +91,8 @@ def test_the_bytes_are_the_same_alone_in_a_folder_and_for_any_jobs(cli, folder):
 
 def test_the_same_command_does_only_what_is_missing_or_stale(cli, folder):
     cli("segment", folder(4))
-    before, results = stamps(), tree("segmix-out")
+    before = stamps()
+    results = tree("segmix-out")
     Path("segmix-out/summary.csv").unlink()
     assert "4 up to date" in cli("segment", "in").out
     assert (stamps(), tree("segmix-out")) == (before, results)
@@ -144,7 +145,8 @@ def test_one_model_names_its_classes_in_the_table(cli):
 
 
 def test_a_full_disk_leaves_no_partial_file(cli, refused, monkeypatch):
-    source, write_bytes = save(photo(), "a.png"), Path.write_bytes
+    source = save(photo(), "a.png")
+    write_bytes = Path.write_bytes
 
     def fill_up(path, data):
         write_bytes(path, data[:100])

@@ -24,7 +24,8 @@ from tests.scenes import (
 def test_quantize_writes_an_indexed_png_of_the_least_depth(cli, k, depth):
     pixels = photo()[:, :149]
     [record] = cli("quantize", save(pixels, "a.png"), "-k", k, "--json").records
-    data, colors = Path("segmix-out/a.png").read_bytes(), load("segmix-out/a.png", "RGB")
+    data = Path("segmix-out/a.png").read_bytes()
+    colors = load("segmix-out/a.png", "RGB")
     assert (data[24], data[25]) == (depth, 3)
     assert (colors == segmix.quantize(pixels, k).colors()).all()
     assert (record["output_bytes"], record["psnr"]) == (

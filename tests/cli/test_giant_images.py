@@ -17,7 +17,7 @@ GRID = [
 
 @pytest.fixture
 def both_ways(cli, monkeypatch):
-    """Segments a.tif whole and as a stream of several strips, and checks that the results are the same."""
+    """Segments a.tif whole and as a stream of several strips, and checks that the results agree."""
 
     def compare(*options, suffix="png", kinds=("labels", "uncertainty")):
         monkeypatch.setattr(strips, "STRIP_PIXELS", 1)
@@ -28,10 +28,8 @@ def both_ways(cli, monkeypatch):
         for kind in kinds:
             with tifffile.TiffFile(f"streamed/a.{kind}.tif") as file:
                 assert file.pages.first.is_tiled
-            ours, theirs = (
-                np.atleast_3d(load(f"streamed/a.{kind}.tif")),
-                np.atleast_3d(load(f"whole/a.{kind}.{suffix}")),
-            )
+            ours = np.atleast_3d(load(f"streamed/a.{kind}.tif"))
+            theirs = np.atleast_3d(load(f"whole/a.{kind}.{suffix}"))
             assert (ours[..., :3] == theirs[..., :3]).all(), kind
 
     return compare

@@ -10,17 +10,19 @@ import pytest
 from segmix.cli import run, segmix
 from tests.scenes import SAMPLES, photo, save
 
-FITTING = """-k 3|-k auto|--method kmeans|--method kmedoids|--method variational|--covariance tied|--space ab
-    |--space bands|--position 1|--sample 200|--sample all|--restarts 2|--max-iter 3|--tol 0.1|--anneal|--flatten
-    |--merge-to 2|--linkage single|--scribbles s.png|--mask m.png|--ignore black|--seed 1"""
+FITTING = """-k 3|-k auto|--method kmeans|--method kmedoids|--method variational|--covariance tied
+    |--space ab|--space bands|--position 1|--sample 200|--sample all|--restarts 2|--max-iter 3
+    |--tol 0.1|--anneal|--flatten|--merge-to 2|--linkage single|--scribbles s.png|--mask m.png
+    |--ignore black|--seed 1"""
 OPTIONS = {
-    "segment": f"{FITTING}|--model classes.json|--smooth 1|--min-area 9|--uncertainty entropy|--save svg,soft,outliers",
+    "segment": f"""{FITTING}|--model classes.json|--smooth 1|--min-area 9|--uncertainty entropy
+        |--save svg,soft,outliers""",
     "fit": f"{FITTING}|--block 2",
     "regions": "-n 3|--detail 2|--mask m.png|--save masks|--seed 1",
-    "quantize": """-k 4|--space lab|--dither|--palette red,blue|--keep red|--model classes.json|--skip-if-larger
-        |--save palette|--seed 1""",
-    "compress": """--method palette|--method block|--method mixture|-k 4|--block 2|--psnr 30|--size 2k
-        |--model classes.json|--save codebook|--seed 1""",
+    "quantize": """-k 4|--space lab|--dither|--palette red,blue|--keep red|--model classes.json
+        |--skip-if-larger|--save palette|--seed 1""",
+    "compress": """--method palette|--method block|--method mixture|-k 4|--block 2|--psnr 30
+        |--size 2k|--model classes.json|--save codebook|--seed 1""",
     "denoise": "--sigma 5|--missing m.png",
 }
 GENERAL = {
@@ -38,8 +40,10 @@ GENERAL = {
 
 @pytest.mark.parametrize("command", OPTIONS)
 def test_every_pair(command, cli, capsys):
-    source, layer = save(photo(16), "a.png"), np.zeros((25, 38, 4), np.uint8)
-    layer[5:8], layer[15:18] = (255, 0, 0, 255), (0, 0, 255, 255)
+    source = save(photo(16), "a.png")
+    layer = np.zeros((25, 38, 4), np.uint8)
+    layer[5:8] = (255, 0, 0, 255)
+    layer[15:18] = (0, 0, 255, 255)
     save(layer, "s.png")
     save(np.indices((25, 38))[1] > 9, "m.png")
     Path("classes.json").write_bytes((SAMPLES / "classes-v1.json").read_bytes())

@@ -15,7 +15,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 @pytest.fixture
 def browse():
-    """Opens a report from disk, and fails on any script error, dialog, or request that leaves the disk."""
+    """Opens a report from disk. Any script error, dialog or request that leaves the disk fails."""
     if not CHROMIUM:
         pytest.skip("chromium is not on the path")
     from playwright.sync_api import sync_playwright

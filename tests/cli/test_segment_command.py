@@ -17,7 +17,8 @@ def test_the_four_outputs_agree_with_each_other_and_with_python(cli):
     assert set(tree("segmix-out")) == {
         f"coffee.{end}" for end in ("segments.png", "labels.png", "uncertainty.png", "json")
     }
-    result, record = segmix.segment(COFFEE), json.loads(Path("segmix-out/coffee.json").read_text())
+    result = segmix.segment(COFFEE)
+    record = json.loads(Path("segmix-out/coffee.json").read_text())
     assert (load("segmix-out/coffee.labels.png") == result.labels).all()
     assert (load("segmix-out/coffee.segments.png", "RGB") == result.segments).all()
     assert (
@@ -43,10 +44,8 @@ def test_the_four_outputs_agree_with_each_other_and_with_python(cli):
 def test_saved_extras_match_the_labels(cli):
     cli("segment", save(photo(), "a.png"), "-k", 3, "--save", ",".join(SEGMENT_EXTRAS), "-o", "out")
     labels = load("out/a.labels.png")
-    masks, shares = (
-        np.dstack([load(f"out/a.{kind}.{k}.png") for k in range(3)])
-        for kind in ("masks", "probabilities")
-    )
+    masks = np.dstack([load(f"out/a.masks.{k}.png") for k in range(3)])
+    shares = np.dstack([load(f"out/a.probabilities.{k}.png") for k in range(3)])
     assert (masks == 255 * (labels[..., None] == range(3))).all()
     assert abs(shares.sum(axis=2, dtype=int) - 255).max() <= 2
     colors = segmix.load_model("out/a.model.json").colors

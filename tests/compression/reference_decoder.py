@@ -46,7 +46,8 @@ def ceil(a, b):
 class RangeDecoder:
     def __init__(self, data):
         self.words = (word for (word,) in struct.iter_unpack("<I", data))
-        self.range, self.offset = 2**64 - 1, next(self.words, 0) << 32 | next(self.words, 0)
+        self.range = 2**64 - 1
+        self.offset = next(self.words, 0) << 32 | next(self.words, 0)
 
     def symbol(self, weights):
         if len(weights) == 1:
@@ -57,13 +58,15 @@ class RangeDecoder:
         return self.by_frequency(frequencies)
 
     def by_frequency(self, frequencies):
-        scale, symbol = self.range // 2**24, 0
+        scale = self.range // 2**24
+        symbol = 0
         while self.offset >= scale * frequencies[symbol]:
             self.offset -= scale * frequencies[symbol]
             symbol += 1
         self.range = scale * frequencies[symbol]
         if self.range < 2**32:
-            self.range, self.offset = self.range << 32, self.offset << 32 | next(self.words, 0)
+            self.range = self.range << 32
+            self.offset = self.offset << 32 | next(self.words, 0)
         return symbol
 
 
@@ -76,13 +79,19 @@ def batches(h, w, n_tiles):
 
 
 def index_map(coder, height, width, k):
-    rows, columns = ceil(height, 256), ceil(width, 256)
-    h, w, size = ceil(height, rows), ceil(width, columns), k if k <= 16 else math.ceil(math.sqrt(k))
-    a, b = defaultdict(lambda: [1] * 5), defaultdict(lambda: [0] * 5)
-    c, d = defaultdict(lambda: [1] * ceil(k, size)), defaultdict(lambda: [1] * size)
+    rows = ceil(height, 256)
+    columns = ceil(width, 256)
+    h = ceil(height, rows)
+    w = ceil(width, columns)
+    size = k if k <= 16 else math.ceil(math.sqrt(k))
+    a = defaultdict(lambda: [1] * 5)
+    b = defaultdict(lambda: [0] * 5)
+    c = defaultdict(lambda: [1] * ceil(k, size))
+    d = defaultdict(lambda: [1] * size)
     values = {}
     for number, batch in enumerate(batches(h, w, rows * columns)):
-        new, updates = [], []
+        new = []
+        updates = []
         for tile, y, x in batch:
             offsets = [(0, -1), (-1, 0), (-1, 1), (-1, -1), (0, -2), (-2, 0)]
             left, up, ur, ul, ll, uu = near = [
@@ -99,7 +108,8 @@ def index_map(coder, height, width, k):
                 up == uu,
             ]
             pattern = sum(bit << 7 - place for place, bit in enumerate(bits))
-            coarse, fine = a[pattern], b[((left * (k + 1) + up) * 32 + pattern // 8) % 262139]
+            coarse = a[pattern]
+            fine = b[((left * (k + 1) + up) * 32 + pattern // 8) % 262139]
             choice = coder.symbol(
                 [n * 49152 // sum(coarse) + 4096 * m for n, m in zip(coarse, fine)]
             )
@@ -110,7 +120,8 @@ def index_map(coder, height, width, k):
                 new.append(((tile, y, x), near[:4]))
         groups = [coder.symbol([n * m for n, m in zip(c[near[0]], c[near[1]])]) for _, near in new]
         for (cell, near), g in zip(new, groups):
-            left, up = d[near[0], g], d[near[1], g]
+            left = d[near[0], g]
+            up = d[near[1], g]
             member = coder.symbol(
                 [0 if g * size + m + 1 in near else left[m] * up[m] for m in range(size)]
             )
@@ -136,16 +147,19 @@ def parse(data):
         1,
         int.from_bytes(data[-4:], "little"),
     )
-    sections, start = {}, 16
+    sections = {}
+    start = 16
     for _ in range(count):
         tag, length = struct.unpack_from("<4sI", data, start)
-        sections[tag], start = data[start + 8 : start + 8 + length], start + 8 + length
+        sections[tag] = data[start + 8 : start + 8 + length]
+        start = start + 8 + length
     return method, channels, height, width, sections
 
 
 def codebook_picture(sections, height, width, depth):
     n, k = struct.unpack_from("<BH", sections[b"BOOK"])
-    book, length = bytearray(zlib.decompress(sections[b"BOOK"][3:])), n * n * depth
+    book = bytearray(zlib.decompress(sections[b"BOOK"][3:]))
+    length = n * n * depth
     for place in range(len(book)):
         if place % length >= depth:
             book[place] = (book[place] + book[place - depth]) % 256
@@ -158,18 +172,18 @@ def codebook_picture(sections, height, width, depth):
 
 
 def block_kinds(coder, book, down, across):
-    lengths, components, affinities = (
-        book[name].T.tolist() for name in ("lengths", "components", "affinities")
-    )
-    ls, ks = {}, {}
+    lengths = book["lengths"].T.tolist()
+    components = book["components"].T.tolist()
+    affinities = book["affinities"].T.tolist()
+    ls = {}
+    ks = {}
     for diagonal in range(down + across - 1):
         blocks = [(y, diagonal - y) for y in range(down) if 0 <= diagonal - y < across]
         columns = [lengths[19 * ls.get((y, x - 1), 18) + ls.get((y - 1, x), 18)] for y, x in blocks]
         ls |= {block: coder.symbol(column) for block, column in zip(blocks, columns)}
         for y, x in blocks:
-            left, up = (
-                affinities[ks.get(near, len(affinities) - 1)] for near in ((y, x - 1), (y - 1, x))
-            )
+            left = affinities[ks.get((y, x - 1), len(affinities) - 1)]
+            up = affinities[ks.get((y - 1, x), len(affinities) - 1)]
             ks[y, x] = coder.symbol([a * b * c for a, b, c in zip(components[ls[y, x]], left, up)])
         for block, column in zip(blocks, columns):
             column[ls[block]] += 16
@@ -179,12 +193,11 @@ def block_kinds(coder, book, down, across):
 
 
 def block_values(coder, book, step, ls, ks):
-    magnitudes, terms = book["magnitudes"].T.tolist(), book["terms"].tolist()
-    values, quick, slow = (
-        {block: [0] * 192 for block in ls},
-        dict.fromkeys(ls, 0),
-        dict.fromkeys(ls, 0),
-    )
+    magnitudes = book["magnitudes"].T.tolist()
+    terms = book["terms"].tolist()
+    values = {block: [0] * 192 for block in ls}
+    quick = dict.fromkeys(ls, 0)
+    slow = dict.fromkeys(ls, 0)
 
     def around(of, y, x):
         return sum(
@@ -192,7 +205,8 @@ def block_values(coder, book, step, ls, ks):
         )
 
     for i in range(LENGTHS[max(ls.values())]):
-        stage, found = bisect_right(LENGTHS, i) - 1, []
+        stage = bisect_right(LENGTHS, i) - 1
+        found = []
         for block in (block for block in sorted(ls) if ls[block] > stage):
             activities = [
                 bisect_right(ACTIVITIES, x)
@@ -211,16 +225,12 @@ def block_values(coder, book, step, ls, ks):
             ]
             found.append((block, column, coder.symbol(column)))
         for block in ls:
-            quick[block], slow[block] = (
-                quick[block] - ceil(quick[block], 4),
-                slow[block] - ceil(slow[block], 16),
-            )
+            quick[block] = quick[block] - ceil(quick[block], 4)
+            slow[block] = slow[block] - ceil(slow[block], 16)
         for block, column, b in found:
             column[b] += 16
-            quick[block], slow[block] = (
-                quick[block] + 32 * BUCKETS[b],
-                slow[block] + 32 * BUCKETS[b],
-            )
+            quick[block] = quick[block] + 32 * BUCKETS[b]
+            slow[block] = slow[block] + 32 * BUCKETS[b]
             if b:
                 n = 2 * (BUCKETS[b + 1] - BUCKETS[b])
                 r = coder.by_frequency([2**24 // n] * n)
@@ -231,7 +241,8 @@ def block_values(coder, book, step, ls, ks):
 
 def tile_pixels(coder, book, step, down, across):
     ls, ks = block_kinds(coder, book, down, across)
-    values, tile = block_values(coder, book, step, ls, ks), np.full((8 * down, 8 * across, 3), 128)
+    values = block_values(coder, book, step, ls, ks)
+    tile = np.full((8 * down, 8 * across, 3), 128)
     for row, column in sorted(ls):
         places = [(y, x) for y in range(-2, 8) for x in range(-2, 8) if y < 0 or x < 0]
         if row == 0:
@@ -241,7 +252,8 @@ def tile_pixels(coder, book, step, down, across):
         context = np.array(
             [tile[8 * row + y, 8 * column + x] if row or column else [128] * 3 for y, x in places]
         )
-        mean, k = (context.sum(axis=0) + 18) // 36, ks[row, column]
+        mean = (context.sum(axis=0) + 18) // 36
+        k = ks[row, column]
         y = (np.array(values[row, column]) * step * np.where(np.arange(192) < 3, 1, 2) + 16) // 32
         y[:32] += (book["predictors"][k] @ (context - mean).ravel() + 32) // 64
         sums = y @ (16 * book["bases_high"][k].astype(int) + book["bases_low"][k])
@@ -282,7 +294,8 @@ def mixture_picture(sections, height, width, depth):
         for n in counts
         for size in [ceil(n, ceil(n, 128))]
     )
-    data, n_tiles = sections[b"TILE"], len(downs) * len(acrosses)
+    data = sections[b"TILE"]
+    n_tiles = len(downs) * len(acrosses)
     ends = np.cumsum([4 * n_tiles, *struct.unpack_from(f"<{n_tiles}I", data)])
     coders = (RangeDecoder(data[start:end]) for start, end in zip(ends, ends[1:]))  # noqa: RUF007
     rgb = np.vstack(

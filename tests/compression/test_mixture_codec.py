@@ -23,7 +23,12 @@ import sys, numpy
 from segmix.compression.container import Container
 from segmix.compression.mixture_codec.stream import Stream
 stream = Stream.read(Container.parse(open(sys.argv[1], "rb").read(), 10**8))
-numpy.savez(sys.argv[2], pixels=stream.pixels, values=stream.symbols[0].values, unfiltered=stream.tile_pixels[0])
+numpy.savez(
+    sys.argv[2],
+    pixels=stream.pixels,
+    values=stream.symbols[0].values,
+    unfiltered=stream.tile_pixels[0],
+)
 """
 
 

@@ -74,7 +74,8 @@ def test_a_given_palette_gains_a_transparent_entry_that_no_opaque_pixel_takes():
 
 @pytest.mark.parametrize("dither", [False, True])
 def test_a_feathered_disc_has_no_dark_fringe_and_stays_solid(dither):
-    colors, alpha = segmix.quantize(disc(), 8, dither=dither).colors(), disc()[..., 3]
+    colors = segmix.quantize(disc(), 8, dither=dither).colors()
+    alpha = disc()[..., 3]
     assert colors[colors[..., 3] > 0, :3].min() >= 253
     assert (colors[..., 3] == alpha)[alpha % 255 == 0].all()
     assert len(np.unique(colors[..., 3])) == 8
@@ -92,10 +93,8 @@ def test_kept_colors_are_exact_and_the_rest_adapt():
 
 def test_dither_hides_the_bands_of_a_sky():
     sky = np.rint(np.linspace([[40, 80, 160]] * 90, [[170, 200, 250]] * 90, 200)).astype(np.uint8)
-    plain, dithered = (
-        cv2.blur(segmix.quantize(sky, 6, dither=on).colors(), (7, 7))[20:-20]
-        for on in (False, True)
-    )
+    plain = cv2.blur(segmix.quantize(sky, 6, dither=False).colors(), (7, 7))[20:-20]
+    dithered = cv2.blur(segmix.quantize(sky, 6, dither=True).colors(), (7, 7))[20:-20]
     assert psnr(sky[20:-20], dithered) > psnr(sky[20:-20], plain) + 12
 
 

@@ -111,7 +111,8 @@ def test_blocks_are_as_good_as_scikit_learn():
 
 
 def test_psnr_of_known_cases():
-    black, gray = (Layers(np.full((3, 3, 3), level, np.uint8)) for level in (0, 16))
+    black = Layers(np.full((3, 3, 3), 0, np.uint8))
+    gray = Layers(np.full((3, 3, 3), 16, np.uint8))
     assert (
         psnr(black, gray) == pytest.approx(24.05, abs=0.005) == scenes.psnr(black.color, gray.color)
     )

@@ -17,7 +17,10 @@ TEXTS = [
     "#abc #f00 #000",
     "# brand colors\n#aabbcc bleu glacé\n#ff0000\tsignal red\n// last\n0x000000",
     "170 187 204\n255,0,0\nrgb(0, 0, 0)",
-    "GIMP Palette\nName: x\nColumns: 3\n#comment\n170 187 204\tice\n255   0   0\n  0   0   0 1 2 3\n",
+    (
+        "GIMP Palette\nName: x\nColumns: 3\n#comment\n"
+        "170 187 204\tice\n255   0   0\n  0   0   0 1 2 3\n"
+    ),
     "; paint.net Palette File\nFFAABBCC\nFFFF0000\nFF000000\n",
 ]
 

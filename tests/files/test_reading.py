@@ -91,7 +91,8 @@ def test_the_first_frame_is_used(name, tmp_path):
     "levels", [[[1000], [30000], [60000]], [[1000] * 3, [1010] * 3]], ids=["gray", "rgb"]
 )
 def test_16_bits_are_kept(levels, suffix, tmp_path):
-    pixels, path = np.repeat(np.array([levels], np.uint16), 8, axis=0), tmp_path / f"a.{suffix}"
+    pixels = np.repeat(np.array([levels], np.uint16), 8, axis=0)
+    path = tmp_path / f"a.{suffix}"
     cv2.imwrite(str(path), pixels)
     assert (read(path).pixels == pixels).all()
     assert segmix.segment(path).labels[0].tolist() == list(range(len(levels)))
@@ -153,7 +154,8 @@ def test_display_p3_by_number_is_converted():
 def test_a_broken_profile_is_a_note_and_gamma_is_not_applied(tmp_path):
     picture = read(save(CORNERS, tmp_path / "a.jpg", icc_profile=b"nonsense" * 30))
     assert "profile" in picture.header.notes[0]
-    data, chunk = encode_png(CORNERS), b"gAMA" + struct.pack(">I", 100_000)
+    data = encode_png(CORNERS)
+    chunk = b"gAMA" + struct.pack(">I", 100_000)
     (tmp_path / "a.png").write_bytes(
         data[:33] + b"\0\0\0\4" + chunk + struct.pack(">I", zlib.crc32(chunk)) + data[33:]
     )
@@ -174,7 +176,8 @@ def test_black_ink_is_not_alpha(suffix, tmp_path):
 @pytest.mark.parametrize("kind", ["RGBA", "LA", "palette", "key", "gif", "webp", "tif"])
 def test_hidden_pixels_stay_out(kind, tmp_path):
     pixels, truth = stripes(COLORS[:3])
-    image, path = Image.fromarray(np.dstack([pixels, (truth != 1) * np.uint8(255)])), tmp_path / "a"
+    image = Image.fromarray(np.dstack([pixels, (truth != 1) * np.uint8(255)]))
+    path = tmp_path / "a"
     if kind in ("palette", "gif"):
         indexed = Image.fromarray(truth.astype(np.uint8))
         indexed.putpalette(COLORS.ravel().tolist())
@@ -312,10 +315,8 @@ def test_a_cut_off_jpeg_with_its_end_marker_put_back_still_fails(tmp_path):
 
 
 def test_a_header_that_claims_billions_of_pixels_names_the_limit(tmp_path, refused):
-    data, header = (
-        encode_png(CORNERS),
-        b"IHDR" + struct.pack(">IIBBBBB", 60_000, 60_000, 8, 2, 0, 0, 0),
-    )
+    data = encode_png(CORNERS)
+    header = b"IHDR" + struct.pack(">IIBBBBB", 60_000, 60_000, 8, 2, 0, 0, 0)
     (tmp_path / "a.png").write_bytes(
         data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:]
     )
@@ -331,7 +332,8 @@ def test_all_of_pngsuite_agrees_with_opencv(data):
     paths = sorted((data / "pngsuite").glob("*.png"))
     assert len(paths) == 161
     for path in paths:
-        picture, theirs = read(path), np.atleast_3d(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
+        picture = read(path)
+        theirs = np.atleast_3d(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
         assert (picture.pixels == (theirs[..., 2::-1] if theirs.shape[2] > 1 else theirs)).all(), (
             path.name
         )

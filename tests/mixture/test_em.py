@@ -17,7 +17,8 @@ from segmix.mixture.seeding import kmeans_plus_plus
 from segmix.threads import cores
 from tests.scenes import blobs
 
-seeds, forms = st.integers(0, 999), st.sampled_from(list(FORMS))
+seeds = st.integers(0, 999)
+forms = st.sampled_from(list(FORMS))
 
 
 def started(family, rows, k=3):
@@ -30,7 +31,8 @@ def started(family, rows, k=3):
     st.sampled_from([{}, {"floor": 90}, {"prior": Prior(0.02, 50)}, {"fixed_variances": (99.0,)}]),
 )
 def test_the_objective_never_falls(seed, form, guards):
-    family, rows = GaussianFamily(form, **guards), Rows.unweighted(blobs(400, seed=seed))
+    family = GaussianFamily(form, **guards)
+    rows = Rows.unweighted(blobs(400, seed=seed))
     fit = run_em(family, started(family, rows), rows, Stopping(20, 0))
     assume(fit.parameters.weights.min() > 0.02)  # unguarded, a component on three rows is singular
     objectives = fit.objectives
@@ -59,15 +61,14 @@ def test_chunked_equals_whole(seed, n_features, chunk_size):
 
 @given(seeds, forms)
 def test_weights_equal_repeats(seed, form):
-    values, counts = blobs(200, seed=seed), np.random.default_rng(seed).integers(0, 4, 200)
+    values = blobs(200, seed=seed)
+    counts = np.random.default_rng(seed).integers(0, 4, 200)
     for make in (
         lambda: GaussianMixture(3, covariance_type=form, random_state=1),
         lambda: KMeans(3, random_state=1),
     ):
-        weighted, repeated = (
-            make().fit(values, sample_weight=counts),
-            make().fit(values.repeat(counts, axis=0)),
-        )
+        weighted = make().fit(values, sample_weight=counts)
+        repeated = make().fit(values.repeat(counts, axis=0))
         np.testing.assert_allclose(
             weighted.score_samples(values), repeated.score_samples(values), rtol=1e-6
         )
@@ -98,7 +99,8 @@ def test_responsibilities_sum_to_one_and_name_the_likeliest(seed, k, n_rows):
 
 
 def test_threads_do_not_change_the_result():
-    values, means = blobs(30_001), []
+    values = blobs(30_001)
+    means = []
     for jobs in (1, 2, 3):
         with cores(jobs):
             means.append(GaussianMixture(4, random_state=0).fit(values).means_.tobytes())

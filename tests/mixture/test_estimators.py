@@ -71,10 +71,8 @@ def test_samples_come_from_the_model(estimator):
 
 
 def test_restarts_keep_the_best():
-    one, many = (
-        KMeans(12, n_init=n, init="random", random_state=0).fit(VALUES[:900]).inertia_
-        for n in (1, 8)
-    )
+    one = KMeans(12, n_init=1, init="random", random_state=0).fit(VALUES[:900]).inertia_
+    many = KMeans(12, n_init=8, init="random", random_state=0).fit(VALUES[:900]).inertia_
     assert many < one
 
 
@@ -122,10 +120,8 @@ def test_bad_arguments_are_named(call, words):
 @pytest.mark.parametrize("estimator", [GaussianMixture, KMeans])
 def test_partial_fit_approaches_the_whole_fit(estimator):
     online = estimator(4, n_init=3, random_state=0).partial_fit(VALUES[:60])
-    first, best = (
-        online.score(VALUES),
-        estimator(4, n_init=3, random_state=0).fit(VALUES).score(VALUES),
-    )
+    first = online.score(VALUES)
+    best = estimator(4, n_init=3, random_state=0).fit(VALUES).score(VALUES)
     for batch in np.array_split(VALUES, 80):
         online.partial_fit(batch)
     assert best - online.score(VALUES) < (best - first) / 10

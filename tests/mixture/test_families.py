@@ -38,7 +38,9 @@ ESTIMATORS = [
     BayesianGaussianMixture,
 ]
 EXCEPTIONS = {
-    "check_sample_weight_equivalence_on_dense_data": "it shuffles rows, and a random start depends on their order",
+    "check_sample_weight_equivalence_on_dense_data": (
+        "it shuffles rows, and a random start depends on their order"
+    ),
 }
 
 
@@ -77,7 +79,8 @@ def test_one_step_of_kmeans_soft_kmeans_and_kmedoids():
 
 
 def test_one_bernoulli_step():
-    bits, means = np.array([[1, 1], [1, 0], [0, 0]]), np.array([[0.8, 0.6], [0.3, 0.1]])
+    bits = np.array([[1, 1], [1, 0], [0, 0]])
+    means = np.array([[0.8, 0.6], [0.3, 0.1]])
     joint = np.array([[0.8 * 0.6, 0.3 * 0.1], [0.8 * 0.4, 0.3 * 0.9], [0.2 * 0.4, 0.7 * 0.9]])
     r = joint / joint.sum(axis=1, keepdims=True)
     fit = BernoulliMixture(2, alpha=0.5, means_init=means, **ONE_STEP).fit(bits)
@@ -86,7 +89,8 @@ def test_one_bernoulli_step():
 
 
 def test_with_one_component_a_variational_step_is_exact_bayes():
-    values, scatter = blobs(20, 2), np.array([[9.0, 2], [2, 5]])
+    values = blobs(20, 2)
+    scatter = np.array([[9.0, 2], [2, 5]])
     prior = {
         "mean_prior": [0, 0],
         "mean_precision_prior": 0.5,
@@ -106,10 +110,8 @@ def test_with_one_component_a_variational_step_is_exact_bayes():
 
 
 def test_the_variational_fit_agrees_with_scikit_learn():
-    values, shared = (
-        blobs(900, n_blobs=3),
-        {"tol": 1e-9, "max_iter": 999, "random_state": 0, "covariance_prior": 99 * np.eye(3)},
-    )
+    values = blobs(900, n_blobs=3)
+    shared = {"tol": 1e-9, "max_iter": 999, "random_state": 0, "covariance_prior": 99 * np.eye(3)}
     ours = BayesianGaussianMixture(3, **shared).fit(values)
     theirs = mixture.BayesianGaussianMixture(
         n_components=3, weight_concentration_prior_type="dirichlet_distribution", **shared
@@ -142,13 +144,8 @@ def test_spare_variational_components_are_switched_off():
 
 def test_cold_soft_kmeans_is_kmeans():
     values = blobs(500)
-    soft, hard = (
-        estimator.fit(values)
-        for estimator in (
-            SoftKMeans(4, temperature=1e-4, init=values[:4], tol=1e-9),
-            KMeans(4, init=values[:4], tol=0),
-        )
-    )
+    soft = SoftKMeans(4, temperature=1e-4, init=values[:4], tol=1e-9).fit(values)
+    hard = KMeans(4, init=values[:4], tol=0).fit(values)
     np.testing.assert_allclose(soft.cluster_centers_, hard.cluster_centers_, atol=1e-3)
 
 
@@ -166,7 +163,8 @@ def test_medoids_are_the_best_rows_of_their_clusters_and_ignore_an_outlier():
 
 def test_bernoulli_recovers_planted_patterns_and_stays_off_0_and_1():
     rng = np.random.default_rng(0)
-    patterns, which = rng.random((4, 60)) < 0.5, rng.integers(4, size=800)
+    patterns = rng.random((4, 60)) < 0.5
+    which = rng.integers(4, size=800)
     bits = np.column_stack([patterns[which] ^ (rng.random((800, 60)) < 0.15), np.zeros(800)])
     fit = BernoulliMixture(4, random_state=0).fit(bits)
     assert sorted((fit.means_[:, :60] > 0.5).tolist()) == sorted(patterns.tolist())
@@ -190,7 +188,8 @@ def test_the_log_likelihood_is_the_bound_plus_a_divergence(seed, estimator):
 @given(st.integers(0, 99), st.sampled_from(LINKAGES), st.integers(1, 12))
 def test_linkages_agree_with_scipy(seed, linkage, n_classes):
     points = blobs(12, seed=seed)
-    ours, tree = link(points, n_classes, linkage), hierarchy.linkage(points, linkage)
+    ours = link(points, n_classes, linkage)
+    tree = hierarchy.linkage(points, linkage)
     assert ours.max() + 1 == n_classes
     if hierarchy.is_monotonic(tree):
         assert accuracy(ours, hierarchy.fcluster(tree, n_classes, "maxclust")) == 1

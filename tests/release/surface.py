@@ -1,4 +1,7 @@
-"""What programs can rely on, as plain data. To freeze a release: python -m tests.release.surface > FILE"""
+"""What programs can rely on, as plain data.
+
+To freeze a release: python -m tests.release.surface > FILE
+"""
 
 import contextlib
 import csv

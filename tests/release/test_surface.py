@@ -1,4 +1,4 @@
-"""A program written against a release keeps working: adding passes, and removing or renaming fails."""
+"""A program written against a release keeps working: adding passes, removing or renaming fails."""
 
 import json
 import pickle

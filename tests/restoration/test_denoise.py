@@ -41,7 +41,8 @@ def test_a_flat_image_of_any_shape_comes_back(shape, sigma):
 
 
 def test_depth_and_alpha_are_kept_over_a_folder(cli):
-    spoilt, alpha = noisy(CLEAN[:64, :64], 15), disc()[..., 3]
+    spoilt = noisy(CLEAN[:64, :64], 15)
+    alpha = disc()[..., 3]
     save(np.dstack([spoilt, alpha]), "in/alpha.png")
     cv2.imwrite("in/deep.png", spoilt[..., ::-1] * np.uint16(257))
     tifffile.imwrite("in/float.tif", spoilt / np.float32(255), photometric="rgb")
@@ -56,9 +57,11 @@ def test_depth_and_alpha_are_kept_over_a_folder(cli):
 
 
 def test_scratches_are_filled_better_than_by_opencv_and_nothing_else_changes(cli):
-    scratched, gaps = CLEAN | SCRATCHES[..., None], SCRATCHES > 0
+    scratched = CLEAN | SCRATCHES[..., None]
+    gaps = SCRATCHES > 0
     cli("denoise", save(scratched, "a.png"), "--missing", save(SCRATCHES, "m.png"), "--sigma", 0)
-    filled, peer = load("segmix-out/a.png"), cv2.inpaint(scratched, SCRATCHES, 3, cv2.INPAINT_NS)
+    filled = load("segmix-out/a.png")
+    peer = cv2.inpaint(scratched, SCRATCHES, 3, cv2.INPAINT_NS)
     assert (filled[~gaps] == CLEAN[~gaps]).all()
     assert psnr(CLEAN[gaps], filled[gaps]) > psnr(CLEAN[gaps], peer[gaps]) + 0.5
     assert (segmix.denoise(CLEAN * ~gaps[..., None], 0, missing=gaps) == filled).all()

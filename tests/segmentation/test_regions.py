@@ -22,7 +22,8 @@ def fill(path_data, shape):
     """An even-odd fill of a path of horizontal and vertical steps."""
     crossings = np.zeros((shape[0], shape[1] + 1), int)
     for x, y, steps in re.findall(r"M(\d+) (\d+)([^z]*)z", path_data):
-        x, y = int(x), int(y)
+        x = int(x)
+        y = int(y)
         first = y
         for kind, size in re.findall(r"([hv])(-?\d+)", steps):
             x, to = (x + int(size), y) if kind == "h" else (x, y + int(size))
@@ -94,7 +95,8 @@ def test_the_command_describes_each_region_and_gives_the_same_bytes_for_any_jobs
 def test_svg_paths_cover_exactly_their_labels(cli, command):
     for _ in range(2):
         cli(command, save(photo(6), "a.png"), "--save", "svg")
-    labels, paths = load("segmix-out/a.labels.png"), ElementTree.parse("segmix-out/a.svg").getroot()
+    labels = load("segmix-out/a.labels.png")
+    paths = ElementTree.parse("segmix-out/a.svg").getroot()
     assert len(paths) == labels.max() + 1
     for number, path in enumerate(paths):
         assert (fill(path.get("d"), labels.shape) == (labels == number)).all()

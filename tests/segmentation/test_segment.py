@@ -92,9 +92,9 @@ def test_every_space_separates_noisy_stripes(space):
 @pytest.mark.parametrize("path", [COFFEE, ROCKET], ids=lambda path: path.stem)
 def test_each_step_of_position_makes_classes_more_compact(path, method):
     pixels = photo(4, path)
-    none, balanced, strong = (
-        spatial_variance(segmix.segment(pixels, 8, position=w, **method).labels) for w in (0, 1, 4)
-    )
+    none = spatial_variance(segmix.segment(pixels, 8, position=0, **method).labels)
+    balanced = spatial_variance(segmix.segment(pixels, 8, position=1, **method).labels)
+    strong = spatial_variance(segmix.segment(pixels, 8, position=4, **method).labels)
     assert strong < 0.9 * balanced < 0.81 * none
 
 
@@ -172,7 +172,8 @@ def test_sample_all_fits_every_pixel(dtype):
 def test_classes_run_from_dark_to_light_in_their_mean_colors():
     from skimage.color import rgb2lab
 
-    result, pixels = segmix.segment(COFFEE), load(COFFEE)
+    result = segmix.segment(COFFEE)
+    pixels = load(COFFEE)
     means = np.array([pixels[result.labels == row.label].mean(axis=0) for row in result.classes])
     np.testing.assert_allclose(result.model.colors, means, atol=2)
     assert (np.diff(rgb2lab(means / 255)[:, 0]) > 0).all()

@@ -22,7 +22,8 @@ def noisy_blobs(side=200):
 @pytest.mark.parametrize("side", [200, 700])
 def test_smoothing_cuts_errors_and_stays_honest(side):
     pixels, truth = noisy_blobs(side)
-    plain, smooth = (segmix.segment(pixels, k=4, smooth=strength) for strength in (0, 1))
+    plain = segmix.segment(pixels, k=4, smooth=0)
+    smooth = segmix.segment(pixels, k=4, smooth=1)
     errors = [1 - accuracy(result.labels, truth) for result in (plain, smooth)]
     assert errors[0] > max(0.05, 5 * errors[1])
     for result, error in zip((plain, smooth), errors):
@@ -78,9 +79,8 @@ def test_a_sweep_is_the_mean_field_update():
 @given(st.integers(2, 400), st.integers(0, 99))
 def test_no_piece_is_under_the_least_area(area, seed):
     pixels = noisy(photo(10), 10, seed)
-    before, after = (
-        segmix.segment(pixels, k=3, method="kmeans", min_area=least).labels for least in (0, area)
-    )
+    before = segmix.segment(pixels, k=3, method="kmeans", min_area=0).labels
+    after = segmix.segment(pixels, k=3, method="kmeans", min_area=area).labels
     assert np.bincount(label(after + 1, connectivity=1).ravel())[1:].min() >= area
     pieces = label(before + 1, connectivity=1)
     assert (after == before)[np.bincount(pieces.ravel())[pieces] >= area].all()

@@ -89,10 +89,8 @@ def test_annealing_finds_better_optima(method):
 
 @pytest.mark.parametrize("linkage", LINKAGES)
 def test_a_merged_class_is_the_sum_of_its_components(linkage, tmp_path):
-    fine, merged = (
-        segmix.segment(photo(), 9),
-        segmix.segment(photo(), 9, merge_to=3, linkage=linkage),
-    )
+    fine = segmix.segment(photo(), 9)
+    merged = segmix.segment(photo(), 9, merge_to=3, linkage=linkage)
     owners = np.repeat(range(3), merged.model.class_sizes)[
         [(merged.model.means == mean).all(axis=1).argmax() for mean in fine.model.means]
     ]
