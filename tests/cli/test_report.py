@@ -117,6 +117,6 @@ def test_two_thousand_images_come_down_to_twenty(cli, browse):
 def test_a_streamed_image_has_a_preview_too(cli, monkeypatch):
     tifffile.imwrite("a.tif", photo(1))
     monkeypatch.setattr(tiff, "STREAM_PIXELS", 1000)
-    monkeypatch.setattr("segmix.features.picture.STRIP_PIXELS", 1)
+    monkeypatch.setattr("segmix.pictures.strips.STRIP_PIXELS", 1)
     cli("segment", "a.tif", "--report", "-o", ".")
     assert psnr(photo(1), load("a.preview.webp", "RGB")[:400]) > 30
