@@ -16,7 +16,6 @@ from segmix.mixture.kmeans import Centers
 from segmix.mixture.linkage import link
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows, Source
-from segmix.mixture.selection import choose_k
 from segmix.models.classes import ColorClasses
 from segmix.pictures.color import hex_code
 from segmix.pictures.picture import Raster
@@ -138,6 +137,8 @@ def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers
     k = method.settings.k
     if isinstance(k, int):
         return method.seeds(method.problem.count_distinct(k), rng), {}
+    from segmix.mixture.selection import choose_k
+
     kept, weights = thin(method.rows.values, method.rows.weights, AUTO_ROWS, rng)
     few_rows = Rows(method.rows.values[kept], weights)
     most = method.problem.count_distinct(MOST_AUTO_CLASSES)

@@ -1,17 +1,18 @@
-"""The ways to fit classes. Each ends as a Gaussian mixture, so one classifier serves them all."""
+"""The ways to fit classes. Each ends as a Gaussian mixture, so one classifier serves them all.
+
+What only some of them need is imported late, as imports are half the time of a small job.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, Generic
 
 import numpy as np
 
-from segmix.mixture.annealing import annealed_centers, annealed_gaussians
 from segmix.mixture.covariance import raise_to_floor
 from segmix.mixture.em import Fit, Parameters, Stopping, best_fit, expect, run_em
 from segmix.mixture.gaussian_family import GaussianFamily, Prior, hard_moments
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.kmeans import Centers, KMeansFamily, run_kmeans
-from segmix.mixture.kmedoids import run_kmedoids
 from segmix.mixture.moves import improve_by_moves
 from segmix.mixture.rows import Source
 from segmix.mixture.seeding import kmeans_plus_plus, rough_kmeans
@@ -67,6 +68,8 @@ class GaussianMethod(Method[Gaussians]):
         plain = family.start(seeds, self.rows)
         starts = [plain]
         if self.settings.anneal:
+            from segmix.mixture.annealing import annealed_gaussians
+
             starts += [annealed_gaussians(family, plain, self.rows, heat) for heat in HOTTEST]
         fits = []
         for start in starts:
@@ -86,6 +89,8 @@ class KMeansMethod(Method[Any]):
         plain = self.refine(seeds, self.rows)
         fits = [plain]
         if self.settings.anneal:
+            from segmix.mixture.annealing import annealed_centers
+
             n_features = seeds.points.shape[1]
             error = max(-plain.objectives[-1] / n_features, self.problem.floor)
             for times in HOTTEST_ERRORS:
@@ -116,6 +121,8 @@ class KMedoidsMethod(KMeansMethod):
         return self.refine(medoids, self.rows)
 
     def refine(self, parameters: Centers, source: Source) -> Fit[Any]:
+        from segmix.mixture.kmedoids import run_kmedoids
+
         return run_kmedoids(parameters.points, self.rows, source, self.stopping)
 
 
