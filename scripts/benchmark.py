@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.measure import machine
 
-TOPICS = ["segment", "palettes", "folders", "regions", "codec", "restoration", "toolbox"]
+TOPICS = ["segment", "taught", "palettes", "folders", "regions", "codec", "restoration", "toolbox"]
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "benchmarks.md"
 INTRODUCTION = (

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from PIL import Image
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_erosion, gaussian_filter
 
 SHAPE = (240, 360)
 
@@ -17,6 +17,11 @@ LEAF_LENGTH = 0.9  # of the picture's width
 LEAF_WIDTH = 0.75  # of its height
 SHADING = 0.04
 LEAF_NOISE = 3
+GREEN = (0, 255, 0, 255)
+RED = (255, 0, 0, 255)
+STROKE_SPACING = 40
+BRUSH = 3
+PAINTED = (5, 15, 40)
 
 # Blue, green, red and infrared.
 GROUND = {
@@ -39,8 +44,8 @@ def patches(rng: np.random.Generator, size: float) -> np.ndarray:
     return field / field.std()
 
 
-def leaf(rng: np.random.Generator, diseased: float) -> np.ndarray:
-    """(*SHAPE, 3): a leaf on paper, with lesions on this share of it."""
+def leaf(rng: np.random.Generator, diseased: float) -> tuple[np.ndarray, np.ndarray]:
+    """A leaf on paper (*SHAPE, 3), with lesions on this share of it; and a few strokes on it."""
     y, x = np.indices(SHAPE) / np.reshape(SHAPE, (2, 1, 1)) * 2 - 1  # each from −1 to 1
     is_leaf = np.abs(y) < LEAF_WIDTH * (1 - (x / LEAF_LENGTH) ** 2)
     spots = patches(rng, size=7)
@@ -50,7 +55,11 @@ def leaf(rng: np.random.Generator, diseased: float) -> np.ndarray:
     colors[is_lesion] = LESION
     shading = np.where(is_leaf, 1 + SHADING * patches(rng, size=15), 1)
     pixels = rng.normal(colors * shading[..., None], LEAF_NOISE)
-    return pixels.clip(0, 255).astype(np.uint8)
+    strokes = np.zeros((*SHAPE, 4), np.uint8)
+    is_brushed = np.indices(SHAPE)[0] % STROKE_SPACING < BRUSH
+    for paint, area in ((GREEN, is_leaf & ~is_lesion), (RED, is_lesion)):
+        strokes[is_brushed & binary_erosion(area, iterations=2)] = paint
+    return pixels.clip(0, 255).astype(np.uint8), strokes
 
 
 def satellite_scene(rng: np.random.Generator) -> np.ndarray:
@@ -62,11 +71,14 @@ def satellite_scene(rng: np.random.Generator) -> np.ndarray:
 
 def main(folder: Path) -> None:
     rng = np.random.default_rng(0)
-    leaves = folder / "leaves"
-    leaves.mkdir(parents=True, exist_ok=True)
+    for name in ("leaves", "strokes"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
     for percent in (2, 5, 10, 15, 25, 40):
-        image = Image.fromarray(leaf(rng, percent / 100))
-        image.save(leaves / f"leaf-{percent:02}.jpg", quality=95, subsampling=0)
+        pixels, strokes = leaf(rng, percent / 100)
+        name = f"leaf-{percent:02}"
+        Image.fromarray(pixels).save(folder / f"leaves/{name}.jpg", quality=95, subsampling=0)
+        if percent in PAINTED:
+            Image.fromarray(strokes).save(folder / f"strokes/{name}.png")
     bands = satellite_scene(rng)
     tifffile.imwrite(
         folder / "scene.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID

@@ -13,6 +13,7 @@ import click
 import segmix
 from segmix.cli import segmix as group
 from segmix.compression.quantized import Quantized
+from segmix.models.classes import ColorClasses
 from segmix.models.model import Model
 from segmix.segmentation.regions.find import Regions
 from segmix.segmentation.result import Segmentation
@@ -88,7 +89,10 @@ def text(thing: Any) -> str:
 def members(kind: type) -> str:
     """A table of the public methods and properties, with the first line of each docstring."""
     lines = ["| Member | Meaning |", "|---|---|"]
-    for name, member in inspect.getmembers(kind):
+    found = inspect.getmembers(kind)
+    if kind is Model:  # the one member that only a model of classes has
+        found.insert(0, ("accuracies", ColorClasses.accuracies))
+    for name, member in found:
         is_method = inspect.isfunction(member)
         is_property = isinstance(member, property | cached_property)
         if name.startswith("_") or not (is_method or is_property):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from segmix.api.denoise import denoise
     from segmix.api.regions import find_regions
     from segmix.api.segment import segment
+    from segmix.api.teach import teach
     from segmix.files.models import load_model, save_model
     from segmix.mixture.estimators.bayesian import BayesianGaussianMixture
     from segmix.mixture.estimators.bernoulli import BernoulliMixture
@@ -34,6 +35,7 @@ __all__ = [
     "quantize",
     "save_model",
     "segment",
+    "teach",
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
@@ -52,6 +54,7 @@ _HOMES = {
     "load_model": "files.models",
     "save_model": "files.models",
     "segment": "api.segment",
+    "teach": "api.teach",
 }
 
 

@@ -29,7 +29,7 @@ def blocks(text, language):
 @pytest.fixture
 def shell(tmp_path, monkeypatch):
     """Runs a script in a folder that looks like a clone, and stops whatever it leaves running."""
-    for name in ("images", "scripts"):
+    for name in ("images", "scripts", "strokes"):
         shutil.copytree(ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

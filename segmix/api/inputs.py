@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,15 @@ from PIL import Image
 from segmix.errors import UsageError
 from segmix.files.models import load_model
 from segmix.files.palettes import parse_colors
-from segmix.files.reading import read_picture
+from segmix.files.reading import open_raster, read_picture
 from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import decode_array
 from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
-from segmix.pictures.exclusion import Ignored, excluding
-from segmix.pictures.picture import Picture
-from segmix.segmentation.scribbles import Scribbles
+from segmix.pictures.exclusion import BACKGROUND, Ignored, IgnoredColor, excluding
+from segmix.pictures.picture import Picture, Raster
 from segmix.settings.checks import Number
 from segmix.settings.common import IGNORE_TOLERANCE
 
@@ -72,22 +72,49 @@ def as_masked_picture(
 ) -> Picture:
     picture = as_picture(image, max_pixels)
     mask_picture = None if mask is None else as_picture(mask, max_pixels)
-    masked = excluding(picture, mask_picture, ignored)
+    masked = _leaving_out(picture, mask_picture, ignored)
     assert isinstance(masked, Picture)
     return masked
 
 
-def as_scribbles(layer: ImageLike | None, max_pixels: int) -> Scribbles | None:
-    return None if layer is None else Scribbles.of(as_picture(layer, max_pixels))
+@contextmanager
+def opened(
+    image: ImageLike, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
+) -> Iterator[Raster]:
+    """The image, streamed if it is a giant, with whatever is to be left out left out."""
+    with ExitStack() as stack:
+        raster = stack.enter_context(opened_plainly(image, max_pixels))
+        marks = None
+        if mask is not None:
+            with blaming(f"its mask {mask}" if isinstance(mask, str | os.PathLike) else "its mask"):
+                marks = stack.enter_context(opened_plainly(mask, max_pixels))
+        yield _leaving_out(raster, marks, ignored)
+
+
+def opened_plainly(image: ImageLike, max_pixels: int) -> AbstractContextManager[Raster]:
+    if isinstance(image, str | os.PathLike):
+        return open_raster(Path(image), max_pixels)
+    return nullcontext(as_picture(image, max_pixels))
+
+
+def _leaving_out(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -> Raster:
+    if BACKGROUND in ignored:
+        from segmix.segmentation.background import without_background
+
+        raster = without_background(raster)
+    return excluding(raster, mask, [it for it in ignored if isinstance(it, IgnoredColor)])
 
 
 def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
-    """Each is COLOR or COLOR:TOLERANCE."""
+    """Each is COLOR, COLOR:TOLERANCE or the word for the backdrop."""
     if isinstance(ignore, str):
         ignore = [ignore]
     check_tolerance = Number(0, MAX_TOLERANCE)
     ignored: list[Ignored] = []
     for text in ignore or ():
+        if str(text).strip().lower() == BACKGROUND:
+            ignored.append(BACKGROUND)
+            continue
         spelling, has_tolerance, number = str(text).partition(":")
         try:
             tolerance = float(number) if has_tolerance else IGNORE_TOLERANCE
@@ -95,10 +122,10 @@ def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
             colors = parse_colors(spelling)
         except ValueError:
             raise UsageError(
-                f"--ignore must be a color, then perhaps a tolerance from 0 to {MAX_TOLERANCE}, "
-                f"like white or #00ff00:25, not {text!r}"
+                "--ignore must be background, or a color and perhaps a tolerance "
+                f"from 0 to {MAX_TOLERANCE}, like white or #00ff00:25, not {text!r}"
             ) from None
-        ignored += [(tuple(rgb), tolerance) for rgb in colors[:, :3].tolist()]
+        ignored += [IgnoredColor(tuple(rgb), tolerance) for rgb in colors[:, :3].tolist()]
     return tuple(ignored)
 
 

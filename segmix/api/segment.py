@@ -8,7 +8,6 @@ from segmix.api.inputs import (
     as_class_model,
     as_ignored,
     as_masked_picture,
-    as_scribbles,
     given_options,
 )
 from segmix.models.model import Model
@@ -23,7 +22,7 @@ def segment(
     image: ImageLike,
     k: int | str | None = None,
     *,
-    method: str = FitSettings.method,
+    method: str | None = None,
     covariance: str = FitSettings.covariance,
     space: str | None = None,
     position: float = FitSettings.position,
@@ -50,17 +49,25 @@ def segment(
 
     `k` is their number (5 by default) or "auto". The keywords are the options of `segmix segment`.
     Set `smooth=1` against speckle, raise `position` for compact classes, and use `space="ab"`
-    where shading splits one surface in two.
+    where shading splits one surface in two. With `scribbles`, the classes are those that were
+    painted, and the `method` is "taught" unless another is given; without, it is "gmm".
 
     >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
     array([[1, 0, 1]], dtype=uint8)
     """
     options = given_options(segment, locals())
+    if scribbles is None and method == FitSettings.method:
+        del options["method"]  # it is the default, so it may be named beside a model
     settings = SegmentSettings.from_options(options)
     limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
         ignored = as_ignored(ignore)
         picture = as_masked_picture(image, mask, ignored, limits.max_pixels)
-        class_model = as_class_model(model)
-        strokes = as_scribbles(scribbles, limits.max_pixels)
-        return segment_picture(picture, settings, class_model, strokes)
+        if scribbles is None:
+            return segment_picture(picture, settings, as_class_model(model))
+        from segmix.api.teach import Subject, Teacher
+
+        assert settings.fit
+        teacher = Teacher(settings.fit, ignored, limits.max_pixels)
+        fitted = teacher.teach([Subject(image, mask)], scribbles).fitted
+        return segment_picture(picture, settings, fitted.model, fitted)

@@ -17,10 +17,9 @@ from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
 from segmix.mixture.rows import Rows, Total
 from segmix.pictures.exclusion import Ignored
-from segmix.segmentation.fitting import Fitted, fit_raster, fit_summary, summary_of, summary_size
+from segmix.segmentation.fitting import fit_summary, summary_of, summary_size
 from segmix.segmentation.lighting import flattened
 from segmix.segmentation.pixel_source import every_pixel
-from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.compress import BlockSettings
 from segmix.settings.segment import FitSettings
 from segmix.tasks.base import Input
@@ -36,13 +35,10 @@ Fitter = Callable[[Sequence[Input], Workers, Tell], FittedModel | None]  # None 
 def fitter_for(
     settings: FitSettings | BlockSettings,
     ignored: tuple[Ignored, ...],
-    scribbles: Scribbles | None,
     max_pixels: int,
 ) -> Fitter:
     if isinstance(settings, BlockSettings):
         return _BlockFit(settings, max_pixels)
-    if scribbles:
-        return _PaintedFit(settings, ignored, scribbles, max_pixels)
     return _ClassFit(settings, ignored, max_pixels)
 
 
@@ -76,28 +72,6 @@ class _ClassFit:
         with item.opened(self.max_pixels, self.ignored) as raster:
             evenly_lit = flattened(raster, self.settings.lighting_classes)
             return summary_of(evenly_lit, self.settings), raster.header.notes
-
-
-@dataclass(frozen=True)
-class _PaintedFit:
-    settings: FitSettings
-    ignored: tuple[Ignored, ...]
-    scribbles: Scribbles
-    max_pixels: int
-
-    def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
-        [item] = inputs
-        [fitted] = workers.map(self._fit, [item.absolute()])
-        if isinstance(fitted, Failure):
-            tell(item, fitted)
-            return None
-        tell(item, ())
-        return FittedModel(fitted.model, 1, fitted.as_json())
-
-    def _fit(self, item: Input) -> Fitted:
-        with item.opened(self.max_pixels, self.ignored) as raster:
-            evenly_lit = flattened(raster, self.settings.lighting_classes)
-            return fit_raster(evenly_lit, self.settings, scribbles=self.scribbles)
 
 
 @dataclass(frozen=True)

@@ -12,24 +12,6 @@ from segmix.files.marks import is_ours
 from segmix.settings.common import DEFAULT_OUTPUT
 from segmix.tasks.base import Input
 
-IMAGE_SUFFIXES = (
-    ".jpg",
-    ".jpeg",
-    ".jpe",
-    ".jfif",
-    ".mpo",
-    ".png",
-    ".tif",
-    ".tiff",
-    ".btf",
-    ".webp",
-    ".heic",
-    ".heif",
-    ".hif",
-    ".avif",
-    ".bmp",
-    ".gif",
-)
 RESULT_KINDS = {
     "segments",
     "labels",

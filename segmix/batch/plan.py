@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from segmix.batch.inputs import IMAGE_SUFFIXES, RESULT_KINDS
+from segmix.batch.inputs import RESULT_KINDS
 from segmix.errors import UsageError
 from segmix.files.outputs import Outputs
+from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.tasks.base import Input
 
 FILE_SUFFIXES = {*IMAGE_SUFFIXES, ".json", ".smx", ".csv", ".svg"}

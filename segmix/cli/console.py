@@ -4,7 +4,7 @@ import json
 import sys
 import threading
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -38,12 +38,22 @@ class Console:
     as_json: bool
     quiet: bool
 
-    def result(self, source: object, record: Mapping[str, Any], lines: Sequence[str]) -> None:
+    def result(
+        self,
+        source: object,
+        record: Mapping[str, Any],
+        lines: Sequence[str],
+        told: Collection[str] = (),
+    ) -> None:
+        """Notes that were `told` already are not printed again."""
         if self.as_json:
             say(json.dumps({"input": source, **record}, default=str, allow_nan=False))
-        elif not self.quiet and lines:
+        self.show(lines)
+        self.notes(source, [note for note in record.get("notes", ()) if note not in told])
+
+    def show(self, lines: Sequence[str]) -> None:
+        if lines and not self.as_json and not self.quiet:
             say("\n".join(lines))
-        self.notes(source, record.get("notes", ()))
 
     def notes(self, source: object, notes: Sequence[str]) -> None:
         if self.quiet:

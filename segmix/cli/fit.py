@@ -19,7 +19,8 @@ OPTIONS = [
     *options.RUNNING,
 ]
 EXAMPLES = [
-    "leaves/ -k 3 --ignore white -o leaves.json",
+    "leaves/ --scribbles strokes/ -o leaves.json",
+    "leaves/ -k 3 --ignore background",
     "photo.jpg --space rgb --sample all",
     "scans/ --block 4 -k 512",
 ]
@@ -43,5 +44,9 @@ def command(inputs: Sequence[str], given: Options) -> int:
 
     session = Session(inputs, given)
     ignored = as_ignored(given.get("ignore"))
-    fitter = fitter_for(settings, ignored, session.scribbles(), session.limits.max_pixels)
-    return session.fit(fitter, show_model)
+    max_pixels = session.limits.max_pixels
+    if "scribbles" in given and isinstance(settings, FitSettings):
+        from segmix.api.teach import Teacher
+
+        return session.fit_strokes(Teacher(settings, ignored, max_pixels), show_model)
+    return session.fit(fitter_for(settings, ignored, max_pixels), show_model)

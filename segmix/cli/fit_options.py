@@ -25,9 +25,9 @@ FIT_OPTIONS = [
     classes(
         "--method",
         type=click.Choice(METHODS),
-        default=FitSettings.method,
-        help="A Gaussian mixture; K-means; colors that occur; "
-        "or a mixture that uses at most -k classes.",
+        show_default="gmm, or taught with --scribbles",
+        help="A Gaussian mixture; K-means; colors that occur; a mixture that uses at most -k "
+        "classes; or color, texture and context, learned from strokes.",
     ),
     classes(
         "--covariance",
@@ -62,7 +62,9 @@ FIT_OPTIONS = [
     file_option(
         "Classes",
         "--scribbles",
-        "A transparent layer of strokes: each color is a class, of up to -k components.",
+        "Teach the classes with strokes: a transparent layer or a label image, "
+        "or a folder of them named like their images.",
+        "PATH",
     ),
     classes("--flatten", is_flag=True, help="Divide out uneven lighting first."),
     MASK,
@@ -71,8 +73,8 @@ FIT_OPTIONS = [
         "--ignore",
         metavar="COLOR[:TOLERANCE]",
         multiple=True,
-        help="Leave out a background color, "
-        f"and all within {IGNORE_TOLERANCE:g} CIELAB units of it. May be repeated.",
+        help=f"Leave out a color and all within {IGNORE_TOLERANCE:g} CIELAB units of it; or, "
+        "with `background`, the backdrop that is found in each image. May be repeated.",
     ),
     fitting(
         "--sample",

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from segmix.api.inputs import as_scribbles
-from segmix.batch.inputs import IMAGE_SUFFIXES, find_inputs, is_single_file
+from segmix.batch.inputs import find_inputs, is_single_file
 from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
@@ -18,15 +17,21 @@ from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.batch.start import start_workers
 from segmix.cli.console import Console, error
-from segmix.errors import UsageError
+from segmix.cli.views import show_meaning, show_teaching
+from segmix.files.outputs import Outputs
+from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.report import Report
-from segmix.segmentation.scribbles import Scribbles
+from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 from segmix.tasks.base import Input, Task
+from segmix.tasks.meaning import describe_meaning
+from segmix.threads import cores
 
-if TYPE_CHECKING:  # only `fit` should pay for these imports
+if TYPE_CHECKING:  # only the commands that use these should pay for importing them
+    from segmix.api.teach import Taught, Teacher
     from segmix.batch.fitting import Fitter
+    from segmix.segmentation.fitting import Fitted
     from segmix.tasks.fit import FittedModel
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
@@ -51,6 +56,8 @@ class Session:
         # --palette may be a list of colors, too long for `Path.exists`.
         self.also_read = [Path(text) for text in named if os.path.exists(text)]  # noqa: PTH110
         self._failures: list[str] = []
+        self._told: set[str] = set()  # notes that many records repeat, and that are printed once
+        self._meaning: list[str] = []
 
     def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
         output = self.given.get("output", DEFAULT_OUTPUT)
@@ -62,12 +69,15 @@ class Session:
         masks = [self.given[name] for name in MASK_OPTIONS if name in self.given]
         return with_masks(inputs, Path(masks[0])) if masks else inputs
 
-    def scribbles(self) -> Scribbles | None:
-        if "scribbles" in self.given and not is_single_file(self.arguments):
-            raise UsageError(
-                "--scribbles belong to one image; `fit` a model to that, then apply it with --model"
-            )
-        return as_scribbles(self.given.get("scribbles"), self.limits.max_pixels)
+    def teach(self, teacher: "Teacher", main_suffixes: Sequence[str]) -> "Fitted":
+        """Learn classes from the inputs that have strokes, and say how well that went."""
+        destination = self.destination(main_suffixes, single=is_single_file(self.arguments))
+        taught = self._learn(teacher, destination)
+        record = describe_meaning(taught.fitted.model)
+        self.console.show(show_teaching(self.given["scribbles"], taught.n_images, record))
+        self.console.notes(self.given["scribbles"], taught.fitted.notes)
+        self._told.update(taught.fitted.notes)
+        return taught.fitted
 
     def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
         """Do the task for each input, and return the exit status."""
@@ -85,20 +95,45 @@ class Session:
         if is_batch:
             self._tell_totals(inputs, run.n_due)
         self._write_overviews(overviews)
+        self.console.show(self._meaning)
         return self.finish()
 
     def fit(self, fitter: "Fitter", show: Show) -> int:
         """Make one model of all the inputs, and return the exit status."""
-        from segmix.tasks.fit import write_model
-
         destination = self.destination([".json"], single=True)
         inputs = self.inputs(destination.folder)
         outputs = plan_model(inputs, destination)
         if fitted := self._follow_fit(fitter, inputs):
-            record = write_model(fitted, outputs)
-            [path] = record["outputs"]
-            self.console.result(path, record, show(path, record))
+            self._write_model(fitted, outputs, show)
         return self.finish()
+
+    def fit_strokes(self, teacher: "Teacher", show: Show) -> int:
+        """The same from the inputs that have strokes."""
+        from segmix.tasks.fit import FittedModel
+
+        destination = self.destination([".json"], single=True)
+        outputs = plan_model(self.inputs(destination.folder), destination)
+        taught = self._learn(teacher, destination)
+        fitted = FittedModel(taught.fitted.model, taught.n_images, taught.fitted.as_json())
+        self._write_model(fitted, outputs, show)
+        return self.finish()
+
+    def _learn(self, teacher: "Teacher", destination: Destination) -> "Taught":
+        from segmix.api.teach import Subject
+
+        inputs = self.inputs(destination.folder)
+        subjects = [Subject(it.path, it.mask, it.place, it.problem) for it in inputs]
+        with cores(self.limits.jobs):
+            taught = teacher.teach(subjects, self.given["scribbles"])
+        self.also_read += taught.files  # they may lie among the images, and are no inputs
+        return taught
+
+    def _write_model(self, fitted: "FittedModel", outputs: Outputs, show: Show) -> None:
+        from segmix.tasks.fit import write_model
+
+        record = write_model(fitted, outputs)
+        [path] = record["outputs"]
+        self.console.result(path, record, show(path, record))
 
     def _follow_fit(self, fitter: "Fitter", inputs: Sequence[Input]) -> "FittedModel | None":
         def tell(item: Input, outcome: Failure | Sequence[str]) -> None:
@@ -126,7 +161,9 @@ class Session:
                 if isinstance(outcome, Failure):
                     self.fail(path, outcome)
                 else:
-                    self.console.result(path, outcome, show(path, outcome))
+                    self.console.result(path, outcome, show(path, outcome), self._told)
+                    self._told.update(set(ADVICE).intersection(outcome.get("notes", ())))
+                    self._meaning = show_meaning(outcome)
 
     def fail(self, source: Path, failure: Failure) -> None:
         self.console.result(source, {"error": failure.message}, [])
@@ -142,7 +179,8 @@ class Session:
         if not self.report:
             return None
         command = click.get_current_context().info_name or ""
-        return Report(folder, command, has_one_model="model" in self.given)
+        has_one_model = "model" in self.given or "scribbles" in self.given
+        return Report(folder, command, has_one_model=has_one_model)
 
     def _write_overviews(self, overviews: Overviews) -> None:
         written = attempt(overviews.write)

@@ -49,13 +49,14 @@ OPTIONS = [
 EXAMPLES = [
     "photo.jpg",
     "photo.jpg -k 8 --smooth 1 --save overlay",
+    "leaves/ --scribbles strokes/ --report",
     "leaves/ --model model.json -o results",
 ]
 
 
 @options.command_of("segment", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
-    """Sort pixels into color classes.
+    """Sort pixels into color classes, or into classes that you paint.
 
     Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
     An INPUT is a file, a folder or a glob.
@@ -68,13 +69,14 @@ def command(inputs: Sequence[str], given: Options) -> int:
     session = Session(inputs, given)
     ignored = as_ignored(given.get("ignore"))
     model = as_class_model(given.get("model"))
+    taught = None
+    if "scribbles" in given and settings.fit:
+        from segmix.api.teach import Teacher
+
+        teacher = Teacher(settings.fit, ignored, session.limits.max_pixels)
+        taught = session.teach(teacher, SegmentTask.main_suffixes)
+        model = taught.model
     task = SegmentTask(
-        settings,
-        model,
-        session.scribbles(),
-        ignored,
-        session.save,
-        session.report,
-        session.limits.max_pixels,
+        settings, model, taught, ignored, session.save, session.report, session.limits.max_pixels
     )
     return session.run(task, show_classes)

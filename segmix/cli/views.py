@@ -1,6 +1,7 @@
 """Each kind of record as lines for the terminal."""
 
 from collections.abc import Mapping, Sequence
+from textwrap import wrap
 from typing import Any
 
 import click
@@ -10,6 +11,8 @@ from segmix.cli.console import plain
 Record = Mapping[str, Any]
 
 MAX_TABLE_ROWS = 32
+TEXT_WIDTH = 100
+HELD_OUT = {"image": "image by image", "place": "part by part within an image"}
 CHANNELS = {1: "gray", 2: "gray with alpha", 3: "RGB", 4: "RGBA"}
 
 
@@ -58,7 +61,39 @@ def show_model(source: object, record: Record) -> list[str]:
     facts = f"model of {count} classes: {plain(record['method'])} in {features['space']}"
     if features["position"]:
         facts += f", position {features['position']:g}"
-    return [_heading(source, facts), *_class_table(record["classes"]), *_written(record)]
+    table = _class_table(record["classes"])
+    return [
+        _heading(source, facts),
+        *table,
+        *_held_out(record),
+        *_written(record),
+        *show_meaning(record),
+    ]
+
+
+def show_teaching(source: object, n_images: int, record: Record) -> list[str]:
+    if "held_out" not in record:
+        return []
+    images = "1 image" if n_images == 1 else f"{n_images:,} images"
+    facts = f"{len(record['held_out']['classes'])} classes, taught on {images}"
+    return [_heading(source, facts), *_held_out(record)]
+
+
+def show_meaning(record: Record) -> list[str]:
+    return [click.style(line, dim=True) for line in wrap(record.get("meaning", ""), TEXT_WIDTH)]
+
+
+def _held_out(record: Record) -> list[str]:
+    if "held_out" not in record:
+        return []
+    classes = record["held_out"]["classes"]
+    name_width = max(len(plain(row["name"])) for row in classes)
+    lines = [f"  accuracy on strokes that were held out, {HELD_OUT[record['held_out']['by']]}:"]
+    for row in classes:
+        line = f"    {plain(row['name']).ljust(name_width)}  {row['accuracy']:6.1%}"
+        others = [f"{plain(it['name'])} ({it['share']:.0%})" for it in row["confused_with"]]
+        lines.append(f"{line}  confused with {', '.join(others)}" if others else line)
+    return lines
 
 
 def _heading(source: object, facts: str) -> str:

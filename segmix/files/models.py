@@ -5,12 +5,13 @@ import os
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from segmix.errors import InputError
 from segmix.features.recipe import Recipe
+from segmix.files.fields import MAX_MAGNITUDE, Document, numbers, require, texts
 from segmix.files.json_text import encode_json
 from segmix.files.outputs import Outputs
 from segmix.files.text import blaming, read_text
@@ -23,10 +24,13 @@ from segmix.pictures.color import SPACES, hex_code
 from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
 from segmix.settings.segment import MAX_CLASSES
 
+if TYPE_CHECKING:  # slow to import
+    from segmix.models.taught import TaughtClasses
+
 FORMAT = "segmix-model"
 VERSION = 1
+TAUGHT_VERSION = 2  # other models stay at version 1, which every release reads
 MAX_BYTES = 128 << 20
-MAX_MAGNITUDE = 1e100
 COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
 
 
@@ -47,8 +51,8 @@ def encode_model(model: Model) -> bytes:
     return encode_json(model_document(model))
 
 
-def model_document(model: Model) -> dict[str, Any]:
-    """The file has the same keys for every kind of model."""
+def model_document(model: Model) -> Document:
+    """The file has the keys of version 1 for every kind of model."""
     if isinstance(model, BlockCodebook):
         variances = model.covariances[:, 0, 0]  # whole matrices would be most of the file
         return _document(model, "block", Recipe(model.space), variances, block=model.side)
@@ -56,12 +60,19 @@ def model_document(model: Model) -> dict[str, Any]:
         model = model.as_classes()
     assert isinstance(model, ColorClasses)
     document = _document(model, model.method, model.recipe, model.covariances)
-    return document | {"class_sizes": list(model.class_sizes)}
+    document["class_sizes"] = list(model.class_sizes)
+    if model.keys:
+        document["keys"] = list(model.keys)
+    if model.held_out:
+        from segmix.files.taught_models import taught_fields
+
+        document |= {"version": TAUGHT_VERSION} | taught_fields(cast("TaughtClasses", model))
+    return document
 
 
 def _document(
     model: Model, method: str, recipe: Recipe, covariances: np.ndarray, block: int = 0
-) -> dict[str, Any]:
+) -> Document:
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -85,9 +96,9 @@ def decode_model(text: str) -> Model:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("not a segmix model; make one with `segmix fit` or `--save model`")
-    if document.get("version") != VERSION:
+    if (version := document.get("version")) not in (VERSION, TAUGHT_VERSION):
         raise InputError(
-            f"model version {document.get('version')!r} is not {VERSION}; upgrade segmix to read it"
+            f"model version {version!r} is not 1 or {TAUGHT_VERSION}; upgrade segmix to read it"
         )
     try:
         return _model(document)
@@ -97,10 +108,14 @@ def decode_model(text: str) -> Model:
         raise InputError(f"the model is damaged: {error}; mend it or fit it again") from None
 
 
-def _model(document: dict[str, Any]) -> Model:
+def _model(document: Document) -> Model:
     recipe = _recipe(document["features"])
+    if document["version"] == TAUGHT_VERSION:
+        from segmix.files.taught_models import taught_model
+
+        return taught_model(document, _classes(document, recipe))
     side = document["features"]["block"]
-    _require(side in range(MAX_BLOCK + 1), f"block must be from 0 to {MAX_BLOCK}")
+    require(side in range(MAX_BLOCK + 1), f"block must be from 0 to {MAX_BLOCK}")
     if side:
         return _block_codebook(document, recipe, int(side))
     model = _classes(document, recipe)
@@ -109,101 +124,79 @@ def _model(document: dict[str, Any]) -> Model:
     return model
 
 
-def _classes(document: dict[str, Any], recipe: Recipe) -> ColorClasses:
+def _classes(document: Document, recipe: Recipe) -> ColorClasses:
     weights, means = _weights_and_means(document, recipe.n_features, MAX_CLASSES)
     covariances = _covariances(document, len(weights), recipe.n_features)
     sizes = _class_sizes(document, len(weights))
     n_classes = len(sizes) or len(weights)
-    names = _texts(document, "names", n_classes)
+    names = texts(document, "names", n_classes)
     colors = _colors(document, n_classes)
     mixture = Gaussians(weights, means, covariances)
-    return ColorClasses(mixture, colors, names, recipe, str(document["method"]), sizes)
+    keys = texts(document, "keys", n_classes) if "keys" in document else ()
+    return ColorClasses(mixture, colors, names, recipe, str(document["method"]), sizes, keys)
 
 
-def _covariances(document: dict[str, Any], n_components: int, n_features: int) -> np.ndarray:
-    covariances = _numbers(document, "covariances", (n_components, n_features, n_features))
+def _covariances(document: Document, n_components: int, n_features: int) -> np.ndarray:
+    covariances = numbers(document, "covariances", (n_components, n_features, n_features))
     is_symmetric = np.allclose(covariances, covariances.mT)
     is_sound = is_symmetric and np.linalg.eigvalsh(covariances).min() > 1 / MAX_MAGNITUDE
-    _require(is_sound, "covariances must be symmetric and positive definite")
+    require(is_sound, "covariances must be symmetric and positive definite")
     return covariances
 
 
-def _class_sizes(document: dict[str, Any], n_components: int) -> tuple[int, ...]:
+def _class_sizes(document: Document, n_components: int) -> tuple[int, ...]:
     sizes = tuple(document["class_sizes"])
     are_counts = all(type(size) is int and size > 0 for size in sizes)
     is_sound = are_counts and sum(sizes) in (0, n_components)
-    _require(is_sound, "class_sizes must be empty, or add up to the number of components")
+    require(is_sound, "class_sizes must be empty, or add up to the number of components")
     return sizes
 
 
-def _block_codebook(document: dict[str, Any], recipe: Recipe, side: int) -> BlockCodebook:
+def _block_codebook(document: Document, recipe: Recipe, side: int) -> BlockCodebook:
     is_plain = recipe.space in ("rgb", "gray") and not recipe.position
-    _require(is_plain, "blocks must be rgb or gray, with no position")
+    require(is_plain, "blocks must be rgb or gray, with no position")
     weights, means = _weights_and_means(document, recipe.n_colors * side**2, MAX_CODEBOOK)
-    shared_variance = _numbers(document, "covariances", weights.shape)[0]
+    shared_variance = numbers(document, "covariances", weights.shape)[0]
     mixture = Gaussians.spherical(weights, means, shared_variance)
-    names = _texts(document, "names", len(weights))
+    names = texts(document, "names", len(weights))
     colors = _colors(document, len(weights))
     return BlockCodebook(mixture, colors, names, side)
 
 
-def _recipe(features: dict[str, Any]) -> Recipe:
+def _recipe(features: Document) -> Recipe:
     space = features["space"]
     n_bands = len(features["band_means"])
     is_known = space in SPACES or (space == "bands" and n_bands > 0)
-    _require(is_known, f"{space!r} is not a known space")
-    deviations = _numbers(features, "band_deviations", (n_bands,))
-    _require(bool((deviations > 0).all()), "band_deviations must be positive")
+    require(is_known, f"{space!r} is not a known space")
+    deviations = numbers(features, "band_deviations", (n_bands,))
+    require(bool((deviations > 0).all()), "band_deviations must be positive")
     flatten = features["flatten"]
-    _require(flatten in range(MAX_CLASSES + 1), f"flatten must be from 0 to {MAX_CLASSES}")
+    require(flatten in range(MAX_CLASSES + 1), f"flatten must be from 0 to {MAX_CLASSES}")
     return Recipe(
         space,
-        band_means=tuple(_numbers(features, "band_means", (n_bands,)).tolist()),
+        band_means=tuple(numbers(features, "band_means", (n_bands,)).tolist()),
         band_deviations=tuple(deviations.tolist()),
-        position=float(_numbers(features, "position", ())),
-        position_scale=float(_numbers(features, "position_scale", ())),
+        position=float(numbers(features, "position", ())),
+        position_scale=float(numbers(features, "position_scale", ())),
         flatten=int(flatten),
     )
 
 
 def _weights_and_means(
-    document: dict[str, Any], n_features: int, most: int
+    document: Document, n_features: int, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     k = len(document["weights"])
-    _require(1 <= k <= most, f"it must have from 1 to {most} components")
-    weights = _numbers(document, "weights", (k,))
-    means = _numbers(document, "means", (k, n_features))
-    _require(weights.min() >= 0 and weights.any(), "weights must be at least 0, and not all 0")
+    require(1 <= k <= most, f"it must have from 1 to {most} components")
+    weights = numbers(document, "weights", (k,))
+    means = numbers(document, "means", (k, n_features))
+    require(weights.min() >= 0 and weights.any(), "weights must be at least 0, and not all 0")
     return weights, means
 
 
-def _colors(document: dict[str, Any], count: int) -> np.ndarray:
+def _colors(document: Document, count: int) -> np.ndarray:
     """(count, 3), or (count, 4) if any is not opaque."""
-    codes = _texts(document, "colors", count)
-    _require(all(map(COLOR_CODE.fullmatch, codes)), "each color must be #rrggbb")
+    codes = texts(document, "colors", count)
+    require(all(map(COLOR_CODE.fullmatch, codes)), "each color must be #rrggbb")
     rows = [np.frombuffer(bytes.fromhex(code[1:]), np.uint8) for code in codes]
     colors = np.array([as_rgba(row) for row in rows])
     return colors[:, :3] if colors[:, 3].min() == OPAQUE else colors
-
-
-def _numbers(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> np.ndarray:
-    array = np.array(document[key], float)
-    is_sound = array.shape == shape and (abs(array) < MAX_MAGNITUDE).all()
-    _require(is_sound, f"{key} must be finite, of shape {shape}")
-    return array
-
-
-def _texts(document: dict[str, Any], key: str, count: int) -> tuple[str, ...]:
-    texts = document[key]
-    is_sound = (
-        isinstance(texts, list)
-        and len(texts) == count
-        and all(isinstance(text, str) for text in texts)
-    )
-    _require(is_sound, f"{key} must be a list of {count} texts in quotes")
-    return tuple(texts)
-
-
-def _require(condition: bool | np.bool, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)

@@ -45,10 +45,12 @@ def read_text(path: Path, limit: int, errors: str = "strict") -> str:
 
 @contextmanager
 def blaming(path: object) -> Iterator[None]:
-    """Put the name of the file at the head of any input error."""
+    """Put the name of the file, if it has one, at the head of any input error."""
     try:
         yield
     except InputError as error:
+        if not path:
+            raise
         raise InputError(f"{path}: {error}") from error
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from segmix.features.pixels import features_at, map_pixels
 from segmix.features.recipe import Recipe
 from segmix.mixture.responsibilities import normalize
-from segmix.models.evidence import Evidence
+from segmix.models.evidence import ClassModel, Evidence
+from segmix.models.held_out import HeldOut
 from segmix.models.model import Model
-from segmix.pictures.picture import Picture
+from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.planes import Reading
 
 MAX_SQUARED_DISTANCE = 1e30  # so that a distance fits in float32
@@ -23,6 +24,22 @@ class ColorClasses(Model):
     recipe: Recipe
     method: str
     class_sizes: tuple[int, ...] = ()  # how many components in a row each has; empty for one each
+    keys: tuple[str, ...] = ()  # the color or number of each class's strokes, if it had any
+    held_out: HeldOut | None = None  # if it was taught
+
+    @property
+    def accuracies(self) -> dict[str, float]:
+        """Of taught classes, by name: the share of their held-out strokes that came out right."""
+        if not self.held_out:
+            return {}
+        return dict(zip(self.names, self.held_out.rates.diagonal().tolist()))
+
+    @property
+    def unlike_share(self) -> float:
+        return 0
+
+    def for_image(self, raster: Raster) -> ClassModel:
+        return self
 
     @property
     def reach(self) -> int:

@@ -22,7 +22,7 @@ class Evidence(Protocol):
 
 
 class ClassModel(Protocol):
-    """All that labelling, smoothing and streaming ask of a model."""
+    """All that labelling, smoothing and streaming ask of a model, once it is set `for_image`."""
 
     @property
     def class_weights(self) -> np.ndarray:
@@ -31,5 +31,9 @@ class ClassModel(Protocol):
     @property
     def reach(self) -> int:
         """How many rows away a pixel can be, and still bear on another's class."""
+
+    @property
+    def unlike_share(self) -> float:
+        """How much of the image is unlike all that it learned from; 0 if it cannot tell."""
 
     def evidence(self, strip: Picture) -> Evidence: ...

@@ -35,10 +35,14 @@ def label_drawing(labels: np.ndarray, included: np.ndarray | None) -> Drawing:
     """8-bit labels in colors that are easy to tell apart. Wider labels stay as they are."""
     if labels.dtype != np.uint8:
         return labels
+    return painted(labels, label_colors(), included)
+
+
+def label_colors() -> np.ndarray:
+    """(255, 3), uint8."""
     first = _colors(FIRST_LABEL_COLORS)
     later = np.array([_later_color(label) for label in range(len(first), EXCLUDED)])
-    colors = np.vstack([first, np.rint(255 * later)]).astype(np.uint8)
-    return painted(labels, colors, included)
+    return np.vstack([first, np.rint(255 * later)]).astype(np.uint8)
 
 
 def _later_color(label: int) -> tuple[float, float, float]:

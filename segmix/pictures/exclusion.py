@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,17 @@ from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.planes import map_colors
 from segmix.pictures.strips import strips
 
-Ignored = tuple[tuple[int, ...], float]  # an RGB color, and how far from it in CIELAB
+
+class IgnoredColor(NamedTuple):
+    rgb: tuple[int, ...]
+    tolerance: float  # how far from it, in CIELAB
+
+    def __str__(self) -> str:
+        return f"#{bytes(self.rgb).hex()}:{self.tolerance:g}"
+
+
+BACKGROUND: Final = "background"
+Ignored = IgnoredColor | Literal["background"]
 
 NOTHING_LEFT = (
     "no pixel is left: all are transparent, masked or without data; check the image and its mask"
@@ -55,7 +66,7 @@ class Excluding:
 
     raster: Raster
     mask: Mask | None
-    ignored: Sequence[Ignored]
+    ignored: Sequence[IgnoredColor]
 
     @property
     def header(self) -> Header:
@@ -80,7 +91,7 @@ class Excluding:
         return [(distances > tolerances).all(axis=0)]
 
 
-def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -> Raster:
+def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[IgnoredColor]) -> Raster:
     """A picture stays a picture, and a stream a stream."""
     if mask is None and not ignored:
         return raster

@@ -27,6 +27,7 @@ def as_model(
     mixture: Gaussians,
     owners: np.ndarray,
     names: Sequence[str] = (),
+    dark_first: bool = True,
 ) -> ColorClasses:
     """`owners` is the class of each component."""
     n_classes = int(owners.max()) + 1
@@ -38,7 +39,7 @@ def as_model(
         colors = _mean_colors(mixture, owners, problem.rows, shown)
 
     lightness = lab(colors, 1)[0]
-    order = np.argsort(lightness, kind="stable")
+    order = np.argsort(lightness, kind="stable") if dark_first else np.arange(n_classes)
     new_owners = np.argsort(order)[owners]
     by_class = np.argsort(new_owners, kind="stable")
     names = tuple(names[old] for old in order) if names else default_names(n_classes)

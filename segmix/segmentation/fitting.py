@@ -17,13 +17,12 @@ from segmix.mixture.linkage import link
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import Rows, Source
 from segmix.models.classes import ColorClasses
-from segmix.pictures.color import hex_code
 from segmix.pictures.picture import Raster
+from segmix.segmentation.advice import advice_on
 from segmix.segmentation.classes import as_model
 from segmix.segmentation.methods import METHODS, GaussianMethod, Method
 from segmix.segmentation.pixel_source import every_pixel
 from segmix.segmentation.problem import Problem
-from segmix.segmentation.scribbles import Scribbles, fit_painted
 from segmix.settings.segment import FitSettings
 
 # `-k auto` tries each K up to the most, on a few rows and with a few steps of EM.
@@ -87,13 +86,9 @@ def summary_of(raster: Raster, settings: FitSettings) -> Summary:
     return summarize(raster, settings.space, summary_size(settings), settings.position > 0, rng)
 
 
-def fit_raster(
-    raster: Raster, settings: FitSettings, smooth: float = 0, scribbles: Scribbles | None = None
-) -> Fitted:
+def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0) -> Fitted:
     """`raster` is already flattened, if the settings ask for that."""
     summary = summary_of(raster, settings)
-    if scribbles:
-        return _fit_scribbles(raster, summary, settings, scribbles)
     polish = None
     if smooth and settings.method == "gmm" and not settings.merge_to:
         from segmix.segmentation.smoothing import refit_smoothly
@@ -129,6 +124,7 @@ def fit_summary(
         notes.append(
             f"K was lowered from {settings.k} to {len(seeds)}, the number of distinct colors"
         )
+    notes += advice_on(mixture, settings)
     return Fitted.of(model, fit, source, notes, k_scores)
 
 
@@ -159,24 +155,6 @@ def _owners(mixture: Gaussians, settings: FitSettings) -> np.ndarray:
     if settings.merge_to:
         return link(mixture.means, settings.merge_to, settings.linkage)
     return np.arange(len(mixture))
-
-
-def _fit_scribbles(
-    raster: Raster, summary: Summary, settings: FitSettings, scribbles: Scribbles
-) -> Fitted:
-    problem = Problem.of(summary, settings)
-    rng = np.random.default_rng(settings.seed)
-    method = GaussianMethod(problem, settings)
-    family = method.gaussian_family
-    painted = scribbles.rows(raster, problem.recipe)
-    attempts = [
-        fit_painted(family, problem.rows, painted, int(settings.k), method.stopping, rng)
-        for _ in range(settings.restarts)
-    ]
-    fit, owners = max(attempts, key=lambda attempt: attempt.fit.objectives[-1])
-    names = [hex_code(paint) for paint in scribbles.paints]
-    model = as_model(problem, summary, settings.method, fit.parameters, owners, names)
-    return Fitted.of(model, fit, problem.rows, notes=[], k_scores={})
 
 
 def _log_likelihood_and_weight(mixture: Gaussians, chunk: Rows) -> np.ndarray:

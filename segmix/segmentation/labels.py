@@ -25,6 +25,16 @@ class ClassRow:
     uncertainty: float  # mean over its pixels
 
 
+@dataclass(frozen=True)
+class KeyedRow(ClassRow):
+    key: str  # the color or number of the class's strokes
+
+
+def with_keys(rows: list[ClassRow], keys: tuple[str, ...]) -> list[ClassRow]:
+    """The rows as they are, if the classes have no keys."""
+    return [KeyedRow(**vars(row), key=key) for row, key in zip(rows, keys)] or rows
+
+
 def label_type(n_labels: int) -> type[np.unsignedinteger]:
     """The largest value of the type is kept for excluded pixels."""
     return np.uint8 if n_labels <= 255 else np.uint16

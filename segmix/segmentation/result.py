@@ -7,14 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from segmix.models.classes import ColorClasses
+from segmix.models.evidence import ClassModel
 from segmix.pictures.display import as_display, notebook_png
 from segmix.pictures.drawings import heat_drawing, painted
 from segmix.pictures.picture import Picture
 from segmix.pictures.scale import to_bytes
 from segmix.segmentation.classify import Classifier, cleared
 from segmix.segmentation.fitting import Fitted
-from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
+from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally, with_keys
 from segmix.settings.segment import SegmentSettings
+
+UNLIKE_SHARE = 0.3  # of an image's pixels
+UNLIKE = (
+    "it is unlike the painted images in {:.0%} of its pixels, so its numbers may be wrong; "
+    "look at it, and paint some strokes on it"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +36,7 @@ class Labelling:
 
     @cached_property
     def classes(self) -> list[ClassRow]:
-        """For each label: `label`, `name`, `color`, `pixels`, `percent` and `uncertainty`."""
+        """Rows of `label`, `name`, `color`, `pixels`, `percent`, `uncertainty` and any `key`."""
         return self._class_rows()
 
     def _class_rows(self) -> list[ClassRow]:
@@ -87,13 +94,18 @@ class Segmentation(Labelling):
         cls,
         picture: Picture,
         model: ColorClasses,
+        judge: ClassModel,
         settings: SegmentSettings,
         fitted: Fitted | None = None,
     ) -> "Segmentation":
-        classifier = Classifier(picture, model, settings)
+        """`judge` is the model, set for the image of which `picture` is the whole or a strip."""
+        classifier = Classifier(picture, judge, settings)
         labels, uncertainty = classifier.label()
         colors = model.colors[:, :3]
         return cls(labels, uncertainty, picture, model.names, colors, fitted, model, classifier)
+
+    def _class_rows(self) -> list[ClassRow]:
+        return with_keys(super()._class_rows(), self.model.keys)
 
     @property
     def model(self) -> ColorClasses:
@@ -103,7 +115,15 @@ class Segmentation(Labelling):
     @property
     def notes(self) -> tuple[str, ...]:
         fit_notes = self.fitted.notes if self.fitted else ()
-        return self.picture.header.notes + fit_notes
+        notes = self.picture.header.notes + fit_notes
+        if self.is_unlike:
+            notes += (UNLIKE.format(self._classifier.model.unlike_share),)
+        return notes
+
+    @property
+    def is_unlike(self) -> bool:
+        """Whether the image is unlike all the painted ones that taught the model."""
+        return self._classifier.model.unlike_share > UNLIKE_SHARE
 
     @property
     def log_likelihood(self) -> float | None:

@@ -8,7 +8,6 @@ from segmix.pictures.exclusion import NOTHING_LEFT
 from segmix.pictures.picture import Picture, Raster
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.result import Segmentation
-from segmix.segmentation.scribbles import Scribbles
 from segmix.settings.segment import SegmentSettings
 from segmix.threads import in_background
 
@@ -17,17 +16,18 @@ def segment_picture(
     picture: Picture,
     settings: SegmentSettings,
     model: ColorClasses | None,
-    scribbles: Scribbles | None,
+    fitted: Fitted | None = None,
 ) -> Segmentation:
+    """`fitted` is the record of the given model's fit, if it was made for this job."""
     if picture.is_empty:
         raise InputError(NOTHING_LEFT)
     picture = cast(Picture, evenly_lit(picture, settings, model))
-    needs_table = settings.fit and not settings.fit.position and not settings.smooth
+    needs_table = not model and settings.fit and not settings.fit.position and not settings.smooth
     # A fit leaves a core idle.
     wait_for_table = in_background(lambda: needs_table and picture.color_table)
-    model, fitted = given_or_fitted(picture, settings, model, scribbles)
+    model, own_fit = given_or_fitted(picture, settings, model)
     wait_for_table()
-    return Segmentation.of(picture, model, settings, fitted)
+    return Segmentation.of(picture, model, model.for_image(picture), settings, own_fit or fitted)
 
 
 def evenly_lit(raster: Raster, settings: SegmentSettings, model: ColorClasses | None) -> Raster:
@@ -46,11 +46,10 @@ def given_or_fitted(
     raster: Raster,
     settings: SegmentSettings,
     model: ColorClasses | None,
-    scribbles: Scribbles | None,
 ) -> tuple[ColorClasses, Fitted | None]:
     """The model to apply, and the record of its fit if it was fitted here."""
     if model:
         return model, None
     assert settings.fit
-    fitted = fit_raster(raster, settings.fit, settings.smooth, scribbles)
+    fitted = fit_raster(raster, settings.fit, settings.smooth)
     return fitted.model, fitted

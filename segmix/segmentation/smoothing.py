@@ -18,9 +18,10 @@ from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.rows import map_chunks
 from segmix.models.evidence import Evidence
 from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.planes import Tile, map_tiles
 from segmix.pictures.strips import strips
-from segmix.segmentation import potts
-from segmix.threads import spans, thread_each
+from segmix.segmentation import honesty, potts
+from segmix.threads import spans
 
 LATTICE_SIDE = 400
 MAX_CELL = 12  # in pixels a side
@@ -33,6 +34,7 @@ WEIGHT_FADING = 4  # the log weights of the classes count 1 / (1 + this × stren
 SHARPENING = 0.1  # mean field overstates the chance of error; measured by the regions benchmark
 TILE_SIDE = 192
 CHUNK_PIXELS = 16_384
+EVERYWHERE = np.ones((), np.float32)
 
 # Of the refit.
 EM_STEPS = 4
@@ -49,7 +51,7 @@ def reach(header: Header) -> int:
     """How many rows away a pixel can be and still matter."""
     cell = min(cell_size(header), MAX_CELL)
     in_cells = SWEEPS + potts.LINE_REACH + SPARE_CELLS
-    in_pixels = PIXEL_SWEEPS + potts.LINE_REACH
+    in_pixels = PIXEL_SWEEPS + potts.LINE_REACH + honesty.REACH
     return cell * in_cells + in_pixels
 
 
@@ -78,19 +80,12 @@ class Smoother:
         height, width = self.picture.shape
         cell = min(cell_size(self.picture.header), MAX_CELL)
         lattice = _Lattice(self, cell) if cell > 1 else None
-        # A reading of one pixel tells the shape and the type of each plane.
-        samples = readout(np.ones((len(self.class_weights), 1), np.float32))
-        planes = [np.empty((height, width, *sample.shape[1:]), sample.dtype) for sample in samples]
+        tiles = list(product(spans(height, TILE_SIDE), spans(width, TILE_SIDE)))
 
-        def fill(tile: tuple[slice, slice]) -> None:
-            shares = self._tile(*tile, lattice)
-            n_classes, n_rows, n_columns = shares.shape
-            parts = readout(shares.reshape(n_classes, -1))
-            for plane, part in zip(planes, parts):
-                plane[tile] = part.reshape(n_rows, n_columns, *part.shape[1:])
+        def make(tile: Tile) -> np.ndarray:
+            return self._tile(*tile, lattice)
 
-        thread_each(fill, product(spans(height, TILE_SIDE), spans(width, TILE_SIDE)))
-        return planes
+        return map_tiles(self.picture.shape, tiles, make, readout, len(self.class_weights))
 
     @property
     def coupling(self) -> float:
@@ -118,27 +113,37 @@ class Smoother:
         """The responsibilities (K, n_rows, n_columns) of one tile."""
         height, width = self.picture.shape
         n_sweeps = PIXEL_SWEEPS if lattice else SWEEPS
-        halo = potts.LINE_REACH + n_sweeps
+        halo = potts.LINE_REACH + n_sweeps + honesty.REACH
         ys, own_rows = _with_halo(rows, halo, height)
         xs, own_columns = _with_halo(columns, halo, width)
 
-        evidence = potts.with_margin(self.evidence_at(ys, xs))
-        inside = potts.with_margin(self.inside(ys, xs))
-        if lattice:
+        evidence = self.evidence_at(ys, xs)
+        inside = self.inside(ys, xs)
+        field = lattice.field_at(ys, xs) if lattice else None
+        sharpness = 1 + SHARPENING * min(self.strength, 1)
+        smoothed = potts.beliefs(self._settled(evidence, inside, field) * sharpness, EVERYWHERE)
+
+        evidence -= weight_discounts(self.class_weights, self.strength)[..., None]
+        plain = potts.beliefs(evidence, EVERYWHERE)
+        return honesty.honest_shares(smoothed, plain, inside)[:, own_rows, own_columns]
+
+    def _settled(
+        self, evidence: np.ndarray, inside: np.ndarray, lattice_field: np.ndarray | None
+    ) -> np.ndarray:
+        """The `evidence` (K, height, width) with what its surroundings add."""
+        evidence = potts.with_margin(evidence)
+        inside = potts.with_margin(inside)
+        if lattice_field is not None:
             evidence += potts.line_support(potts.beliefs(evidence.copy(), inside), self.coupling)
             # Half of the field is the lattice's. The other half starts as that too, and is then
             # settled among the pixels.
-            field = potts.with_margin(lattice.field_at(ys, xs)) / 2
+            field = potts.with_margin(lattice_field) / 2
             evidence += field
             for _ in range(PIXEL_SWEEPS):
                 field = potts.pull(potts.beliefs(evidence + field, inside), self.coupling / 2)
         else:
             field = potts.settled_field(evidence, inside, self.coupling, SWEEPS)
-
-        logits = potts.without_margin(evidence + field)[:, own_rows, own_columns]
-        sharpness = 1 + SHARPENING * min(self.strength, 1)
-        everywhere = np.ones((), np.float32)
-        return potts.beliefs(logits * sharpness, everywhere)
+        return potts.without_margin(evidence + field)
 
 
 def _with_halo(span: slice, halo: int, length: int) -> tuple[np.ndarray, slice]:

@@ -17,7 +17,7 @@ from segmix.settings.conflicts import (
     set_to,
 )
 
-METHODS = ("gmm", "kmeans", "kmedoids", "variational")
+METHODS = ("gmm", "kmeans", "kmedoids", "variational", "taught")
 LINKAGES = ("single", "complete", "average", "centroid")
 COVARIANCES = ("full", "diag", "tied", "spherical")
 SPACES = ("lab", "oklab", "rgb", "ab", "gray", "bands")
@@ -35,9 +35,30 @@ SEGMENT_EXTRAS = (
 MAX_CLASSES = 1024
 MERGED_COMPONENTS = 4  # for each class, with --merge-to and no -k
 
-SCRIBBLES_NEED = "--scribbles needs --method gmm, and numbers for -k and --sample; leave those out"
+# With --scribbles, any of these selects a mixture of colors in place of the taught method.
+MIXTURE_OPTIONS = (
+    "k",
+    "covariance",
+    "position",
+    "sample",
+    "restarts",
+    "max_iter",
+    "tol",
+    "anneal",
+    "flatten",
+    "merge_to",
+    "linkage",
+)
+SCRIBBLES_NEED = (
+    "--scribbles needs --method taught or gmm, and no word for -k or --sample; leave those out"
+)
+TAUGHT = set_to("method", "taught")
 NOT_GMM = set_to("method", "kmeans", "kmedoids", "variational")
 FIT_CONFLICTS: list[Conflict] = [
+    Clash(
+        all_of(TAUGHT, absent("scribbles")), "--method taught learns from strokes; give --scribbles"
+    ),
+    NoEffect(MIXTURE_OPTIONS, TAUGHT, "with --method taught"),
     NoEffect(["covariance"], NOT_GMM, "with --method {method}"),
     NoEffect(["anneal"], set_to("method", "kmedoids", "variational"), "with --method {method}"),
     NoEffect(["linkage"], absent("merge_to"), "without --merge-to"),
@@ -101,6 +122,8 @@ class FitSettings:
         if isinstance(chosen.get("merge_to"), int):
             n_components = MERGED_COMPONENTS * max(chosen["merge_to"], 1)
             chosen.setdefault("k", min(n_components, MAX_CLASSES))
+        if "scribbles" in options and not any(name in options for name in MIXTURE_OPTIONS):
+            chosen.setdefault("method", "taught")
         settings = cls(**chosen)
         refuse_conflicts(options, FIT_CONFLICTS)
         return settings

@@ -1,15 +1,14 @@
 """What every task is given, and what it promises."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
+from segmix.api.inputs import opened
 from segmix.files.outputs import Outputs
-from segmix.files.reading import open_raster
-from segmix.files.text import blaming
-from segmix.pictures.exclusion import Ignored, excluding
+from segmix.pictures.exclusion import Ignored
 from segmix.pictures.picture import Raster
 
 Record = dict[str, Any]
@@ -26,16 +25,10 @@ class Input:
         mask = self.mask.absolute() if self.mask else None
         return replace(self, path=self.path.absolute(), mask=mask)
 
-    @contextmanager
-    def opened(self, max_pixels: int, ignored: Sequence[Ignored] = ()) -> Iterator[Raster]:
-        """The image, with whatever is to be left out left out."""
-        with ExitStack() as stack:
-            raster = stack.enter_context(open_raster(self.path, max_pixels))
-            mask = None
-            if self.mask:
-                with blaming(f"its mask {self.mask}"):
-                    mask = stack.enter_context(open_raster(self.mask, max_pixels))
-            yield excluding(raster, mask, ignored)
+    def opened(
+        self, max_pixels: int, ignored: Sequence[Ignored] = ()
+    ) -> AbstractContextManager[Raster]:
+        return opened(self.path, self.mask, ignored, max_pixels)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,10 @@ from segmix.errors import InputError
 from segmix.files import models
 from segmix.files.reading import image_format
 from segmix.files.text import read_bytes, read_text
+from segmix.models.classes import ColorClasses
 from segmix.models.model import Model
 from segmix.pictures.color import hex_code
+from segmix.tasks.meaning import describe_meaning
 
 PARTS = {
     b"BOOK": "codebook",
@@ -64,4 +66,8 @@ def describe_model(model: Model) -> dict[str, Any]:
     ]
     document = models.model_document(model)
     heading = {key: document[key] for key in ("format", "version", "method", "features")}
-    return heading | {"classes": classes}
+    if not isinstance(model, ColorClasses):
+        return heading | {"classes": classes}
+    for row, key in zip(classes, model.keys):
+        row["key"] = key
+    return heading | {"classes": classes} | describe_meaning(model)

@@ -13,7 +13,6 @@ from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.channels import with_alpha
 from segmix.pictures.display import as_display
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
-from segmix.pictures.picture import Header
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
@@ -73,8 +72,9 @@ def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
 
 
 def record(
-    header: Header, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]
+    result: Labelling, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]
 ) -> dict[str, Any]:
+    header = result.picture.header
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -84,5 +84,5 @@ def record(
         "excluded_pixels": header.width * header.height - sum(row.pixels for row in rows),
         "classes": [asdict(row) for row in rows],
         **facts,
-        "notes": [*header.notes, *facts.get("notes", ())],
+        "notes": list(result.notes),
     }

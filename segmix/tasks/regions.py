@@ -29,7 +29,7 @@ class RegionsTask:
         picture = read_picture(source.path, self.max_pixels)
         picture = as_masked_picture(picture, source.mask, ignored=(), max_pixels=self.max_pixels)
         result = find_picture_regions(picture, self.settings)
-        record = labelled.record(picture.header, asdict(self.settings), result.classes, facts={})
+        record = labelled.record(result, asdict(self.settings), result.classes, facts={})
         drawings = labelled.drawings(result, self.save)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files[outputs.path("json")] = encode_json(record)

@@ -20,17 +20,17 @@ from segmix.models.classes import ColorClasses
 from segmix.pictures.channels import with_alpha
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing
 from segmix.pictures.exclusion import NOTHING_LEFT, Ignored
-from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.strips import strips, widened
 from segmix.segmentation.classify import label_reach
 from segmix.segmentation.fitting import Fitted
-from segmix.segmentation.labels import ClassRow, class_rows, tally
+from segmix.segmentation.labels import ClassRow, class_rows, tally, with_keys
 from segmix.segmentation.result import Segmentation
-from segmix.segmentation.scribbles import Scribbles
 from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.meaning import describe_meaning
 from segmix.threads import in_background
 
 OUTLIER_RANGE = 8  # standard deviations at the hot end of the outlier map
@@ -42,7 +42,7 @@ OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 class SegmentTask:
     settings: SegmentSettings
     model: ColorClasses | None
-    scribbles: Scribbles | None
+    taught: Fitted | None  # the record of the model's fit, if it was just learned from strokes
     ignored: tuple[Ignored, ...]
     save: tuple[str, ...]
     report: bool
@@ -62,12 +62,12 @@ class SegmentTask:
         return record
 
     def _whole(self, picture: Picture, outputs: Outputs) -> Record:
-        result = segment_picture(picture, self.settings, self.model, self.scribbles)
+        result = segment_picture(picture, self.settings, self.model, self.taught)
         drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
-        record = self._record(picture.header, result.model, classes(), result.fitted)
+        record = self._record(result, classes())
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files)}
 
@@ -77,13 +77,13 @@ class SegmentTask:
 
         self._check_streamable(outputs)
         raster = evenly_lit(raster, self.settings, self.model)
-        model, fitted = given_or_fitted(raster, self.settings, self.model, self.scribbles)
+        model, fitted = given_or_fitted(raster, self.settings, self.model)
         n_classes = len(model.names)
         totals = np.zeros((2, n_classes))
         previews = []
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
-            for result, rows in self._strips(raster, model):
+            for result, rows in self._strips(raster, model, fitted or self.taught):
                 drawings = self._drawings(result)
                 totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
                 if self.report:
@@ -94,8 +94,8 @@ class SegmentTask:
             if not totals.any():
                 raise InputError(NOTHING_LEFT)
 
-            classes = class_rows(totals, model.names, model.colors)
-            record = self._record(raster.header, model, classes, fitted)
+            classes = with_keys(class_rows(totals, model.names, model.colors), model.keys)
+            record = self._record(result, classes)
             files = self._model_files(model, outputs)
             files[outputs.path("json")] = encode_json(record)
             if previews:
@@ -114,30 +114,38 @@ class SegmentTask:
                 f"leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
 
-    def _strips(self, raster: Raster, model: ColorClasses) -> Iterator[tuple[Segmentation, slice]]:
+    def _strips(
+        self, raster: Raster, model: ColorClasses, fitted: Fitted | None
+    ) -> Iterator[tuple[Segmentation, slice]]:
         """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
-        reach = label_reach(model, self.settings, raster.header)
+        judge = model.for_image(raster)
+        reach = label_reach(judge, self.settings, raster.header)
         if "overlay" in self.save:
             reach += OVERLAY_REACH
         for rows in strips(raster.header):
             wider, own = widened(rows, reach, raster.header.height)
-            yield Segmentation.of(raster.strip(wider), model, self.settings), own
+            yield Segmentation.of(raster.strip(wider), model, judge, self.settings, fitted), own
 
-    def _record(
-        self, header: Header, model: ColorClasses, rows: list[ClassRow], fitted: Fitted | None
-    ) -> Record:
+    def _record(self, result: Segmentation, rows: list[ClassRow]) -> Record:
+        """`result` is of the whole image or of any strip, and `rows` are of the whole."""
+        facts = result.fitted.as_json() if result.fitted else {}
+        facts |= describe_meaning(result.model)
+        if result.model.held_out:
+            facts["unlike"] = result.is_unlike
+        return labelled.record(result, self._settings_used(result.model), rows, facts)
+
+    def _settings_used(self, model: ColorClasses) -> dict[str, Any]:
         settings: dict[str, Any] = {
             "k": len(model.names),
             "method": model.method,
             "position": model.recipe.position,
         }
         settings |= self.settings.as_json()
+        if model.held_out:
+            settings["k"] = len(model.names)
         settings["space"] = model.recipe.space
-        settings["ignore"] = [
-            f"#{bytes(color).hex()}:{tolerance:g}" for color, tolerance in self.ignored
-        ]
-        facts = fitted.as_json() if fitted else {}
-        return labelled.record(header, settings, rows, facts)
+        settings["ignore"] = [str(ignored) for ignored in self.ignored]
+        return settings
 
     def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
         drawn = labelled.drawings(result, self.save)

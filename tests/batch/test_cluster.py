@@ -7,9 +7,10 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.scenes import tree
+from tests.scenes import load, save, tree
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
@@ -76,3 +77,12 @@ def test_an_address_where_nothing_listens_is_one_line(refused, folder, monkeypat
         assert f"no Dask scheduler answers at {address}" in refused(
             "segment", folder(2), "--scheduler", address, status=1
         )
+
+
+def test_a_cluster_labels_taught_classes_as_this_machine_does(cli, folder, cluster):
+    first = Path(folder(3, step=3), "00.png")
+    rows = np.indices(load(first).shape[:2])[0]
+    save((rows % 20 < 2) * (1 + (rows > 50)).astype(np.uint8), f"strokes/{first.name}")
+    cli("segment", "in", "--scribbles", "strokes", "-o", "local", "--jobs", 1)
+    cli("segment", "in", "--scribbles", "strokes", "-o", "remote", "--scheduler", cluster[0])
+    assert tree("local") == tree("remote")

@@ -120,3 +120,17 @@ def test_a_streamed_image_has_a_preview_too(cli, monkeypatch):
     monkeypatch.setattr("segmix.pictures.strips.STRIP_PIXELS", 1)
     cli("segment", "a.tif", "--report", "-o", ".")
     assert psnr(photo(1), load("a.preview.webp", "RGB")[:400]) > 30
+
+
+def test_a_taught_report_has_the_accuracy_and_puts_strange_images_first(cli, browse):
+    for name, (colors, noise) in {"a": (COLORS[:2], 9), "b": (COLORS[:2], 12)}.items():
+        pixels, truth = stripes(colors, noise=noise)
+        save(pixels, f"in/{name}.png")
+    save(stripes([[255, 0, 0], [0, 0, 255]])[0], "in/strange.png")
+    save(((truth + 1) * (np.indices(truth.shape)[0] < 4)).astype(np.uint8), "strokes/a.png")
+    Path("strokes/classes.csv").write_text(f"key,name\n1,{HOSTILE}\n")
+    cli("segment", "in", "--scribbles", "strokes", "--report")
+    page = browse("segmix-out/report.html")
+    assert names(page)[0] == "strange.pngunlike the painted images"
+    assert HOSTILE in page.inner_text("#accuracy")
+    assert "taught by strokes" in page.inner_text("#meaning")

@@ -156,3 +156,28 @@ def test_help_imports_no_numpy():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Examples" in run.stdout
     assert "numpy" not in run.stderr
+
+
+def test_an_unsupervised_fit_says_once_what_its_numbers_mean(cli):
+    for name in "ab":
+        save(photo(8), f"in/{name}.png")
+    for command in ("segment", "fit"):
+        assert cli(command, "in").out.count("colors, not things") == 1
+    assert "only about the model" in json.loads(Path("segmix-out/a.json").read_text())["meaning"]
+
+
+@pytest.mark.parametrize(
+    ("pixels", "words"),
+    [
+        (load(ROCKET), "one wide class"),
+        (stripes([[20] * 3, [220] * 3, [226] * 3], noise=1)[0], "nearly the same"),
+    ],
+    ids=["wide", "twins"],
+)
+def test_a_poor_fit_suggests_a_tied_covariance_once(cli, pixels, words):
+    for name in "ab":
+        save(pixels, f"in/{name}.png")
+    [line] = cli("segment", "in", "-k", 3).err.splitlines()
+    assert words in line
+    assert "--covariance tied" in line
+    assert not cli("segment", "in", "-k", 3, "--covariance", "tied").err

@@ -33,7 +33,7 @@ def test_a_model_survives_a_windows_editor(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "upgrade segmix"),
+        ({"version": 3}, "upgrade segmix"),
         ({"format": "other"}, "not a segmix model"),
         ({"names": ["one"]}, "3 texts"),
         ({"weights": [1, float("nan"), 1]}, "weights must be finite"),

@@ -93,3 +93,16 @@ def test_a_speck_joins_its_likeliest_neighbor_and_is_marked_unsure():
     result = segmix.segment(pixels, k=3, covariance="tied", min_area=20)
     assert result.labels[10, 56] == result.labels[30, 25] == 1
     assert result.uncertainty[10, 56] > 0.9
+
+
+@pytest.mark.parametrize("side", [200, 700])
+def test_smoothing_is_no_surer_where_the_noise_comes_in_patches(side):
+    _, truth = noisy_blobs(side)
+    noise = gaussian_filter(np.random.default_rng(1).normal(size=(side, side, 3)), (4, 4, 0))
+    pixels = noisy(CLOSE_COLORS[truth] + 10 * noise / noise.std(), 1)
+    model = segmix.segment(noisy_blobs(side)[0], k=4).model
+    result = segmix.segment(pixels, model=model, smooth=1)
+    error = 1 - accuracy(result.labels, truth)
+    assert error > 0.03
+    assert error / 1.2 < result.uncertainty.mean() < 2.5 * error
+    assert (result.probabilities.argmax(axis=2) == result.labels).all()

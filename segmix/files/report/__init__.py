@@ -21,8 +21,10 @@ FACTS = (
     "psnr",
     "lossless",
     "sigma",
+    "unlike",
     "notes",
 )
+RUN_FACTS = ("meaning", "held_out")  # the same in every record
 CLASS_FACTS = ("name", "color", "percent", "uncertainty")
 HEAT_STEP = 23  # levels of the heat map between the colors of its legend
 
@@ -32,11 +34,13 @@ class Report:
         self._folder = folder
         self._command = command
         self._has_one_model = has_one_model
+        self._about: dict[str, Any] = {}
         self._images: list[dict[str, Any]] = []
         self._failures: list[dict[str, str]] = []
 
     def add(self, name: str, record: Mapping[str, Any]) -> None:
         entry = {"name": name} | {fact: record[fact] for fact in FACTS if fact in record}
+        self._about |= {fact: record[fact] for fact in RUN_FACTS if fact in record}
         if "classes" in record:
             entry["classes"] = [
                 {fact: row[fact] for fact in CLASS_FACTS} for row in record["classes"]
@@ -54,6 +58,7 @@ class Report:
         data = {
             "command": self._command,
             "oneModel": self._has_one_model,
+            **self._about,
             "heat": [hex_code(color) for color in heat_colors()[::HEAT_STEP]],
             "images": self._images,
             "failures": self._failures,

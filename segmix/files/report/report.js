@@ -17,6 +17,8 @@ const grouped = (value) => value.toLocaleString("en");
 const decibels = (value) => (value === Infinity ? "lossless" : `${value.toFixed(2)} dB`);
 const psnr = (image) => (image.lossless ? Infinity : image.psnr);
 const doubt = (image) => image.classes.reduce((sum, row) => sum + (row.percent * row.uncertainty) / 100, 0);
+// An image unlike all the painted ones comes before any other, however sure it looks.
+const needForLook = (image) => doubt(image) + (image.unlike ? 1 : 0);
 
 // The second column says how doubtful a result is, and `worst` which way that runs.
 function chooseColumns() {
@@ -25,7 +27,8 @@ function chooseColumns() {
     const shares = first.classes.map((row, k) => (
       { title: row.name, value: (image) => image.classes[k].percent, show: fixed(2, "%") }));
     const count = { title: "Labels", value: (image) => image.classes.length, show: grouped };
-    return [name, { title: "Uncertainty", value: doubt, show: fixed(3), worst: -1 }, ...(data.oneModel ? shares.slice(0, 32) : [count])];
+    const uncertain = { title: "Uncertainty", value: doubt, rank: needForLook, show: fixed(3), worst: -1 };
+    return [name, uncertain, ...(data.oneModel ? shares.slice(0, 32) : [count])];
   }
   if ("sigma" in first) return [name, { title: "Noise σ", value: (image) => image.sigma, show: fixed(1), worst: -1 }];
   return [
@@ -95,8 +98,17 @@ function reveal(image) {
   image.card.focus();
 }
 
+const unlikeTag = () => make("span", { className: "tag" }, "unlike the painted images");
+
+function accuracyItem({ name, accuracy, confused_with: confusions }, k) {
+  const others = confusions.map((other) => `${other.name} (${(100 * other.share).toFixed(0)}%)`).join(", ");
+  const swatch = make("span", { className: "swatch", style: `background: ${first.classes[k].color}` });
+  const confused = others ? make("span", { className: "hint" }, `confused with ${others}`) : null;
+  return make("li", {}, swatch, make("span", { className: "name" }, name), `${(100 * accuracy).toFixed(1)}%`, confused);
+}
+
 function row(image) {
-  const name = make("td", {}, make("button", { onclick: () => reveal(image) }, image.name));
+  const name = make("td", {}, make("button", { onclick: () => reveal(image) }, image.name), image.unlike ? unlikeTag() : null);
   return make("tr", {}, name, ...columns.slice(1).map((it) => make("td", {}, it.show(it.value(image)))));
 }
 
@@ -117,7 +129,8 @@ function drawShares() {
 }
 
 function refresh() {
-  const wanted = find("#filter").value.normalize().toLowerCase(), { value } = columns[view.column];
+  const wanted = find("#filter").value.normalize().toLowerCase(), column = columns[view.column];
+  const value = column.rank ?? column.value;
   const compare = view.column ? (a, b) => (a > b) - (a < b) : collator.compare;
   view.images = data.images.filter((image) => image.name.normalize().toLowerCase().includes(wanted));
   view.images.sort((a, b) => view.direction * compare(value(a), value(b)));
@@ -140,6 +153,9 @@ function sortBy(column) {
 
 const failed = data.failures.length ? `, ${grouped(data.failures.length)} failed` : "";
 find("#totals").textContent = `segmix ${data.command}: ${grouped(data.images.length)} done${failed}. Large pictures are shown reduced.`;
+find("#meaning").textContent = data.meaning ?? "";
+find("#accuracy").hidden = !data.held_out;
+find("#accuracy ul").append(...(data.held_out?.classes ?? []).map(accuracyItem));
 find("#failures").hidden = !data.failures.length;
 find("#failures ul").append(...data.failures.map(({ name, message }) => make("li", {}, make("strong", {}, name), `: ${message}`)));
 find("#listing").hidden = data.images.length < 2;

@@ -1,0 +1,158 @@
+"""`segmix.teach`, and the way from users' images and strokes to a model that the commands share."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+from segmix.api.inputs import ImageLike, as_ignored, given_options, opened, opened_plainly
+from segmix.errors import InputError, UsageError
+from segmix.files.matching import images_under
+from segmix.files.strokes import match_strokes
+from segmix.files.text import blaming
+from segmix.models.classes import ColorClasses
+from segmix.pictures.exclusion import Ignored
+from segmix.segmentation.fitting import Fitted
+from segmix.segmentation.teaching.learn import learn_classes
+from segmix.segmentation.teaching.lesson import ClassStyle, Painted
+from segmix.segmentation.teaching.strokes import read_strokes
+from segmix.settings.common import Limits
+from segmix.settings.segment import FitSettings
+from segmix.threads import cores
+
+Scribbles = ImageLike | Sequence[ImageLike | None]
+
+
+def teach(
+    images: ImageLike | Sequence[ImageLike],
+    scribbles: Scribbles,
+    *,
+    space: str | None = None,
+    mask: Scribbles | None = None,
+    ignore: str | Sequence[str] | None = None,
+    seed: int = FitSettings.seed,
+    jobs: int | None = None,
+    max_pixels: int = Limits.max_pixels,
+) -> ColorClasses:
+    """A model of the classes that strokes teach, for `segment(image, model=...)` or `save_model`.
+
+    `images` is a folder, a list or one image. `scribbles` is a folder, matched to the images by
+    name, or a list with None for each image that is not painted. `mask` is a list, or one for all.
+
+    >>> import numpy as np
+    >>> image = np.repeat([[30] * 6 + [220] * 6], 4, axis=0)
+    >>> strokes = np.repeat([[2, 2] + [0] * 8 + [5, 5]], 4, axis=0)
+    >>> teach([image], [strokes]).names
+    ('2', '5')
+    """
+    options = given_options(teach, locals()) | {"scribbles": scribbles}
+    limits = Limits(jobs, max_pixels)
+    teacher = Teacher(FitSettings.from_options(options), as_ignored(ignore), limits.max_pixels)
+    with cores(limits.jobs):
+        return teacher.teach(_subjects(images, mask), scribbles).fitted.model
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An image that may have been painted."""
+
+    image: ImageLike
+    mask: ImageLike | None = None
+    place: Path | None = None  # its name under its folder, if that is more than the file's name
+    problem: str | None = None  # set if it is already known to fail
+
+
+@dataclass(frozen=True)
+class Taught:
+    fitted: Fitted
+    n_images: int  # that have strokes
+    files: tuple[Path, ...]  # of the strokes
+
+
+@dataclass(frozen=True)
+class Teacher:
+    settings: FitSettings
+    ignored: tuple[Ignored, ...]
+    max_pixels: int
+
+    def teach(self, subjects: Sequence[Subject], scribbles: Scribbles) -> Taught:
+        """The model is the same in whatever order files are given."""
+        is_named = all(_is_path(subject.image) for subject in subjects)
+        if is_named and isinstance(scribbles, str | os.PathLike):
+            subjects = sorted(subjects, key=_place_of)
+            images = [(Path(str(subject.image)), _place_of(subject)) for subject in subjects]
+            matched = match_strokes(images, Path(scribbles))
+            pairs = [(subjects[number], matched.files[number]) for number in sorted(matched.files)]
+            return self._learn(pairs, matched.styles, matched.notes)
+        layers = _one_for_each(subjects, scribbles, "scribbles")
+        return self._learn([pair for pair in zip(subjects, layers) if pair[1] is not None], {}, ())
+
+    def _learn(
+        self,
+        pairs: Sequence[tuple[Subject, ImageLike]],
+        styles: dict[str, ClassStyle],
+        notes: tuple[str, ...],
+    ) -> Taught:
+        images = [self._painted(subject, layer) for subject, layer in pairs]
+        fitted = learn_classes(images, styles, self.settings)
+        return Taught(
+            fitted=replace(fitted, notes=notes + fitted.notes),
+            n_images=sum(1 for image in images if image.strokes),
+            files=tuple(Path(str(layer)) for _, layer in pairs if _is_path(layer)),
+        )
+
+    def _painted(self, subject: Subject, layer: ImageLike) -> Painted:
+        if subject.problem:
+            raise InputError(f"{subject.image}: {subject.problem}")
+        with blaming(_name_of(layer)), opened_plainly(layer, self.max_pixels) as raster:
+            shape = (raster.header.height, raster.header.width)
+            strokes = read_strokes(raster)
+        opener = partial(opened, subject.image, subject.mask, self.ignored, self.max_pixels)
+        return Painted(_name_of(subject.image), opener, shape, strokes)
+
+
+def _subjects(images: ImageLike | Sequence[ImageLike], mask: Scribbles | None) -> list[Subject]:
+    if isinstance(images, str | os.PathLike) and Path(images).is_dir():
+        folder = Path(images)
+        subjects = [Subject(path, None, path.relative_to(folder)) for path in images_under(folder)]
+    else:
+        subjects = [Subject(image) for image in _as_list(images)]
+    masks = _as_list(mask)
+    if len(masks) == 1:
+        masks *= len(subjects)
+    masks = _one_for_each(subjects, masks, "mask")
+    return [replace(subject, mask=own) for subject, own in zip(subjects, masks)]
+
+
+def _one_for_each(subjects: Sequence[Subject], given: Scribbles, name: str) -> list[Any]:
+    items = _as_list(given)
+    if len(items) != len(subjects):
+        raise UsageError(
+            f"{name} must be a list of {len(subjects)}, one for each image, with None where an "
+            "image has none; only files can be matched by name"
+        )
+    return items
+
+
+def _as_list(given: Scribbles | None) -> list[Any]:
+    """A list of lists of numbers is one image."""
+    is_list = isinstance(given, list | tuple) and not (given and _is_row(given[0]))
+    return list(cast(Sequence[Any], given)) if is_list else [given]
+
+
+def _is_row(item: object) -> bool:
+    return isinstance(item, list | tuple)
+
+
+def _is_path(image: object) -> bool:
+    return isinstance(image, str | os.PathLike)
+
+
+def _name_of(image: ImageLike) -> str:
+    return str(image) if _is_path(image) else ""
+
+
+def _place_of(subject: Subject) -> Path:
+    return subject.place or Path(Path(str(subject.image)).name)

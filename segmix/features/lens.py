@@ -1,0 +1,144 @@
+"""How a taught model looks at a picture: a tile at a time, on a grid fixed to the whole image."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from segmix.features.pyramid import CELL, REACH, Feature, Pyramid, enlarged, feature_list, shrunk
+from segmix.features.recipe import Recipe
+from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.planes import Tile
+from segmix.pictures.strips import widened
+from segmix.threads import spans, thread_map
+
+STEPS = (1, 2, 4, 8)
+TILE_SIDE = 1024  # in pixels; a larger tile wastes less on its margin, and takes more memory
+LEAST_TILE_SIDE = 256  # in working pixels
+MANY_BANDS = 8  # from here a tile has the least side
+CHUNK_PIXELS = 1 << 15
+MOST_COLOR = 1e6  # keeps a wild value in a band from overflowing when it is squared
+
+
+@dataclass(frozen=True)
+class Lens:
+    recipe: Recipe
+    gain: float  # brings brightness to the contrast that the features are made for
+    step: int = 1  # pixels a side that are averaged into one working pixel
+
+    @property
+    def features(self) -> list[Feature]:
+        return feature_list(self.recipe.n_colors)
+
+    @property
+    def reach(self) -> int:
+        """How many pixels away a pixel can be and still matter."""
+        return REACH * self.step
+
+    @property
+    def tile_side(self) -> int:
+        least = LEAST_TILE_SIDE * self.step
+        return least if self.recipe.n_colors >= MANY_BANDS else max(least, TILE_SIDE)
+
+    def tiles(self, strip: Picture) -> list[Tile]:
+        height, width = strip.shape
+        return list(product(spans(height, self.tile_side), spans(width, self.tile_side)))
+
+    def view(self, strip: Picture, tile: Tile) -> "View":
+        """The features of a tile of a strip, made with all of the strip that bears on them."""
+        rows, _ = widened(tile[0], self.reach, strip.shape[0])
+        columns, _ = widened(tile[1], self.reach, strip.shape[1])
+        cell = CELL * self.step
+        above = (strip.top + rows.start) % cell
+        below = -(strip.top + rows.stop) % cell
+        padding = ((above, below), (columns.start % cell, -columns.stop % cell))
+        pixels = np.pad(strip.pixels[rows, columns], (*padding, (0, 0)), "symmetric")
+        known = None
+        if strip.included is not None and not strip.included[rows, columns].all():
+            known = np.pad(strip.included[rows, columns], padding, "symmetric").astype(np.float32)
+        pyramid = self._pyramid(pixels, known, strip.header.white)
+        return View(pyramid, self.step, rows.start - above, columns.start - padding[1][0])
+
+    def features_at(self, raster: Raster, places: np.ndarray) -> np.ndarray:
+        """The features (n, n_features) at flat places in the whole image."""
+        header = raster.header
+        y, x = np.divmod(places, header.width)
+        features = np.empty((len(places), len(self.features)), np.float32)
+        for rows in spans(header.height, self.tile_side):
+            here = np.flatnonzero((y >= rows.start) & (y < rows.stop))
+            if here.size:
+                wider, _ = widened(rows, self.reach, header.height)
+                strip = raster.strip(wider)
+                features[here] = self._strip_features(strip, y[here] - wider.start, x[here])
+        return features
+
+    def _strip_features(self, strip: Picture, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """(n, n_features). In each column of tiles, only the box around its places is viewed."""
+        columns = x // self.tile_side
+        groups = [np.flatnonzero(columns == column) for column in np.unique(columns)]
+
+        def look(group: np.ndarray) -> np.ndarray:
+            box = (_extent(y[group]), _extent(x[group]))
+            return self.view(strip, box).at(y[group], x[group])
+
+        features = np.empty((len(y), len(self.features)), np.float32)
+        for group, part in zip(groups, thread_map(look, groups)):
+            features[group] = part
+        return features
+
+    def _pyramid(self, pixels: np.ndarray, known: np.ndarray | None, white: float) -> Pyramid:
+        if self.step > 1:
+            channels = [pixels[..., c].astype(np.float32) for c in range(pixels.shape[2])]
+            pixels = np.dstack(shrunk(channels, known, self.step))
+            known = None if known is None else shrunk([known], None, self.step)[0]
+        rows = pixels.reshape(-1, pixels.shape[2])
+        colors = np.empty((self.recipe.n_colors, len(rows)), np.float32)
+        for span in spans(len(rows), CHUNK_PIXELS):
+            scaled = self.recipe.colors(rows[span], white).T * self.gain
+            colors[:, span] = scaled.clip(-MOST_COLOR, MOST_COLOR)
+        planes = colors.reshape(-1, *pixels.shape[:2])
+        return Pyramid.of(planes, brightness_weights(self.recipe), known)
+
+
+@dataclass(frozen=True)
+class View:
+    """A pyramid, and where its corner lies in its strip."""
+
+    pyramid: Pyramid
+    step: int
+    top: int
+    left: int
+
+    def at(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The features (n, n_features) of the strip's pixels in rows `y` and columns `x`."""
+        return self.pyramid.at((y - self.top + 0.5) / self.step, (x - self.left + 0.5) / self.step)
+
+    def planes(self, tile: Tile, make: Callable[[Pyramid], np.ndarray]) -> np.ndarray:
+        """What `make` gives for each working pixel, as (K, height, width) over the tile."""
+        rows, own_rows = self._cells_around(tile[0], self.top)
+        columns, own_columns = self._cells_around(tile[1], self.left)
+        planes = make(self.pyramid.cropped(rows, columns))
+        if self.step > 1:
+            planes = np.stack([enlarged(plane, self.step) for plane in planes])
+        return planes[:, own_rows, own_columns]
+
+    def _cells_around(self, span: slice, origin: int) -> tuple[slice, slice]:
+        """Whole cells, one beyond the span each way, in working pixels; and the span in those."""
+        cell = CELL * self.step
+        first = max((span.start - origin) // cell - 1, 0)
+        last = (span.stop - 1 - origin) // cell + 1
+        start = span.start - origin - first * cell
+        own = slice(start, start + span.stop - span.start)
+        return slice(first * CELL, (last + 1) * CELL), own
+
+
+def brightness_weights(recipe: Recipe) -> np.ndarray:
+    """(n_colors,): the mix whose texture is measured. It is lightness, or else the mean."""
+    if recipe.space in ("lab", "oklab"):
+        return np.array([1, 0, 0], np.float32)
+    return np.full(recipe.n_colors, 1 / recipe.n_colors, np.float32)
+
+
+def _extent(places: np.ndarray) -> slice:
+    return slice(int(places.min()), int(places.max()) + 1)

@@ -1,0 +1,114 @@
+"""What `--scribbles` names: a file or a folder of strokes, with perhaps a table of classes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from segmix.errors import InputError, UsageError
+from segmix.files.matching import STROKE_ENDINGS, Companions, images_under
+from segmix.files.palettes import parse_colors
+from segmix.files.tables import read_csv
+from segmix.files.text import blaming
+from segmix.segmentation.teaching.lesson import ClassStyle
+
+CLASS_TABLE = "classes.csv"
+MAX_TABLE_BYTES = 1 << 20
+MAX_NUMBER_DIGITS = 5  # a key of six digits is a color without its #
+MOST_NAMED = 3  # files in a note
+
+
+@dataclass(frozen=True)
+class Matched:
+    files: dict[int, Path]  # the strokes of each painted image, by its place in the list
+    styles: dict[str, ClassStyle]
+    notes: tuple[str, ...] = ()
+
+
+def match_strokes(images: Sequence[tuple[Path, Path]], strokes: Path) -> Matched:
+    """Each of `images` is its path, and its name under the folder that it was found in."""
+    if not strokes.exists():
+        raise InputError(f"{strokes}: no such file or folder of scribbles; check the path")
+    if not strokes.is_dir():
+        return Matched(_painted_by_file(images, strokes), {})
+    candidates = images_under(strokes)
+    files = _painted(images, Companions(strokes, candidates, STROKE_ENDINGS))
+    if not files:
+        raise InputError(
+            f"{strokes}: no scribbles in it match an image; "
+            "name each like its image, such as leaf.png for leaf.jpg"
+        )
+    known = {path.resolve() for path in [*files.values(), *(path for path, _ in images)]}
+    strays = [path.relative_to(strokes) for path in candidates if path.resolve() not in known]
+    table = strokes / CLASS_TABLE
+    styles = read_styles(table) if table.exists() else {}
+    return Matched(files, styles, (_stray_note(strays),) if strays else ())
+
+
+def read_styles(path: Path) -> dict[str, ClassStyle]:
+    """The name and color that a table gives to each key."""
+    styles = {}
+    with blaming(path):
+        for line, row in read_csv(path, ["key"], ["name", "color"], MAX_TABLE_BYTES):
+            with blaming(f"line {line}"):
+                key = _key(row["key"])
+                if key in styles:
+                    raise InputError(f"the key {key} has a row already; keep one")
+                color = _color(row["color"]) if row["color"] else None
+            styles[key] = ClassStyle(row["name"] or None, color)
+    return styles
+
+
+def _painted_by_file(images: Sequence[tuple[Path, Path]], strokes: Path) -> dict[int, Path]:
+    if len(images) == 1:
+        return {0: strokes}
+    files = _painted(images, Companions(strokes.parent, [strokes], STROKE_ENDINGS))
+    if len(files) != 1:
+        raise UsageError(
+            f"--scribbles {strokes} belongs to one image, and its name does not say which; "
+            "name it like that image, or give a folder of scribbles"
+        )
+    return files
+
+
+def _painted(images: Sequence[tuple[Path, Path]], companions: Companions) -> dict[int, Path]:
+    """Strokes that could be those of two images go to the one in their own subfolder."""
+    claims: dict[Path, list[int]] = {}
+    for number, (path, place) in enumerate(images):
+        with blaming(path):
+            if found := companions.of(path, place, "scribbles"):
+                claims.setdefault(found, []).append(number)
+    files = {}
+    for strokes, numbers in claims.items():
+        nearest = [n for n in numbers if companions.lies_beside(strokes, images[n][1])] or numbers
+        if len(nearest) > 1:
+            first, second = (images[number][0] for number in nearest[:2])
+            raise InputError(
+                f"{strokes} could be the scribbles of {first} or {second}; put it in a subfolder "
+                "like its image's, or add the image's suffix, as in leaf.jpg.png"
+            )
+        files[nearest[0]] = strokes
+    return files
+
+
+def _stray_note(strays: Sequence[Path]) -> str:
+    names = ", ".join(path.as_posix() for path in strays[:MOST_NAMED])
+    if len(strays) > MOST_NAMED:
+        names += f" and {len(strays) - MOST_NAMED:,} more"
+    return f"scribbles that match no image are not used: {names}; name each like its image"
+
+
+def _key(text: str) -> str:
+    """A label's number, or a paint as #rrggbb."""
+    whole = text.replace(",", ".").removesuffix(".0")
+    if whole.isdecimal() and len(whole) <= MAX_NUMBER_DIGITS:
+        return str(int(whole))
+    if not text:
+        raise InputError("its key is empty; write a stroke's color like #ff0000, or its number")
+    return "#" + bytes(_color(text)).hex()
+
+
+def _color(text: str) -> tuple[int, ...]:
+    colors = parse_colors(text)
+    if len(colors) > 1:
+        raise InputError(f"{text[:40]!r} is more than one color; write one, like #ff8800")
+    return tuple(colors[0, :3].tolist())

@@ -1,0 +1,1 @@
+"""Teaching classes with strokes."""

@@ -1,0 +1,185 @@
+"""What there is to learn from: the painted images, and the classes that their strokes make."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from segmix.errors import InputError
+from segmix.features.summary import Summary
+from segmix.pictures.picture import Raster
+from segmix.pictures.strips import strips
+from segmix.segmentation.fitting import summary_of, summary_size
+from segmix.segmentation.lighting import flattened
+from segmix.segmentation.teaching.paints import MOST_CLASSES, SAME_PAINT
+from segmix.segmentation.teaching.strokes import Stroke
+from segmix.settings.segment import FitSettings
+
+LEAST_KEPT = 0.1  # a class with less of its strokes on included pixels is one that is left out
+
+
+class ClassStyle(NamedTuple):
+    """What the user wants a class to be called, and drawn in."""
+
+    name: str | None = None
+    color: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Painted:
+    """An image with strokes. It is opened each time that it is needed, as there may be many."""
+
+    name: str  # for messages; empty if it is the only one, and needs none
+    open: Callable[[], AbstractContextManager[Raster]]
+    shape: tuple[int, int]  # of its strokes
+    strokes: Sequence[Stroke]
+
+    @contextmanager
+    def opened(self, settings: FitSettings) -> Iterator[Raster]:
+        try:
+            with self.open() as raster:
+                self._check_size(raster)
+                yield flattened(raster, settings.lighting_classes)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}" if self.name else str(error)) from error
+
+    def _check_size(self, raster: Raster) -> None:
+        height, width = self.shape
+        header = raster.header
+        if self.shape != (header.height, header.width):
+            raise InputError(
+                f"the scribbles are {width}×{height} and the image {header.width}×{header.height}; "
+                "make them the same size"
+            )
+
+
+@dataclass(frozen=True)
+class Lesson:
+    images: Sequence[Painted]  # with only the strokes on included pixels, under the keys below
+    keys: tuple[str, ...]
+    styles: Mapping[str, ClassStyle]  # for each key
+    summary: Summary  # of all their pixels
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, images: Sequence[Painted], styles: Mapping[str, ClassStyle], settings: FitSettings
+    ) -> Self:
+        images = _with_shared_keys([image for image in images if image.strokes])
+        _check_keys(_keys_of(images))
+        kept, summary = _look_through(images, settings)
+        left_out = [key for key in _keys_of(images) if _is_left_out(key, images, kept)]
+        kept = [_without(image, left_out) for image in kept]
+        kept = [image for image in kept if image.strokes]
+        keys = _keys_of(kept)
+        if len(keys) < 2:
+            raise InputError("a stroke lies only on pixels that are left out; paint it on the rest")
+        notes = [f"class {key} is painted on what is left out, and is dropped" for key in left_out]
+        own_styles = {
+            key: styles.get(_nearest_key(key, list(styles)), ClassStyle()) for key in keys
+        }
+        return cls(kept, keys, own_styles, summary, tuple(notes))
+
+    @property
+    def has_paints(self) -> bool:
+        """Whether the keys are colors, and not numbers."""
+        return _is_paint(self.keys[0])
+
+
+def paint_of(key: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(key[1:]), np.uint8)
+
+
+def _is_paint(key: str) -> bool:
+    return key.startswith("#")
+
+
+def _keys_of(images: Sequence[Painted]) -> tuple[str, ...]:
+    """Numbers in rising order, or paints in the order in which they were met."""
+    keys = dict.fromkeys(stroke.key for image in images for stroke in image.strokes)
+    return tuple(sorted(keys, key=lambda key: 0 if _is_paint(key) else int(key)))
+
+
+def _check_keys(keys: tuple[str, ...]) -> None:
+    if len({_is_paint(key) for key in keys}) > 1:
+        raise InputError(
+            "some scribbles are layers of colors and some are label images; save all as one kind"
+        )
+    if not keys:
+        raise InputError("the scribbles are blank; paint strokes for at least two classes")
+    if len(keys) == 1:
+        raise InputError(
+            f"the scribbles have only one class, {keys[0]}; "
+            "paint at least one more, in another color or number"
+        )
+    if len(keys) > MOST_CLASSES:
+        raise InputError(
+            f"the scribbles have {len(keys)} classes, over {MOST_CLASSES}; "
+            "give a class the same color or number in every image"
+        )
+
+
+def _with_shared_keys(images: Sequence[Painted]) -> list[Painted]:
+    """A paint is rounded differently at each opacity, so one near a commoner one takes its key."""
+    strokes = [stroke for image in images for stroke in image.strokes]
+    keys: list[str] = []
+    for stroke in sorted(strokes, key=lambda stroke: -stroke.n_pixels):
+        if _nearest_key(stroke.key, keys) not in keys:
+            keys.append(stroke.key)
+    shared = []
+    for image in images:
+        renamed = [replace(stroke, key=_nearest_key(stroke.key, keys)) for stroke in image.strokes]
+        shared.append(replace(image, strokes=renamed))
+    return shared
+
+
+def _nearest_key(key: str, others: Sequence[str]) -> str:
+    """The one of `others` that is the same paint, or else `key` itself."""
+    paints = [other for other in others if _is_paint(other)]
+    if not _is_paint(key) or not paints:
+        return key
+    distances = [np.linalg.norm(paint_of(key).astype(int) - paint_of(other)) for other in paints]
+    return paints[int(np.argmin(distances))] if min(distances) <= SAME_PAINT else key
+
+
+def _look_through(
+    images: Sequence[Painted], settings: FitSettings
+) -> tuple[list[Painted], Summary]:
+    """Each image with only its strokes on included pixels, and one summary of them all."""
+    rng = np.random.default_rng(settings.seed)
+    size = summary_size(settings)
+    kept = []
+    pool = None
+    for image in images:
+        with image.opened(settings) as raster:
+            summary = summary_of(raster, settings)
+            pool = summary if pool is None else (pool + summary).thinned(size, rng)
+            kept.append(replace(image, strokes=_included_strokes(image.strokes, raster)))
+    assert pool
+    return kept, pool
+
+
+def _included_strokes(strokes: Sequence[Stroke], raster: Raster) -> list[Stroke]:
+    width = raster.header.width
+    found: list[list[np.ndarray]] = [[] for _ in strokes]
+    for rows in strips(raster.header):
+        included = raster.strip(rows).included
+        for parts, stroke in zip(found, strokes):
+            y, x = stroke.in_rows(rows, width)
+            places = (rows.start + y) * width + x
+            parts.append(places if included is None else places[included[y, x]])
+    thinned = [replace(it, places=np.concatenate(parts)) for it, parts in zip(strokes, found)]
+    return [stroke for stroke in thinned if stroke.places.size]
+
+
+def _is_left_out(key: str, before: Sequence[Painted], after: Sequence[Painted]) -> bool:
+    def count(images: Sequence[Painted]) -> int:
+        return sum(len(it.places) for image in images for it in image.strokes if it.key == key)
+
+    return count(after) < LEAST_KEPT * count(before)
+
+
+def _without(image: Painted, keys: Sequence[str]) -> Painted:
+    return replace(image, strokes=[stroke for stroke in image.strokes if stroke.key not in keys])

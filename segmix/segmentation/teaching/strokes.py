@@ -1,0 +1,137 @@
+"""Strokes, from a transparent layer of flat colors or from a label image."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from segmix.errors import InputError
+from segmix.pictures.color import hex_code
+from segmix.pictures.display import as_display
+from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.strips import strips, widened
+from segmix.segmentation.teaching.paints import (
+    MOST_CLASSES,
+    SAME_PAINT,
+    find_paints,
+    paint_labels,
+)
+
+FAINTEST = 0.15  # of full opacity: a thin stroke at a third is fainter than a third
+SOLID = 0.9  # of the greatest alpha nearby: fainter pixels are the soft edge of a stroke
+NEARBY = np.ones((5, 5), np.uint8)
+DIRECTIONS = ((-1, 0), (1, 0), (0, -1), (0, 1))
+DISTANCES = (1, 2, 3, 5, 8, 12, 16)  # at which each direction is looked in
+MOST_DABS = 1 << 20  # of one strip
+MOST_PLACES = 2048  # of each class in each image
+NOT_STROKES = (
+    "the scribbles must be strokes on a transparent layer, or a label image with 0 where nothing "
+    "is painted; export them alone, as PNG"
+)
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """All that is painted as one class in one image."""
+
+    key: str  # #rrggbb, or a label's number
+    places: np.ndarray  # the flat positions of some of its pixels
+    n_pixels: int
+    width: float  # of its brush, in pixels
+
+    def in_rows(self, rows: slice, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns, within that strip, of the places that it holds."""
+        start, stop = np.searchsorted(self.places, [rows.start * width, rows.stop * width])
+        return np.divmod(self.places[start:stop] - rows.start * width, width)
+
+
+class _Dabs(NamedTuple):
+    """Painted pixels."""
+
+    places: np.ndarray  # (n,), flat
+    values: np.ndarray  # (n, 3) colors, or (n, 1) labels
+    edges: np.ndarray  # (n,): how many of its four neighbors are not of its paint
+    clearings: np.ndarray  # (n,): in how many directions the nearest change is to no paint
+    contacts: np.ndarray  # (n,): and in how many it is to another paint
+
+
+def read_strokes(raster: Raster) -> list[Stroke]:
+    """Each class that is painted; none if the layer is blank."""
+    header = raster.header
+    parts = []
+    for rows in strips(header):
+        wider, own = widened(rows, max(DISTANCES), header.height)
+        parts.append(_dabs_in(raster.strip(wider), own))
+    if len({part.values.shape[1] for part in parts}) > 1:
+        raise InputError(NOT_STROKES)
+    dabs = _Dabs(*(np.concatenate(columns) for columns in zip(*parts)))
+    if not len(dabs.places):
+        return []
+    keys, labels = _by_paint(dabs) if dabs.values.shape[1] == 3 else _by_number(dabs)
+    if len(keys) > MOST_CLASSES:
+        raise InputError(
+            f"the scribbles have over {MOST_CLASSES} colors or labels; "
+            "paint each class in one flat color, and save as PNG"
+        )
+    return [_stroke(key, dabs, labels == label) for label, key in enumerate(keys)]
+
+
+def _by_paint(dabs: _Dabs) -> tuple[list[str], np.ndarray]:
+    paints = find_paints(dabs.values, dabs.clearings, dabs.contacts)
+    keys = [hex_code(paint.astype(np.uint8)) for paint in paints]
+    return keys, paint_labels(dabs.values, paints)
+
+
+def _by_number(dabs: _Dabs) -> tuple[list[str], np.ndarray]:
+    numbers, labels = np.unique(dabs.values[:, 0], return_inverse=True)
+    if (numbers % 1).any():
+        raise InputError(NOT_STROKES)
+    return [str(int(number)) for number in numbers], labels
+
+
+def _stroke(key: str, dabs: _Dabs, is_own: np.ndarray) -> Stroke:
+    places = dabs.places[is_own]
+    stride = -(-len(places) // MOST_PLACES)
+    width = 2 * len(places) / max(int(dabs.edges[is_own].sum()), 1)  # of a long, even line
+    return Stroke(key, places[::stride], len(places), width)
+
+
+def _dabs_in(strip: Picture, own: slice) -> _Dabs:
+    if strip.alpha is not None:
+        values = as_display(strip)
+        is_painted, is_solid = _paint_of(strip.alpha)
+        tolerance = SAME_PAINT
+    elif strip.pixels.shape[2] == 1:
+        values = strip.pixels
+        is_painted = is_solid = values[..., 0] > 0
+        tolerance = 0
+    else:
+        raise InputError(NOT_STROKES)
+
+    height, width = strip.shape
+    places = np.flatnonzero(is_solid[own]) + own.start * width
+    y, x = np.divmod(places[:: max(-(-len(places) // MOST_DABS), 1)], width)
+    edges = np.zeros(len(y), np.uint8)
+    clearings = np.zeros(len(y), np.uint8)
+    contacts = np.zeros(len(y), np.uint8)
+    own_values = values[y, x].astype(np.float32)
+    for distance in DISTANCES if tolerance else DISTANCES[:1]:  # labels do not blend
+        is_open = (clearings + contacts) == 0
+        for down, across in DIRECTIONS:
+            rows = (y + distance * down).clip(0, height - 1)
+            columns = (x + distance * across).clip(0, width - 1)
+            is_clear = ~is_painted[rows, columns]
+            is_other = np.linalg.norm(values[rows, columns] - own_values, axis=1) > tolerance
+            if distance == 1:
+                edges += is_other | ~is_solid[rows, columns]
+            clearings += is_open & is_clear
+            contacts += is_open & is_other & ~is_clear
+    return _Dabs((strip.top + y) * width + x, values[y, x], edges, clearings, contacts)
+
+
+def _paint_of(alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels have paint, and which of those lie in the body of a stroke."""
+    faintest = min(FAINTEST * np.iinfo(alpha.dtype).max, SOLID * alpha.max())
+    is_painted = alpha > faintest
+    return is_painted, is_painted & (alpha >= np.float32(SOLID) * cv2.dilate(alpha, NEARBY))
