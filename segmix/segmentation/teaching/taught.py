@@ -34,7 +34,10 @@ LEAST_BRUSH = 2  # in working pixels
 LEAST_WORKING_PIXELS = 100_000
 COARSE_GAIN = 0.95  # a coarser step must cut the held-out score to this share
 SHARE_POWER = 0.5  # the whole of the estimated shares would drown the rare classes
-TEMPERING = 0.8  # strokes avoid the hard pixels, so a fit to them is too sure
+# Strokes avoid the hard pixels, so in a job that has many, a fit to them is too sure. These are the
+# mean doubt over the painted images of an easy job and a hard one, and the factor for each.
+DOUBTS = (0.02, 0.1)
+TEMPERINGS = (1.05, 0.8)
 SOFT_SHARE = 1e-6  # gives a color to a class that is nowhere the likeliest
 
 
@@ -59,7 +62,10 @@ def fit_taught(lesson: Lesson, settings: FitSettings) -> Fitted:
     logs = np.hstack([verdict.of_rows(image.others, image.typical) for image in trial.studied])
     shares = fit_shares(logs)
     shifts = SHARE_POWER * np.log(shares.parameters)
-    members = _members(logs + shifts[:, None])
+    responsibilities = rough_responsibilities(logs + shifts[:, None])
+    doubt = 1 - responsibilities.max(axis=0).mean()
+    tempering = float(np.interp(doubt, DOUBTS, TEMPERINGS))
+    members = _members(responsibilities)
     colors = members @ np.vstack([image.shown for image in trial.studied])
     colors /= members.sum(axis=1, keepdims=True)
 
@@ -71,7 +77,7 @@ def fit_taught(lesson: Lesson, settings: FitSettings) -> Fitted:
         recipe=problem.recipe,
         method="taught",
         lens=trial.lens,
-        verdict=adjusted(verdict, shifts, TEMPERING),
+        verdict=adjusted(verdict, shifts, tempering),
         familiar=Familiar.of(others, features, np.random.default_rng(settings.seed)),
         held_out=HeldOut(trial.held_out_by, _confusion(trial, shifts)),
     )
@@ -114,9 +120,8 @@ def _coarsest_step(lesson: Lesson) -> int:
     return max(step for step in STEPS if step <= max(most, 1))
 
 
-def _members(logs: np.ndarray) -> np.ndarray:
+def _members(shares: np.ndarray) -> np.ndarray:
     """(n_classes, n): about 1 where a class is the likeliest, and otherwise about 0."""
-    shares = rough_responsibilities(logs)
     is_likeliest = likeliest(shares) == np.arange(len(shares))[:, None]
     return is_likeliest + SOFT_SHARE * shares.astype(float)
 
