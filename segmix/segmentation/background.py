@@ -189,6 +189,8 @@ def _connected(
     is_backdrop[pieces[is_edge & looks_like]] = True
     densities = _log_density(backdrop, colors[looks_like])
     own = pieces[looks_like]
+    if not is_backdrop.any():
+        return is_backdrop[pieces]
     least = np.quantile(densities[is_backdrop[own]], 1 - USUAL_SHARE)
     n_usual = np.bincount(own, densities >= least, count)
     is_backdrop |= 2 * n_usual > np.bincount(own, minlength=count)

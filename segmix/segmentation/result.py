@@ -20,7 +20,7 @@ from segmix.settings.segment import SegmentSettings
 UNLIKE_SHARE = 0.3  # of an image's pixels
 UNLIKE = (
     "it is unlike the painted images in {:.0%} of its pixels, so its numbers may be wrong; "
-    "look at it, and paint some strokes on it"
+    "give any --ignore or --mask that they had, or else paint some strokes on it"
 )
 
 

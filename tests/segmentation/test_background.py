@@ -42,6 +42,12 @@ def test_a_blank_sheet_is_all_backdrop(refused):
     assert "all backdrop" in refused("segment", blank, "--ignore", "background", status=1)
 
 
+def test_a_speck_beside_the_frame_of_a_tiny_image_is_kept():
+    pixels = np.full((26, 26, 3), 200, np.uint8)
+    pixels[1, 1] = 0
+    assert segmix.segment(pixels, 1, ignore="background").included[1, 1]
+
+
 def test_fit_and_a_stream_leave_out_the_same(cli, monkeypatch):
     tifffile.imwrite("a.tif", specimen((235, 232, 225), zoom=5)[0])
     monkeypatch.setattr(strips, "STRIP_PIXELS", 1)

@@ -94,6 +94,16 @@ def test_a_paint_between_two_others_is_still_a_class(width):
     assert keys_in(brushed(lines, 255, width, 0)) == [RED, "#ff8000", "#ffff00"]
 
 
+@pytest.mark.parametrize("paint", ["#000000", "#ffffff", "#008000", "#ff8000", "#808080"])
+def test_a_stroke_along_another_is_still_a_class(paint):
+    strokes = Image.new("RGBA", (300, 300))
+    for left, color in [(20, GREEN), (100, "#ffff00"), (200, RED)]:
+        strokes.paste(color, (left, 20, left + 10, 280))
+    strokes.paste(paint, (30, 100, 40, 160))
+    strokes.paste(paint, (110, 100, 120, 130))
+    assert keys_in(strokes) == sorted([GREEN, "#ffff00", RED, paint])
+
+
 def test_an_edge_that_fades_to_black_is_no_class():
     blurred = Image.fromarray(layer().repeat(2, 0).repeat(2, 1)).filter(ImageFilter.BoxBlur(2))
     assert keys_in(blurred) == [BLUE, GREEN, RED]
@@ -223,6 +233,13 @@ def test_the_table_of_classes_is_read_as_spreadsheets_save_it(tmp_path, text, en
         "2": ("lésion", (255, 136, 0)),
         GREEN: ("leaf", None),
     }
+
+
+def test_a_row_of_the_table_that_no_stroke_has_gets_a_note(cli):
+    save(labels(), "strokes/a.png")
+    Path("strokes/classes.csv").write_text("key,name\n1,leaf\n9,lesion\n")
+    run = cli("segment", save(PHOTO, "a.png"), "--scribbles", "strokes")
+    assert "rows for 9, which no stroke has; the strokes are 1, 2, 3" in run.err
 
 
 @given(st.text('key,name;color"\n\r#0f2 \0', max_size=40))

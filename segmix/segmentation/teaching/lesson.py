@@ -77,6 +77,7 @@ class Lesson:
         if len(keys) < 2:
             raise InputError("a stroke lies only on pixels that are left out; paint it on the rest")
         notes = [f"class {key} is painted on what is left out, and is dropped" for key in left_out]
+        notes += _unused_rows(styles, _keys_of(images))
         own_styles = {
             key: styles.get(_nearest_key(key, list(styles)), ClassStyle()) for key in keys
         }
@@ -142,6 +143,17 @@ def _nearest_key(key: str, others: Sequence[str]) -> str:
         return key
     distances = [np.linalg.norm(paint_of(key).astype(int) - paint_of(other)) for other in paints]
     return paints[int(np.argmin(distances))] if min(distances) <= SAME_PAINT else key
+
+
+def _unused_rows(styles: Mapping[str, ClassStyle], keys: Sequence[str]) -> list[str]:
+    used = {_nearest_key(key, list(styles)) for key in keys}
+    unused = [key for key in styles if key not in used]
+    if not unused:
+        return []
+    return [
+        f"the table of classes has rows for {', '.join(unused)}, which no stroke has; "
+        f"the strokes are {', '.join(keys)}"
+    ]
 
 
 def _look_through(

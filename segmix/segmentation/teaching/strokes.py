@@ -14,6 +14,7 @@ from segmix.pictures.strips import strips, widened
 from segmix.segmentation.teaching.paints import (
     MOST_CLASSES,
     SAME_PAINT,
+    Outline,
     find_paints,
     paint_labels,
 )
@@ -51,9 +52,9 @@ class _Dabs(NamedTuple):
 
     places: np.ndarray  # (n,), flat
     values: np.ndarray  # (n, 3) colors, or (n, 1) labels
-    edges: np.ndarray  # (n,): how many of its four neighbors are not of its paint
-    clearings: np.ndarray  # (n,): in how many directions the nearest change is to no paint
-    contacts: np.ndarray  # (n,): and in how many it is to another paint
+    edges: np.ndarray  # (n,), like the rest: their `Outline`
+    clearings: np.ndarray
+    contacts: np.ndarray
 
 
 def read_strokes(raster: Raster) -> list[Stroke]:
@@ -78,7 +79,7 @@ def read_strokes(raster: Raster) -> list[Stroke]:
 
 
 def _by_paint(dabs: _Dabs) -> tuple[list[str], np.ndarray]:
-    paints = find_paints(dabs.values, dabs.clearings, dabs.contacts)
+    paints = find_paints(dabs.values, Outline(dabs.edges, dabs.clearings, dabs.contacts))
     keys = [hex_code(paint.astype(np.uint8)) for paint in paints]
     return keys, paint_labels(dabs.values, paints)
 
