@@ -9,8 +9,10 @@ import numpy as np
 from PIL import Image
 
 from segmix.api.inputs import (
+    Bands,
     ImageLike,
     PathLike,
+    ValueRange,
     as_class_model,
     as_model,
     as_picture,
@@ -30,6 +32,7 @@ from segmix.pictures.drawings import Indexed
 from segmix.settings.checks import Options
 from segmix.settings.common import Limits
 from segmix.settings.compress import QuantizeSettings, compress_settings
+from segmix.settings.reading import ReadSettings
 from segmix.threads import cores
 
 
@@ -43,6 +46,9 @@ def quantize(
     keep: Colors | None = None,
     model: Model | PathLike | None = None,
     seed: int = QuantizeSettings.seed,
+    bands: Bands | None = None,
+    page: int | None = None,
+    range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> Quantized:
@@ -57,8 +63,9 @@ def quantize(
     options = given_options(quantize, locals())
     quantizer = Quantizer.from_options(options)
     limits = Limits(jobs, max_pixels)
+    wanted = ReadSettings.from_options(options)
     with cores(limits.jobs):
-        layers = Layers.of(as_picture(image, limits.max_pixels))
+        layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
         indexed = quantizer(layers)
     return Quantized(indexed.palette, indexed.indices)
 
@@ -73,6 +80,9 @@ def compress(
     size: int | str | None = None,
     model: Model | PathLike | None = None,
     seed: int = QuantizeSettings.seed,
+    bands: Bands | None = None,
+    page: int | None = None,
+    range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> bytes:
@@ -86,10 +96,11 @@ def compress(
     """
     options = given_options(compress, locals())
     limits = Limits(jobs, max_pixels)
+    wanted = ReadSettings.from_options(options)
     codebook = as_model(model)
     settings = compress_settings(options, codec_of(codebook))
     with cores(limits.jobs):
-        layers = Layers.of(as_picture(image, limits.max_pixels))
+        layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
         container = compress_layers(layers, settings, codebook).container
         return container.to_bytes()
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from segmix.api.inputs import ImageLike, as_picture
-from segmix.pictures.exclusion import Mask
+from segmix.api.inputs import Bands, ImageLike, ValueRange, as_picture
+from segmix.pictures.masks import Mask
 from segmix.pictures.picture import Picture
 from segmix.restoration.restore import restore_picture
 from segmix.settings.common import Limits
 from segmix.settings.denoise import DenoiseSettings
+from segmix.settings.reading import ReadSettings
 from segmix.threads import cores
 
 
@@ -16,6 +17,9 @@ def denoise(
     sigma: float | None = None,
     *,
     missing: ImageLike | None = None,
+    bands: Bands | None = None,
+    page: int | None = None,
+    range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> np.ndarray:
@@ -27,20 +31,23 @@ def denoise(
     """
     settings = DenoiseSettings(sigma)
     limits = Limits(jobs, max_pixels)
+    wanted = ReadSettings.from_options({"bands": bands, "page": page, "range": range})
     with cores(limits.jobs):
-        picture = as_picture(image, limits.max_pixels)
-        to_fill = marked(missing, picture, limits.max_pixels)
+        picture = as_picture(image, limits.max_pixels, wanted)
+        to_fill, _ = marked(missing, picture, limits.max_pixels, wanted)
         samples = restore_picture(picture, settings.sigma, to_fill).samples
     n_samples = samples.shape[2]
-    if isinstance(image, np.ndarray) and image.ndim == 3:
+    if isinstance(image, np.ndarray) and image.ndim == 3 and not wanted.bands:
         set_aside = image[..., n_samples:]  # any alpha that is opaque throughout
         return np.dstack([samples, set_aside.astype(samples.dtype)])
     return samples[..., 0] if n_samples == 1 else samples
 
 
-def marked(mask: ImageLike | None, picture: Picture, max_pixels: int) -> np.ndarray | None:
-    """(height, width): the pixels of `picture` that are white in the mask, if there is one."""
+def marked(
+    mask: ImageLike | None, picture: Picture, max_pixels: int, wanted: ReadSettings
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """The pixels (height, width) of `picture` that the mask marks, if there is one; and notes."""
     if mask is None:
-        return None
-    every_row = slice(0, picture.shape[0])
-    return Mask.of(as_picture(mask, max_pixels), picture.header).marked(every_row)
+        return None, ()
+    marks = Mask.of(as_picture(mask, max_pixels, wanted.for_labels()), picture.header)
+    return marks.marked(slice(0, picture.shape[0])), marks.notes

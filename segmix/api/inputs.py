@@ -4,42 +4,45 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from segmix.errors import UsageError
+from segmix.errors import InputError, UsageError
 from segmix.files.models import load_model
 from segmix.files.palettes import parse_colors
-from segmix.files.reading import open_raster, read_picture
+from segmix.files.reading import is_surely_8_bit, open_raster, read_picture
 from segmix.files.reading.common import decode_pillow
-from segmix.files.reading.decoded import decode_array
+from segmix.files.reading.decoded import chosen_page, decode_array
+from segmix.files.reading.meaning import picture_of
 from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
 from segmix.pictures.exclusion import BACKGROUND, Ignored, IgnoredColor, excluding
-from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.picture import Header, Picture, Raster
 from segmix.settings.checks import Number
 from segmix.settings.common import IGNORE_TOLERANCE
+from segmix.settings.reading import AS_STORED, ReadSettings
 
 PathLike = str | os.PathLike[str]
 ImageLike = PathLike | Image.Image | np.ndarray
+Bands = Sequence[int] | int | str
+ValueRange = Sequence[float] | str
 
 MAX_TOLERANCE = 200  # of --ignore, in CIELAB
 
 
-def as_picture(image: ImageLike | Picture, max_pixels: int) -> Picture:
-    if isinstance(image, Picture):
-        return image
+def as_picture(image: ImageLike, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
     if isinstance(image, str | os.PathLike):
         with blaming(image):
-            return read_picture(Path(image), max_pixels)
-    if isinstance(image, Image.Image):
-        return decode_pillow(image).as_picture()
-    return decode_array(image).as_picture()
+            return read_picture(Path(image), max_pixels, wanted)
+    chosen_page(1, wanted)
+    decoded = decode_pillow(image) if isinstance(image, Image.Image) else decode_array(image)
+    return picture_of(decoded, wanted)
 
 
 def as_model(model: Model | PathLike | None) -> Model | None:
@@ -68,33 +71,55 @@ def codec_of(model: Model | None) -> str | None:
 
 
 def as_masked_picture(
-    image: ImageLike | Picture, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
+    picture: Picture,
+    mask: ImageLike | None,
+    ignored: Sequence[Ignored],
+    max_pixels: int,
+    wanted: ReadSettings,
 ) -> Picture:
-    picture = as_picture(image, max_pixels)
-    mask_picture = None if mask is None else as_picture(mask, max_pixels)
-    masked = _leaving_out(picture, mask_picture, ignored)
+    marks = None if mask is None else as_picture(mask, max_pixels, wanted.for_labels())
+    masked = _leaving_out(picture, marks, ignored)
     assert isinstance(masked, Picture)
     return masked
 
 
 @contextmanager
 def opened(
-    image: ImageLike, mask: ImageLike | None, ignored: Sequence[Ignored], max_pixels: int
+    image: ImageLike,
+    mask: ImageLike | None,
+    ignored: Sequence[Ignored],
+    max_pixels: int,
+    wanted: ReadSettings,
 ) -> Iterator[Raster]:
     """The image, streamed if it is a giant, with whatever is to be left out left out."""
     with ExitStack() as stack:
-        raster = stack.enter_context(opened_plainly(image, max_pixels))
+        raster = stack.enter_context(opened_plainly(image, max_pixels, wanted))
         marks = None
         if mask is not None:
             with blaming(f"its mask {mask}" if isinstance(mask, str | os.PathLike) else "its mask"):
-                marks = stack.enter_context(opened_plainly(mask, max_pixels))
+                marks = stack.enter_context(opened_plainly(mask, max_pixels, wanted.for_labels()))
         yield _leaving_out(raster, marks, ignored)
 
 
-def opened_plainly(image: ImageLike, max_pixels: int) -> AbstractContextManager[Raster]:
+def opened_plainly(
+    image: ImageLike, max_pixels: int, wanted: ReadSettings
+) -> AbstractContextManager[Raster]:
     if isinstance(image, str | os.PathLike):
-        return open_raster(Path(image), max_pixels)
-    return nullcontext(as_picture(image, max_pixels))
+        return open_raster(Path(image), max_pixels, wanted)
+    return nullcontext(as_picture(image, max_pixels, wanted))
+
+
+def header_if_in_doubt(image: ImageLike, max_pixels: int, wanted: ReadSettings) -> Header | None:
+    """None for 8-bit color, whose scale is certain, and for a file that will fail later."""
+    try:
+        if isinstance(image, str | os.PathLike) and is_surely_8_bit(Path(image)):
+            return None
+        with opened_plainly(image, max_pixels, wanted) as raster:
+            header = raster.header
+    except InputError:
+        return None
+    is_certain = header.is_color and not header.has_own_scale and header.scale.white == 255
+    return None if is_certain and not header.tags.units else replace(header, examples=None)
 
 
 def _leaving_out(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]) -> Raster:

@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 
 from segmix.api.inputs import (
+    Bands,
     ImageLike,
     PathLike,
+    ValueRange,
     as_class_model,
     as_ignored,
     as_masked_picture,
+    as_picture,
     given_options,
 )
+from segmix.api.sharing import as_the_model_reads
 from segmix.models.model import Model
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.segment import segment_picture
 from segmix.settings.common import Limits
+from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import FitSettings, SegmentSettings
 from segmix.threads import cores
 
@@ -42,6 +47,9 @@ def segment(
     min_area: int = SegmentSettings.min_area,
     uncertainty: str = SegmentSettings.uncertainty,
     seed: int = FitSettings.seed,
+    bands: Bands | None = None,
+    page: int | None = None,
+    range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> Segmentation:
@@ -60,14 +68,19 @@ def segment(
         del options["method"]  # it is the default, so it may be named beside a model
     settings = SegmentSettings.from_options(options)
     limits = Limits(jobs, max_pixels)
+    wanted = ReadSettings.from_options(options)
     with cores(limits.jobs):
         ignored = as_ignored(ignore)
-        picture = as_masked_picture(image, mask, ignored, limits.max_pixels)
-        if scribbles is None:
-            return segment_picture(picture, settings, as_class_model(model))
-        from segmix.api.teach import Subject, Teacher
+        class_model = as_class_model(model)
+        fitted = None
+        if scribbles is not None and settings.fit:
+            from segmix.api.teach import Subject, Teacher
 
-        assert settings.fit
-        teacher = Teacher(settings.fit, ignored, limits.max_pixels)
-        fitted = teacher.teach([Subject(image, mask)], scribbles).fitted
-        return segment_picture(picture, settings, fitted.model, fitted)
+            teacher = Teacher(settings.fit, ignored, limits.max_pixels, wanted)
+            fitted = teacher.teach([Subject(image, mask)], scribbles).fitted
+            class_model = fitted.model
+        if class_model:
+            wanted = as_the_model_reads(class_model.recipe, wanted)
+        picture = as_picture(image, limits.max_pixels, wanted)
+        picture = as_masked_picture(picture, mask, ignored, limits.max_pixels, wanted)
+        return segment_picture(picture, settings, class_model, fitted)

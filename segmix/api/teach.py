@@ -7,7 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from segmix.api.inputs import ImageLike, as_ignored, given_options, opened, opened_plainly
+from segmix.api.inputs import (
+    Bands,
+    ImageLike,
+    ValueRange,
+    as_ignored,
+    given_options,
+    header_if_in_doubt,
+    opened,
+    opened_plainly,
+)
+from segmix.api.sharing import shared_reading
 from segmix.errors import InputError, UsageError
 from segmix.files.matching import images_under
 from segmix.files.strokes import match_strokes
@@ -19,6 +29,7 @@ from segmix.segmentation.teaching.learn import learn_classes
 from segmix.segmentation.teaching.lesson import ClassStyle, Painted
 from segmix.segmentation.teaching.strokes import read_strokes
 from segmix.settings.common import Limits
+from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import FitSettings
 from segmix.threads import cores
 
@@ -33,6 +44,9 @@ def teach(
     mask: Scribbles | None = None,
     ignore: str | Sequence[str] | None = None,
     seed: int = FitSettings.seed,
+    bands: Bands | None = None,
+    page: int | None = None,
+    range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> ColorClasses:
@@ -49,7 +63,10 @@ def teach(
     """
     options = given_options(teach, locals()) | {"scribbles": scribbles}
     limits = Limits(jobs, max_pixels)
-    teacher = Teacher(FitSettings.from_options(options), as_ignored(ignore), limits.max_pixels)
+    wanted = ReadSettings.from_options(options)
+    teacher = Teacher(
+        FitSettings.from_options(options), as_ignored(ignore), limits.max_pixels, wanted
+    )
     with cores(limits.jobs):
         return teacher.teach(_subjects(images, mask), scribbles).fitted.model
 
@@ -76,6 +93,7 @@ class Teacher:
     settings: FitSettings
     ignored: tuple[Ignored, ...]
     max_pixels: int
+    wanted: ReadSettings
 
     def teach(self, subjects: Sequence[Subject], scribbles: Scribbles) -> Taught:
         """The model is the same in whatever order files are given."""
@@ -95,22 +113,27 @@ class Teacher:
         styles: dict[str, ClassStyle],
         notes: tuple[str, ...],
     ) -> Taught:
-        images = [self._painted(subject, layer) for subject, layer in pairs]
-        fitted = learn_classes(images, styles, self.settings)
+        headers = (header_if_in_doubt(it.image, self.max_pixels, self.wanted) for it, _ in pairs)
+        space, wanted = shared_reading(filter(None, headers), self.settings.space, self.wanted)
+        images = [self._painted(subject, layer, wanted) for subject, layer in pairs]
+        fitted = learn_classes(images, styles, replace(self.settings, space=space))
         return Taught(
             fitted=replace(fitted, notes=notes + fitted.notes),
             n_images=sum(1 for image in images if image.strokes),
             files=tuple(Path(str(layer)) for _, layer in pairs if _is_path(layer)),
         )
 
-    def _painted(self, subject: Subject, layer: ImageLike) -> Painted:
+    def _painted(self, subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:
         if subject.problem:
             raise InputError(f"{subject.image}: {subject.problem}")
-        with blaming(_name_of(layer)), opened_plainly(layer, self.max_pixels) as raster:
-            shape = (raster.header.height, raster.header.width)
+        with (
+            blaming(_name_of(layer)),
+            opened_plainly(layer, self.max_pixels, wanted.for_labels()) as raster,
+        ):
+            header = raster.header
             strokes = read_strokes(raster)
-        opener = partial(opened, subject.image, subject.mask, self.ignored, self.max_pixels)
-        return Painted(_name_of(subject.image), opener, shape, strokes)
+        opener = partial(opened, subject.image, subject.mask, self.ignored, self.max_pixels, wanted)
+        return Painted(_name_of(subject.image), opener, header, strokes)
 
 
 def _subjects(images: ImageLike | Sequence[ImageLike], mask: Scribbles | None) -> list[Subject]:

@@ -2,11 +2,13 @@
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
+from segmix.api.inputs import header_if_in_doubt
+from segmix.api.sharing import shared_reading
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.workers import Workers
 from segmix.compression.blocks import block_summary, fit_block_model, training_size
@@ -17,10 +19,12 @@ from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
 from segmix.mixture.rows import Rows, Total
 from segmix.pictures.exclusion import Ignored
+from segmix.pictures.picture import Header
 from segmix.segmentation.fitting import fit_summary, summary_of, summary_size
 from segmix.segmentation.lighting import flattened
 from segmix.segmentation.pixel_source import every_pixel
 from segmix.settings.compress import BlockSettings
+from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import FitSettings
 from segmix.tasks.base import Input
 from segmix.tasks.fit import FittedModel
@@ -36,10 +40,11 @@ def fitter_for(
     settings: FitSettings | BlockSettings,
     ignored: tuple[Ignored, ...],
     max_pixels: int,
+    wanted: ReadSettings,
 ) -> Fitter:
     if isinstance(settings, BlockSettings):
-        return _BlockFit(settings, max_pixels)
-    return _ClassFit(settings, ignored, max_pixels)
+        return _BlockFit(settings, max_pixels, wanted)
+    return _ClassFit(settings, ignored, max_pixels, wanted)
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,15 @@ class _ClassFit:
     settings: FitSettings
     ignored: tuple[Ignored, ...]
     max_pixels: int
+    wanted: ReadSettings
 
     def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
+        headers = _headers(inputs, workers, self.max_pixels, self.wanted)
+        space, wanted = shared_reading(headers, self.settings.space, self.wanted)
+        agreed = replace(self, settings=replace(self.settings, space=space), wanted=wanted)
+        return agreed.fit(inputs, workers, tell)
+
+    def fit(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
         size = summary_size(self.settings)
         rng = np.random.default_rng(self.settings.seed)
         summaries = workers.map(self._summarize, map(Input.absolute, inputs))
@@ -63,13 +75,13 @@ class _ClassFit:
         self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input
     ) -> Total:
         """Add up `measure` over every pixel of one file."""
-        with item.opened(self.max_pixels, self.ignored) as raster:
+        with item.opened(self.max_pixels, self.ignored, self.wanted) as raster:
             source = every_pixel(flattened(raster, recipe.flatten), recipe)
             return source.total(measure, chunk_size)
 
     def _summarize(self, item: Input) -> tuple[Summary, Notes]:
         _check_usable(item)
-        with item.opened(self.max_pixels, self.ignored) as raster:
+        with item.opened(self.max_pixels, self.ignored, self.wanted) as raster:
             evenly_lit = flattened(raster, self.settings.lighting_classes)
             return summary_of(evenly_lit, self.settings), raster.header.notes
 
@@ -78,8 +90,14 @@ class _ClassFit:
 class _BlockFit:
     settings: BlockSettings
     max_pixels: int
+    wanted: ReadSettings
 
     def __call__(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
+        headers = _headers(inputs, workers, self.max_pixels, self.wanted)
+        _, wanted = shared_reading(headers, "rgb", self.wanted)
+        return replace(self, wanted=wanted).fit(inputs, workers, tell)
+
+    def fit(self, inputs: Sequence[Input], workers: Workers, tell: Tell) -> FittedModel | None:
         rng = np.random.default_rng(self.settings.seed)
         summaries = workers.map(self._summarize, map(Input.absolute, inputs))
         size = training_size(self.settings)
@@ -91,7 +109,7 @@ class _BlockFit:
 
     def _summarize(self, item: Input) -> tuple[Summary, Notes]:
         _check_usable(item)
-        layers = Layers.of(read_picture(item.path, self.max_pixels))
+        layers = Layers.of(read_picture(item.path, self.max_pixels, self.wanted))
         return block_summary(layers, self.settings), layers.notes
 
 
@@ -114,6 +132,17 @@ class _EveryFile:
             if isinstance(total, Failure):
                 raise InputError(f"{item.path}: {total.message}")
             yield total
+
+
+def _headers(
+    inputs: Sequence[Input], workers: Workers, max_pixels: int, wanted: ReadSettings
+) -> list[Header]:
+    """Of the images that could each be given another scale. A failure is told when it recurs."""
+    if len(inputs) == 1:
+        return []
+    look = partial(header_if_in_doubt, max_pixels=max_pixels, wanted=wanted)
+    found = workers.map(look, (item.absolute().path for item in inputs))
+    return [header for header in found if isinstance(header, Header)]
 
 
 def _pooled(

@@ -36,6 +36,7 @@ OPTIONS = [
     options.file_option(
         "Method", "--model", "Use the codebook of a model from `segmix fit` or `--save codebook`."
     ),
+    *options.READING,
     options.output_option(),
     options.save_option(["codebook"]),
     options.REPORT,
@@ -64,5 +65,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     session = Session(inputs, given)
     model = as_model(given.get("model"))
     settings = compress_settings(given, codec_of(model))
-    task = CompressTask(settings, model, session.save, session.report, session.limits.max_pixels)
+    task = CompressTask(
+        settings, model, session.save, session.report, session.limits.max_pixels, session.wanted
+    )
     return session.run(task, show_savings)

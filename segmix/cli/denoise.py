@@ -22,6 +22,7 @@ OPTIONS = [
         "Fill what is white in this image, or in a folder's image of the same name.",
         "MASK",
     ),
+    *options.READING,
     options.output_option(),
     options.REPORT,
     *options.WRITING,
@@ -41,5 +42,5 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.denoise import DenoiseTask
 
     session = Session(inputs, given)
-    task = DenoiseTask(settings, session.report, session.limits.max_pixels)
+    task = DenoiseTask(settings, session.report, session.limits.max_pixels, session.wanted)
     return session.run(task, show_restored)

@@ -13,6 +13,7 @@ BLOCK_HELP = "Fit a codebook of N×N blocks for `compress`, of 256 entries unles
 OPTIONS = [
     *FIT_OPTIONS,
     options.Option("Classes", "--block", metavar="N", type=int, help=BLOCK_HELP),
+    *options.READING,
     options.output_option("A .json file for the model, or a folder for model.json."),
     *options.WRITING,
     options.SEED,
@@ -48,5 +49,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     if "scribbles" in given and isinstance(settings, FitSettings):
         from segmix.api.teach import Teacher
 
-        return session.fit_strokes(Teacher(settings, ignored, max_pixels), show_model)
-    return session.fit(fitter_for(settings, ignored, max_pixels), show_model)
+        return session.fit_strokes(
+            Teacher(settings, ignored, max_pixels, session.wanted), show_model
+        )
+    return session.fit(fitter_for(settings, ignored, max_pixels, session.wanted), show_model)

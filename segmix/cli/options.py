@@ -113,6 +113,19 @@ MASK = file_option(
     "Use only what is white in this image, or in a folder's image of the same name.",
     "PATH",
 )
+READING = [
+    Option("Reading", "--bands", metavar="4,3,2", help="Which bands or channels to use, from 1."),
+    Option(
+        "Reading", "--page", metavar="N", type=int, help="Which slice, time point or frame, from 1."
+    ),
+    Option(
+        "Reading",
+        "--range",
+        metavar="LOW:HIGH",
+        show_default="from the model, the bit depth or the data",
+        help="The values that are black and white.",
+    ),
+]
 REPORT = Option(
     "Output", "--report", is_flag=True, help="Also write report.html, to look through the results."
 )

@@ -36,6 +36,7 @@ OPTIONS = [
     options.file_option(
         "Palette", "--model", "Use the colors of a model from `segmix fit` or `--save codebook`."
     ),
+    *options.READING,
     options.output_option("Folder for the results; with one input, a .png, .gif or .webp file."),
     options.Option(
         "Output",
@@ -69,5 +70,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     session = Session(inputs, given)
     quantizer = Quantizer.from_options(given)
     skip = given.get("skip_if_larger", False)
-    task = QuantizeTask(quantizer, skip, session.save, session.report, session.limits.max_pixels)
+    task = QuantizeTask(
+        quantizer, skip, session.save, session.report, session.limits.max_pixels, session.wanted
+    )
     return session.run(task, show_savings)

@@ -17,6 +17,7 @@ OPTIONS = [
         help="Try 2 for more regions, 0.5 for fewer.",
     ),
     options.MASK,
+    *options.READING,
     options.output_option(),
     options.save_option(REGION_EXTRAS),
     options.REPORT,
@@ -38,5 +39,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
-    task = RegionsTask(settings, session.save, session.report, session.limits.max_pixels)
+    task = RegionsTask(
+        settings, session.save, session.report, session.limits.max_pixels, session.wanted
+    )
     return session.run(task, show_classes)

@@ -24,6 +24,7 @@ from segmix.files.report import Report
 from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Task
 from segmix.tasks.meaning import describe_meaning
 from segmix.threads import cores
@@ -48,6 +49,7 @@ class Session:
         self.arguments = arguments
         self.given = given
         self.limits = Limits(**pick(given, Limits))
+        self.wanted = ReadSettings.from_options(given)
         self.scheduler = given.get("scheduler")
         self.save = given.get("save", ())
         self.report = given.get("report", False)

@@ -31,6 +31,7 @@ OPTIONS = [
         default=SegmentSettings.min_area,
         help="Fold smaller specks into their likeliest neighbor.",
     ),
+    *options.READING,
     options.output_option(),
     options.Option(
         "Output",
@@ -73,10 +74,17 @@ def command(inputs: Sequence[str], given: Options) -> int:
     if "scribbles" in given and settings.fit:
         from segmix.api.teach import Teacher
 
-        teacher = Teacher(settings.fit, ignored, session.limits.max_pixels)
+        teacher = Teacher(settings.fit, ignored, session.limits.max_pixels, session.wanted)
         taught = session.teach(teacher, SegmentTask.main_suffixes)
         model = taught.model
     task = SegmentTask(
-        settings, model, taught, ignored, session.save, session.report, session.limits.max_pixels
+        settings,
+        model,
+        taught,
+        ignored,
+        session.save,
+        session.report,
+        session.limits.max_pixels,
+        session.wanted,
     )
     return session.run(task, show_classes)

@@ -37,7 +37,9 @@ def show_savings(source: object, record: Record) -> list[str]:
     after = record["output_bytes"]
     sizes = f"{before:,} to {after:,} bytes ({after / before:.1%})"
     rate = f"{record['bits_per_pixel']:.2f} bits a pixel"
-    quality = "lossless" if record["lossless"] else f"PSNR {record['psnr']:.2f} dB"
+    quality = "lossless" if record["lossless"] else "nothing more lost after the cut to 8 bits"
+    if record["psnr"] is not None:
+        quality = f"PSNR {record['psnr']:.2f} dB"
     return [_heading(source, facts), f"  {sizes}, {rate}, {quality}", *_written(record)]
 
 

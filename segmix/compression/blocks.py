@@ -14,6 +14,7 @@ from segmix.mixture.seeding import kmeans_plus_plus
 from segmix.models.codebooks import BlockCodebook
 from segmix.pictures.exclusion import NOTHING_LEFT
 from segmix.pictures.gaps import fill_gaps
+from segmix.pictures.scale import Scale
 from segmix.pictures.table import histogram
 from segmix.settings.compress import BlockSettings
 
@@ -62,7 +63,7 @@ def block_summary(layers: Layers, settings: BlockSettings) -> Summary:
     rng = np.random.default_rng(settings.seed)
     rows = _training_rows(blocks[shown], settings, rng)
     no_positions = np.empty((len(rows), 0))
-    return Summary("rgb", rows.values, no_positions, rows.weights, 255)
+    return Summary("rgb", rows.values, no_positions, rows.weights, Scale(0, 255))
 
 
 def fit_block_model(pool: Summary, settings: BlockSettings) -> BlockCodebook:

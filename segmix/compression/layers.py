@@ -7,7 +7,7 @@ import numpy as np
 from segmix.errors import InputError
 from segmix.pictures.channels import color_channels
 from segmix.pictures.picture import Picture
-from segmix.pictures.scale import to_bytes
+from segmix.pictures.scale import Scale, to_bytes
 from segmix.threads import spans, thread_map
 
 BAND_ROWS = 64
@@ -19,24 +19,29 @@ class Layers:
     color: np.ndarray  # (height, width, 1 or 3), uint8
     alpha: np.ndarray | None = None  # (height, width), uint8
     notes: tuple[str, ...] = ()
+    is_exact: bool = True  # whether the picture's own values can be had back from these
 
     @classmethod
     def of(cls, picture: Picture) -> "Layers":
         header = picture.header
         if header.n_channels not in (1, 3):
-            raise InputError(
-                f"has {header.n_channels} bands; only gray and color images can be compressed"
-            )
+            raise InputError(f"has {header.n_channels} bands; choose one or three with --bands")
         alpha = None
         if picture.alpha is not None:
             alpha = to_bytes(picture.alpha, np.iinfo(picture.alpha.dtype).max)
         if picture.included is not None:
             alpha = picture.included * _or_opaque(alpha)
-        notes = header.notes
-        dtype = picture.pixels.dtype
-        if dtype != np.uint8:
-            notes = (f"its {dtype} values from 0 to {header.white:g} were cut to 8 bits", *notes)
-        return cls(to_bytes(picture.pixels, header.white), alpha, notes)
+        pixels = picture.pixels
+        color = header.shown.to_bytes(pixels)
+        if color is pixels:
+            return cls(color, alpha, header.notes)
+        cut = f"its {pixels.dtype} values from {header.shown} were cut to 8 bits"
+        if n_clipped := np.count_nonzero(
+            (pixels < header.shown.black) | (pixels > header.shown.white)
+        ):
+            cut += f", and {n_clipped:,} beyond those were clipped"
+        is_exact = header.shown == header.type_scale and _is_whole(pixels, color, header.shown)
+        return cls(color, alpha, (cut, *header.notes), is_exact)
 
     @classmethod
     def split(cls, samples: np.ndarray) -> "Layers":
@@ -68,6 +73,12 @@ class Layers:
             return color
         shown = color * (self.alpha > 0)[..., None]
         return np.dstack([shown, self.alpha])
+
+
+def _is_whole(pixels: np.ndarray, color: np.ndarray, scale: Scale) -> bool:
+    """Whether the pixels held no more than 8 bits."""
+    level = np.float32(scale.span / 255)
+    return bool(np.abs(color * level - pixels).max() < level / 1000)
 
 
 def squared_error(original: Layers, copy: Layers) -> float:

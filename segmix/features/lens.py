@@ -10,6 +10,7 @@ from segmix.features.pyramid import CELL, REACH, Feature, Pyramid, enlarged, fea
 from segmix.features.recipe import Recipe
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.planes import Tile
+from segmix.pictures.scale import Scale
 from segmix.pictures.strips import widened
 from segmix.threads import spans, thread_map
 
@@ -57,7 +58,7 @@ class Lens:
         known = None
         if strip.included is not None and not strip.included[rows, columns].all():
             known = np.pad(strip.included[rows, columns], padding, "symmetric").astype(np.float32)
-        pyramid = self._pyramid(pixels, known, strip.header.white)
+        pyramid = self._pyramid(pixels, known, strip.header.scale)
         return View(pyramid, self.step, rows.start - above, columns.start - padding[1][0])
 
     def features_at(self, raster: Raster, places: np.ndarray) -> np.ndarray:
@@ -87,7 +88,7 @@ class Lens:
             features[group] = part
         return features
 
-    def _pyramid(self, pixels: np.ndarray, known: np.ndarray | None, white: float) -> Pyramid:
+    def _pyramid(self, pixels: np.ndarray, known: np.ndarray | None, scale: Scale) -> Pyramid:
         if self.step > 1:
             channels = [pixels[..., c].astype(np.float32) for c in range(pixels.shape[2])]
             pixels = np.dstack(shrunk(channels, known, self.step))
@@ -95,7 +96,7 @@ class Lens:
         rows = pixels.reshape(-1, pixels.shape[2])
         colors = np.empty((self.recipe.n_colors, len(rows)), np.float32)
         for span in spans(len(rows), CHUNK_PIXELS):
-            scaled = self.recipe.colors(rows[span], white).T * self.gain
+            scaled = self.recipe.colors(rows[span], scale).T * self.gain
             colors[:, span] = scaled.clip(-MOST_COLOR, MOST_COLOR)
         planes = colors.reshape(-1, *pixels.shape[:2])
         return Pyramid.of(planes, brightness_weights(self.recipe), known)

@@ -16,7 +16,7 @@ def map_pixels(
         return list(reading(features_of(picture, recipe, span)))
 
     def read_colors(pixels: np.ndarray) -> list[np.ndarray]:
-        return list(reading(recipe.colors(pixels, picture.header.white)))
+        return list(reading(recipe.colors(pixels, picture.header.scale)))
 
     if recipe.position:
         return map_spans(picture, read_span, chunk_size)
@@ -26,7 +26,7 @@ def map_pixels(
 def features_of(picture: Picture, recipe: Recipe, span: slice) -> np.ndarray:
     """The features (n, D) of a run of pixels, counted in reading order."""
     positions = _positions_of(picture, span) if recipe.position else None
-    return recipe.features(picture.rows[span], picture.header.white, positions)
+    return recipe.features(picture.rows[span], picture.header.scale, positions)
 
 
 def features_at(
@@ -38,7 +38,7 @@ def features_at(
     positions = None
     if recipe.position:
         positions = frame_positions(picture.header, picture.top + rows, columns).reshape(-1, 2)
-    return recipe.features(pixels, picture.header.white, positions)
+    return recipe.features(pixels, picture.header.scale, positions)
 
 
 def _positions_of(picture: Picture, span: slice) -> np.ndarray:

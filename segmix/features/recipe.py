@@ -11,6 +11,8 @@ from segmix.errors import InputError
 from segmix.pictures.channels import color_channels
 from segmix.pictures.color import SPACES
 from segmix.pictures.picture import Header
+from segmix.pictures.scale import Scale
+from segmix.settings.reading import Range, Units
 
 N_COORDINATES = 2  # x and y, which come after the colors
 
@@ -23,6 +25,10 @@ class Recipe:
     position: float = 0.0  # the weight that was asked for
     position_scale: float = 0.0  # feature units to one unit of `frame_positions`
     flatten: int = 0  # if not 0, uneven light is first divided out, with this many classes
+    # How its images were read, and so how others must be.
+    bands: tuple[int, ...] = ()  # empty for all
+    range: Range | None = None  # None for the scale of each file's type
+    units: Units | None = None
 
     @property
     def n_colors(self) -> int:
@@ -37,10 +43,12 @@ class Recipe:
             return self.n_colors + N_COORDINATES
         return self.n_colors
 
-    def colors(self, pixels: np.ndarray, white: float) -> np.ndarray:
+    def colors(self, pixels: np.ndarray, scale: Scale) -> np.ndarray:
         """Pixels (n, n_channels) as (n, n_colors)."""
         if self.space != "bands":
-            return SPACES[self.space].convert(color_channels(pixels), white).T
+            return (
+                SPACES[self.space].convert(color_channels(scale.above_black(pixels)), scale.span).T
+            )
         if pixels.shape[1] != self.n_colors:
             raise InputError(
                 f"has {pixels.shape[1]} bands and the model has {self.n_colors}; "
@@ -49,10 +57,10 @@ class Recipe:
         return (pixels - np.array(self.band_means)) / self.band_deviations
 
     def features(
-        self, pixels: np.ndarray, white: float, positions: np.ndarray | None
+        self, pixels: np.ndarray, scale: Scale, positions: np.ndarray | None
     ) -> np.ndarray:
         """Pixels and their `frame_positions` as (n, n_features), stored feature by feature."""
-        colors = self.colors(pixels, white)
+        colors = self.colors(pixels, scale)
         if positions is None or not self.position:
             return colors
         features = np.empty((self.n_features, len(pixels)), colors.dtype)

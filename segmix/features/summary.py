@@ -1,7 +1,8 @@
 """A few thousand weighted pixels that stand for an image, or many, and keep its rare colors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from segmix.features.recipe import choose_space, frame_positions
 from segmix.pictures.channels import color_channels
 from segmix.pictures.exclusion import NOTHING_LEFT
 from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.scale import Scale
 from segmix.pictures.strips import strips
 from segmix.pictures.table import histogram
+from segmix.settings.reading import Range, Units
 
 SURVEY_PIXELS = 1 << 18  # looked at before thinning; a patch of 0.01% shows in about 26 of them
 SURVEY_SURPLUS = 4  # a survey has at least this many pixels for each row that is kept
@@ -23,13 +26,22 @@ LEVEL_MARGIN = 0.01  # keeps a channel's highest value inside its last level
 LEAST_TOTAL = 1e-300  # stands in for the weight of an empty cell, which is divided by
 
 
+class HowRead(NamedTuple):
+    """What a model must remember of how its images were read."""
+
+    bands: tuple[int, ...] = ()
+    range: Range | None = None
+    units: Units | None = None
+
+
 @dataclass(frozen=True)
 class Summary:
     space: str
     values: np.ndarray  # (n, n_channels): 0 to 1 for a color space, as stored for bands
     positions: np.ndarray  # (n, 2)
     weights: np.ndarray  # (n,): how many pixels each row stands for
-    white: float | None  # of `values`, if they can be shown as color
+    shown: Scale | None  # of `values`, if they can be shown as color
+    reading: HowRead = field(default_factory=HowRead)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -50,6 +62,8 @@ class Summary:
             values=np.vstack([ours, theirs]),
             positions=np.vstack([self.positions, other.positions]),
             weights=np.hstack([self.weights, other.weights]),
+            shown=self.shown and other.shown and self.shown.joined(other.shown),
+            reading=self.reading if self.reading.range else other.reading,
         )
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Summary":
@@ -77,11 +91,15 @@ def summarize(
 
     kept, weights = thin(pixels, weights, size, rng)
     positions = frame_positions(header, *np.divmod(places[kept], header.width))
-    scale = 1.0 if space == "bands" else header.white
-    values = pixels[kept].astype(float) / scale
-    can_be_shown = header.is_color or space != "bands"
-    white = header.white / scale if can_be_shown else None
-    return Summary(space, values, positions, weights, white)
+    reading = HowRead(header.bands, None, header.tags.units)
+    if space == "bands":
+        shown = header.shown if header.is_color else None
+        return Summary(space, pixels[kept].astype(float), positions, weights, shown, reading)
+    scale = header.scale
+    if header.has_own_scale:
+        reading = reading._replace(range=(scale.black, scale.white))
+    shown = Scale(*scale.to_unit(np.array(header.shown)).tolist())
+    return Summary(space, scale.to_unit(pixels[kept]), positions, weights, shown, reading)
 
 
 def thin(

@@ -22,6 +22,7 @@ from segmix.models.model import Model
 from segmix.pictures.channels import OPAQUE, as_rgba
 from segmix.pictures.color import SPACES, hex_code
 from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
+from segmix.settings.reading import ReadSettings, Units
 from segmix.settings.segment import MAX_CLASSES
 
 if TYPE_CHECKING:  # slow to import
@@ -29,7 +30,8 @@ if TYPE_CHECKING:  # slow to import
 
 FORMAT = "segmix-model"
 VERSION = 1
-TAUGHT_VERSION = 2  # other models stay at version 1, which every release reads
+NEWEST_VERSION = 2  # only for the models that need it, since every release reads version 1
+READING_KEYS = ("bands", "range", "units")
 MAX_BYTES = 128 << 20
 COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
 
@@ -66,21 +68,23 @@ def model_document(model: Model) -> Document:
     if model.held_out:
         from segmix.files.taught_models import taught_fields
 
-        document |= {"version": TAUGHT_VERSION} | taught_fields(cast("TaughtClasses", model))
+        document |= {"version": NEWEST_VERSION} | taught_fields(cast("TaughtClasses", model))
     return document
 
 
 def _document(
     model: Model, method: str, recipe: Recipe, covariances: np.ndarray, block: int = 0
 ) -> Document:
+    features = asdict(recipe) | {"block": block}
+    reading = {key: value for key in READING_KEYS if (value := features.pop(key))}
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": NEWEST_VERSION if reading else VERSION,
         "method": method,
         "names": list(model.names),
         "colors": [hex_code(color) for color in model.colors],
         "class_sizes": [],
-        "features": asdict(recipe) | {"block": block},
+        "features": features | reading,
         "weights": model.weights.tolist(),
         "means": model.means.tolist(),
         "covariances": covariances.tolist(),
@@ -96,9 +100,9 @@ def decode_model(text: str) -> Model:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("not a segmix model; make one with `segmix fit` or `--save model`")
-    if (version := document.get("version")) not in (VERSION, TAUGHT_VERSION):
+    if (version := document.get("version")) not in (VERSION, NEWEST_VERSION):
         raise InputError(
-            f"model version {version!r} is not 1 or {TAUGHT_VERSION}; upgrade segmix to read it"
+            f"model version {version!r} is not 1 or {NEWEST_VERSION}; upgrade segmix to read it"
         )
     try:
         return _model(document)
@@ -110,7 +114,7 @@ def decode_model(text: str) -> Model:
 
 def _model(document: Document) -> Model:
     recipe = _recipe(document["features"])
-    if document["version"] == TAUGHT_VERSION:
+    if document["method"] == "taught" and document["version"] == NEWEST_VERSION:
         from segmix.files.taught_models import taught_model
 
         return taught_model(document, _classes(document, recipe))
@@ -172,6 +176,7 @@ def _recipe(features: Document) -> Recipe:
     require(bool((deviations > 0).all()), "band_deviations must be positive")
     flatten = features["flatten"]
     require(flatten in range(MAX_CLASSES + 1), f"flatten must be from 0 to {MAX_CLASSES}")
+    reading = ReadSettings.from_options(features)
     return Recipe(
         space,
         band_means=tuple(numbers(features, "band_means", (n_bands,)).tolist()),
@@ -179,7 +184,16 @@ def _recipe(features: Document) -> Recipe:
         position=float(numbers(features, "position", ())),
         position_scale=float(numbers(features, "position_scale", ())),
         flatten=int(flatten),
+        bands=reading.bands or (),
+        range=reading.range,
+        units=_units(features) if "units" in features else None,
     )
+
+
+def _units(features: Document) -> Units:
+    scales, offsets = numbers(features, "units", (2, np.size(features["units"]) // 2)).tolist()
+    require(all(scales), "no scale in units may be 0")
+    return tuple(scales), tuple(offsets)
 
 
 def _weights_and_means(

@@ -14,8 +14,10 @@ from segmix.files.marks import SOFTWARE
 from segmix.pictures.drawings import Drawing, Indexed
 from segmix.pictures.picture import Header
 from segmix.pictures.strips import TILE
+from segmix.pictures.tags import METERS, PixelSize, Tags
 from segmix.threads import spans, thread_map
 
+METADATA_TAG = 42112
 NODATA_TAG = 42113
 MAX_CLASSIC_BYTES = 2**32 - 2**25  # beyond this, offsets need BigTIFF
 
@@ -27,6 +29,7 @@ class TiledTiff:
     header: Header
     spool: IO[bytes]
     has_labels: bool = True  # or else a 16-bit picture is a photo, whose white is no gap
+    has_values: bool = False  # it holds the input's values, with their nodata, scale and offset
     _extents: list[tuple[int, int]] = field(default_factory=list)  # each tile's start and length
     _like: Drawing | None = None  # no rows, but the picture's type, channels and palette
 
@@ -69,11 +72,14 @@ class TiledTiff:
             bigtiff=n_bytes > MAX_CLASSIC_BYTES,
             software=SOFTWARE,
             metadata=None,
-            extratags=[*self.header.geo_tags, *self._nodata_tags(samples.dtype)],
+            extratags=[*self.header.tags.geo, *self._gdal_tags(samples.dtype)],
+            **_resolution(self.header.tags.pixel_size),
         )
 
-    def _nodata_tags(self, dtype: np.dtype) -> list[Any]:
+    def _gdal_tags(self, dtype: np.dtype) -> list[Any]:
         """TIFF has no transparent index, but maps mark excluded pixels by their nodata value."""
+        if self.has_values:
+            return _value_tags(self.header.tags)
         is_map = isinstance(self._like, Indexed) or (self.has_labels and dtype == np.uint16)
         if not is_map:
             return []
@@ -86,12 +92,39 @@ class TiledTiff:
             yield self.spool.read(length)
 
 
-def encode_tiff(picture: Drawing, header: Header, has_labels: bool) -> bytes:
-    tiff = TiledTiff(header, io.BytesIO(), has_labels)
+def encode_tiff(picture: Drawing, header: Header, has_labels: bool, has_values: bool) -> bytes:
+    tiff = TiledTiff(header, io.BytesIO(), has_labels, has_values)
     tiff.add(picture)
     buffer = io.BytesIO()
     tiff.write(buffer)
     return buffer.getvalue()
+
+
+def _value_tags(tags: Tags) -> list[Any]:
+    """The nodata, scale and offset, as GDAL stores them."""
+    found = []
+    if tags.units:
+        items = [
+            f'<Item name="{role.upper()}" sample="{band}" role="{role}">{value!r}</Item>'
+            for role, values in zip(("scale", "offset"), tags.units)
+            for band, value in enumerate(values)
+        ]
+        found.append((METADATA_TAG, "s", 0, f"<GDALMetadata>{''.join(items)}</GDALMetadata>", True))
+    if tags.nodata is not None:
+        found.append((NODATA_TAG, "s", 0, f"{tags.nodata:.17g}", True))
+    return found
+
+
+def _resolution(size: PixelSize | None) -> dict[str, Any]:
+    """TIFF knows inches and centimeters. ImageJ reads any other unit from the description."""
+    if size is None:
+        return {}
+    resolution = (1 / size.width, 1 / size.height)
+    if size.is_dpi:
+        to_inches = METERS["in"] / METERS[size.unit]
+        return {"resolution": tuple(to_inches * it for it in resolution), "resolutionunit": "inch"}
+    description = f"ImageJ=1.11a\nunit={size.unit}\n"
+    return {"resolution": resolution, "resolutionunit": "none", "description": description}
 
 
 def _color_model(picture: Drawing) -> tuple[str, np.ndarray | None]:

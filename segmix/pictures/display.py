@@ -19,16 +19,21 @@ def as_display(picture: Picture) -> np.ndarray:
     header = picture.header
     if header.examples is not None:
         return to_bytes(false_color(picture.pixels, header.examples), 1)
-    samples = to_bytes(picture.pixels, header.white)
+    samples = header.shown.to_bytes(picture.pixels)
     return np.ascontiguousarray(color_channels(samples))
 
 
 def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
-    """The first three bands, or the first as gray, stretched so `examples` span about 0 to 1."""
-    n_shown = 3 if bands.shape[-1] >= 3 else 1
+    """The first three bands, stretched so that `examples` span about 0 to 1.
+
+    One band is gray, and two are green and magenta, as microscopists show them.
+    """
+    n_shown = min(bands.shape[-1], 3)
     low, high = np.percentile(examples[:, :n_shown], STRETCH_PERCENTILES, axis=0)
     extent = np.where(high > low, high - low, 1)
     stretched = (bands[..., :n_shown] - low) / extent
+    if n_shown == 2:
+        stretched = stretched[..., [1, 0, 1]]
     return color_channels(stretched.clip(0, 1))
 
 

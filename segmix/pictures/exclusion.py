@@ -1,17 +1,16 @@
 """Leaving pixels out, by a mask or by their color."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
-from segmix.errors import InputError
 from segmix.pictures.channels import color_channels
 from segmix.pictures.color import lab
+from segmix.pictures.masks import Mask
 from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.planes import map_colors
-from segmix.pictures.strips import strips
 
 
 class IgnoredColor(NamedTuple):
@@ -33,34 +32,6 @@ ROUNDING = 1e-3  # so that a tolerance of 0 matches the color itself
 
 
 @dataclass(frozen=True)
-class Mask:
-    """Marks what is brighter than half of its brightest value.
-
-    So 0 and 1 works as well as a JPEG of black and white. Transparent pixels are unmarked. If all
-    the paint on a transparent layer is black, it is the paint that marks.
-    """
-
-    raster: Raster
-    threshold: float
-
-    @classmethod
-    def of(cls, raster: Raster, image: Header) -> "Mask":
-        header = raster.header
-        if (header.height, header.width) != (image.height, image.width):
-            sizes = f"{header.width}×{header.height} and the image {image.width}×{image.height}"
-            raise InputError(f"the mask is {sizes}; make them the same size")
-        peaks = [float(_brightness(raster.strip(rows)).max()) for rows in strips(header)]
-        return cls(raster, max(peaks) / 2)
-
-    def marked(self, rows: slice) -> np.ndarray:
-        """(height, width): whether each pixel of these rows is marked."""
-        strip = self.raster.strip(rows)
-        if self.threshold == 0 and strip.alpha is not None:
-            return _is_mostly_opaque(strip.alpha)
-        return _brightness(strip) > self.threshold
-
-
-@dataclass(frozen=True)
 class Excluding:
     """A raster with only the pixels that `mask` marks and that are unlike every `ignored` color."""
 
@@ -70,10 +41,11 @@ class Excluding:
 
     @property
     def header(self) -> Header:
-        return self.raster.header
+        header = self.raster.header
+        return replace(header, notes=header.notes + self.mask.notes) if self.mask else header
 
     def strip(self, rows: slice) -> Picture:
-        strip = self.raster.strip(rows)
+        strip = replace(self.raster.strip(rows), header=self.header)
         if self.mask:
             strip = strip.keeping(self.mask.marked(rows))
         if self.ignored:
@@ -83,7 +55,8 @@ class Excluding:
 
     def _is_far(self, pixels: np.ndarray) -> list[np.ndarray]:
         """(n,): whether each of the pixels (n, n_channels) is unlike every ignored color."""
-        features = lab(color_channels(pixels), self.header.white)
+        scale = self.header.scale
+        features = lab(color_channels(scale.above_black(pixels)), scale.span)
         colors = np.array([color for color, _ in self.ignored], np.uint8)
         centers = lab(colors, 255).T
         tolerances = np.array([[tolerance + ROUNDING] for _, tolerance in self.ignored])
@@ -100,17 +73,3 @@ def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[IgnoredColo
     if isinstance(raster, Picture):
         return result.strip(slice(0, raster.header.height))
     return result
-
-
-def _brightness(strip: Picture) -> np.ndarray:
-    """(height, width): each pixel's brightest channel, or 0 where it is hidden."""
-    channels = [strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])]
-    brightest = np.maximum.reduce(channels)
-    visible = strip.included if strip.alpha is None else _is_mostly_opaque(strip.alpha)
-    if visible is None:
-        return brightest
-    return brightest * visible
-
-
-def _is_mostly_opaque(alpha: np.ndarray) -> np.ndarray:
-    return alpha > np.iinfo(alpha.dtype).max // 2

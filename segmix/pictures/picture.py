@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from segmix.pictures.scale import Scale
 from segmix.pictures.table import ColorTable
+from segmix.pictures.tags import Tags
 
 MIN_TABLE_PIXELS = 400_000  # below this the table of 2²⁴ colors costs more than it saves
 
@@ -18,10 +20,14 @@ class Header:
     height: int
     width: int
     n_channels: int  # without alpha
-    white: float  # the value of full brightness, if the channels are taken as color
+    scale: Scale  # of the channels, if they are taken as color
+    shown: Scale  # of pictures for the eye, which is the same unless they would be too dark
+    type_scale: Scale  # what the type of its values alone suggests
     is_color: bool  # gray or sRGB, as against bands of measurements
+    tags: Tags
+    bands: tuple[int, ...] = ()  # those of the file that were chosen, from 1; empty for all
+    has_own_scale: bool = False  # it is not the whole of an 8-bit or 16-bit type
     notes: tuple[str, ...] = ()
-    geo_tags: tuple[Any, ...] = ()
     examples: np.ndarray | None = None  # some pixels from all over, if they are bands
 
 

@@ -1,19 +1,37 @@
-"""Which value is white."""
+"""Which values are black and white."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-COLOR_OVERSHOOT = 0.25  # resampling and sharpening leave float color a little outside 0–1
+
+class Scale(NamedTuple):
+    black: float
+    white: float
+
+    @property
+    def span(self) -> float:
+        return self.white - self.black
+
+    def above_black(self, values: np.ndarray) -> np.ndarray:
+        """From 0 to `span`. Nothing is clipped, so they may lie beyond."""
+        return np.subtract(values, self.black, dtype=float) if self.black else values
+
+    def to_unit(self, values: np.ndarray) -> np.ndarray:
+        """The same from 0 to 1, in float64."""
+        return self.above_black(values).astype(float, copy=False) / self.span
+
+    def to_bytes(self, values: np.ndarray) -> np.ndarray:
+        return to_bytes(self.above_black(values), self.span)
+
+    def joined(self, other: "Scale") -> "Scale":
+        return Scale(min(self.black, other.black), max(self.white, other.white))
+
+    def __str__(self) -> str:
+        return f"{self.black:g} to {self.white:g}"
 
 
-def value_scale(dtype: np.dtype, n_channels: int, low: float, high: float) -> tuple[float, bool]:
-    """The value of white, and whether values from `low` to `high` are color."""
-    has_color_channels = n_channels in (1, 3)
-    if dtype in (np.uint8, np.uint16):
-        return float(np.iinfo(dtype).max), has_color_channels
-    if dtype.kind == "f" and low >= -COLOR_OVERSHOOT and high <= 1 + COLOR_OVERSHOOT:
-        return 1.0, has_color_channels
-    white = next(limit for limit in (255, 65535, high) if high <= limit)
-    return float(white), False
+UNIT = Scale(0.0, 1.0)
 
 
 def to_bytes(values: np.ndarray, white: float) -> np.ndarray:

@@ -18,33 +18,43 @@ FLOAT_OPAQUE = 65535  # a float picture's alpha is held in 16 bits
 @dataclass(frozen=True)
 class Restored:
     samples: np.ndarray  # (height, width, C) of the picture's type, with any alpha last
-    sigma: float  # on a scale of 0 to 255
+    sigma: float  # on a scale of 0 to 255 over the whole of the picture's type
 
 
-def restore_picture(picture: Picture, sigma: float | None, missing: np.ndarray | None) -> Restored:
-    """Fill the `missing` pixels, and remove noise of deviation `sigma`, which None measures."""
+def restore_picture(
+    picture: Picture, sigma: float | None, missing: np.ndarray | None, nodata: float | None = None
+) -> Restored:
+    """Fill the `missing` pixels, and remove noise of deviation `sigma`, which None measures.
+
+    Gaps take the value `nodata`, if there is one.
+    """
     pixels = picture.pixels
-    scale = np.float32(255 / picture.header.white)
+    header = picture.header
+    scale = header.shown if sigma is None else header.type_scale
+    gain = np.float32(255 / scale.span)
     if pixels.shape[2] not in (1, 3):
-        raise InputError(f"has {pixels.shape[2]} bands; only gray and color images can be restored")
+        raise InputError(f"has {pixels.shape[2]} bands; choose one or three with --bands")
     if missing is not None and missing.all():
         raise InputError(
             "every pixel is marked as missing; in the mask, white marks the pixels to fill"
         )
-    image = _distinct_channels(pixels).astype(np.float32) * scale
+    image = scale.above_black(_distinct_channels(pixels)).astype(np.float32) * gain
     image = fill_gaps(image, picture.included)
     if sigma is None:
         sigma = _measured_sigma(image, picture, missing)
     if missing is not None and missing.any():
         image = inpainted(image, missing, sigma)
     if sigma:
-        is_clipped = picture.header.is_color and image.min() >= 0 and image.max() <= 255
+        is_clipped = header.is_color and not scale.black and image.min() >= 0 and image.max() <= 255
         image = denoised(image, sigma)
         if is_clipped:
             image = unclipped(image, sigma)
     changed = _changed_pixels(picture, sigma, missing)
-    merged = _merged(pixels, image / scale, changed)
-    return Restored(_with_alpha(merged, picture), sigma)
+    values = image / gain
+    merged = _merged(pixels, values + np.float64(scale.black) if scale.black else values, changed)
+    return Restored(
+        _with_gaps(merged, picture, nodata), sigma * scale.span / header.type_scale.span
+    )
 
 
 def _distinct_channels(pixels: np.ndarray) -> np.ndarray:
@@ -84,13 +94,25 @@ def _merged(original: np.ndarray, values: np.ndarray, changed: np.ndarray | None
     return merged
 
 
+def _with_gaps(pixels: np.ndarray, picture: Picture, nodata: float | None) -> np.ndarray:
+    if nodata is None or picture.alpha is not None:
+        return _with_alpha(pixels, picture)
+    if pixels.dtype.kind != "f":  # a restored value must not be taken for a gap
+        is_new = (pixels == nodata) & (picture.pixels != nodata)
+        pixels[is_new] = nodata - 1 if nodata == np.iinfo(pixels.dtype).max else nodata + 1
+    if picture.included is not None:
+        pixels[~picture.included] = nodata
+    return pixels
+
+
 def _with_alpha(pixels: np.ndarray, picture: Picture) -> np.ndarray:
     """Gaps in float data become NaN again, and other gaps transparent."""
     alpha = picture.alpha
     included = picture.included
     is_float = pixels.dtype.kind == "f"
     if is_float and alpha is not None:
-        opacity = (alpha / FLOAT_OPAQUE).astype(pixels.dtype)
+        shown = alpha if included is None else alpha * included
+        opacity = (shown / FLOAT_OPAQUE).astype(pixels.dtype)
         return np.dstack([pixels, opacity])
     if is_float and included is not None:
         return np.where(included[..., None], pixels, np.nan)

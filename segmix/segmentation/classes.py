@@ -50,8 +50,8 @@ def as_model(
 
 def _shown_colors(summary: Summary) -> np.ndarray:
     """The RGB in which each row of the summary is shown, (n, 3), from 0 to 1."""
-    if summary.white:
-        return color_channels(summary.values / summary.white)
+    if summary.shown:
+        return color_channels(summary.shown.to_unit(summary.values))
     return false_color(summary.values, summary.values)
 
 

@@ -21,7 +21,7 @@ def every_pixel(raster: Raster, recipe: Recipe) -> Source:
     if isinstance(raster, Picture) and not recipe.position and ColorTable.holds(raster.rows):
         # A weight equals as many repeats, so counting colors is still exact.
         colors, counts = histogram(_included_pixels(raster))
-        return Rows(recipe.colors(colors, raster.header.white), counts)
+        return Rows(recipe.colors(colors, raster.header.scale), counts)
     return PixelSource(raster, recipe)
 
 

@@ -8,6 +8,7 @@ from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
 from segmix.mixture.rows import Rows
 from segmix.pictures.color import SPACES
+from segmix.pictures.scale import UNIT
 from segmix.pictures.table import histogram
 from segmix.settings.segment import FitSettings
 
@@ -28,13 +29,13 @@ class Problem:
     @classmethod
     def of(cls, summary: Summary, settings: FitSettings) -> "Problem":
         recipe = _standardized(summary) if summary.space == "bands" else Recipe(summary.space)
-        recipe = replace(recipe, flatten=settings.lighting_classes)
+        recipe = replace(recipe, flatten=settings.lighting_classes, **summary.reading._asdict())
         step = _quantization_step(summary, recipe)
         if settings.position:  # at weight 1, position varies as much as color does
             spread = float(max(_color_spread(summary, recipe), step))
             scale = settings.position * spread
             recipe = replace(recipe, position=settings.position, position_scale=scale)
-        features = recipe.features(summary.values, 1, summary.positions)
+        features = recipe.features(summary.values, UNIT, summary.positions)
         return cls(recipe, Rows(features, summary.weights), step)
 
     @property
@@ -73,7 +74,7 @@ def _standardized(summary: Summary) -> Recipe:
 
 def _color_spread(summary: Summary, recipe: Recipe) -> float:
     """The root mean square distance of the colors from their mean, in feature units."""
-    colors = Rows(recipe.colors(summary.values, 1), summary.weights)
+    colors = Rows(recipe.colors(summary.values, UNIT), summary.weights)
     return np.sqrt(colors.variances().sum())
 
 

@@ -10,6 +10,7 @@ from segmix.api.inputs import opened
 from segmix.files.outputs import Outputs
 from segmix.pictures.exclusion import Ignored
 from segmix.pictures.picture import Raster
+from segmix.settings.reading import ReadSettings
 
 Record = dict[str, Any]
 
@@ -26,9 +27,9 @@ class Input:
         return replace(self, path=self.path.absolute(), mask=mask)
 
     def opened(
-        self, max_pixels: int, ignored: Sequence[Ignored] = ()
+        self, max_pixels: int, ignored: Sequence[Ignored], wanted: ReadSettings
     ) -> AbstractContextManager[Raster]:
-        return opened(self.path, self.mask, ignored, max_pixels)
+        return opened(self.path, self.mask, ignored, max_pixels, wanted)
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,14 @@ from segmix.compression.layers import Layers, squared_error
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import tile_sheet
+from segmix.files.pictures import lost_in
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
 from segmix.files.text import read_bytes
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
 from segmix.settings.compress import CompressSettings
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.info import describe_container
 from segmix.tasks.savings import TABLE, before_and_after, savings
@@ -31,23 +33,26 @@ class CompressTask:
     save: tuple[str, ...]
     report: bool
     max_pixels: int
+    wanted: ReadSettings
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".smx",)
     table: ClassVar[Table | None] = TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        picture = read_picture(source.path, self.max_pixels)
+        picture = read_picture(source.path, self.max_pixels, self.wanted)
         original = Layers.of(picture)
         compressed = compress_layers(original, self.settings, self.model)
         data = compressed.container.to_bytes()
-        files = {outputs.main_path("smx"): data}
+        path = outputs.main_path("smx")
+        files = {path: data}
         if "codebook" in self.save and compressed.coded:
             files |= _codebook_files(compressed.coded, compressed, original, outputs)
         if self.report:
             preview = before_and_after(original, compressed.copy, picture.header)
             files[outputs.preview_path] = preview
         record = describe_container(compressed.container)
-        record |= savings(source.path, data, original, compressed.copy)
+        notes = lost_in(path, picture.header)
+        record |= savings(source.path, data, original, compressed.copy, notes)
         return record | {"outputs": outputs.write(files)}
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from segmix.api.denoise import marked
 from segmix.errors import InputError
 from segmix.files.outputs import Outputs
-from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
+from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures, lost_in
 from segmix.files.reading import read_picture
 from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.display import as_display
 from segmix.pictures.picture import Picture
 from segmix.restoration.restore import restore_picture
 from segmix.settings.denoise import DenoiseSettings
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 
 
@@ -24,18 +25,21 @@ class DenoiseTask:
     settings: DenoiseSettings
     report: bool
     max_pixels: int
+    wanted: ReadSettings
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".png", *TIFF_SUFFIXES)
     table: ClassVar[Table | None] = Table(("width", "height", "filled_pixels", "sigma"))
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        picture = read_picture(source.path, self.max_pixels)
+        picture = read_picture(source.path, self.max_pixels, self.wanted)
         header = picture.header
         path = _result_path(picture, outputs)
         outputs.check([path])  # before the slow part
-        missing = marked(source.mask, picture, self.max_pixels)
-        restored = restore_picture(picture, self.settings.sigma, missing)
-        files = encode_pictures({path: restored.samples}, header)
+        missing, mask_notes = marked(source.mask, picture, self.max_pixels, self.wanted)
+        nodata = _nodata(picture) if path.suffix.lower() in TIFF_SUFFIXES else None
+        restored = restore_picture(picture, self.settings.sigma, missing, nodata)
+        written = replace(header, tags=replace(header.tags, nodata=nodata))
+        files = encode_pictures({path: restored.samples}, written, has_values=True)
         if self.report:
             files[outputs.preview_path] = _preview(picture, restored.samples)
         return {
@@ -43,7 +47,7 @@ class DenoiseTask:
             "height": header.height,
             "sigma": round(restored.sigma, 2),
             "filled_pixels": 0 if missing is None else int(missing.sum()),
-            "notes": list(header.notes),
+            "notes": [*header.notes, *mask_notes, *lost_in(path, header)],
             "outputs": outputs.write(files),
         }
 
@@ -52,11 +56,23 @@ def _result_path(picture: Picture, outputs: Outputs) -> Path:
     """A PNG, unless the values or a map's grid need a TIFF, or the user named the file."""
     dtype = picture.pixels.dtype
     fits_png = dtype in (np.uint8, np.uint16)
-    suffix = "png" if fits_png and not picture.header.geo_tags else "tif"
+    suffix = "png" if fits_png and not picture.header.tags.geo else "tif"
     path = outputs.main_path(suffix)
     if not fits_png and path.suffix.lower() == ".png":
         raise InputError(f"has {dtype} values, which PNG cannot hold; give -o a .tif name")
     return path
+
+
+def _nodata(picture: Picture) -> float | None:
+    """The file's own; or, for a map whose gaps no alpha can mark, a value that data seldom has."""
+    tags = picture.header.tags
+    dtype = picture.pixels.dtype
+    has_gaps = picture.included is not None and picture.alpha is None
+    if tags.nodata is not None or not has_gaps or not tags.geo or dtype in (np.uint8, np.uint16):
+        return tags.nodata
+    if dtype.kind == "f":
+        return np.nan
+    return np.iinfo(dtype).min or np.iinfo(dtype).max
 
 
 def _preview(before: Picture, restored_samples: np.ndarray) -> bytes:

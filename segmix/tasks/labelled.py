@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from segmix.files.outputs import Outputs
-from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures
+from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures, lost_in
 from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.channels import with_alpha
 from segmix.pictures.display import as_display
@@ -54,7 +54,7 @@ def encode(
 ) -> dict[Path, bytes]:
     """The pictures of an image in memory, with its outlines and its preview if asked for."""
     header = result.picture.header
-    suffix = "tif" if header.geo_tags else "png"
+    suffix = "tif" if header.tags.geo else "png"
     pictures = {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}
     files = encode_pictures(pictures, header)
     if "svg" in save:
@@ -72,9 +72,14 @@ def picture_path(kind: str, suffix: str, outputs: Outputs) -> Path:
 
 
 def record(
-    result: Labelling, settings: dict[str, Any], rows: list[ClassRow], facts: dict[str, Any]
+    result: Labelling,
+    settings: dict[str, Any],
+    rows: list[ClassRow],
+    facts: dict[str, Any],
+    outputs: Outputs,
 ) -> dict[str, Any]:
     header = result.picture.header
+    lost = lost_in(outputs.main, header, has_values=False) if outputs.main else []
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -84,5 +89,5 @@ def record(
         "excluded_pixels": header.width * header.height - sum(row.pixels for row in rows),
         "classes": [asdict(row) for row in rows],
         **facts,
-        "notes": list(result.notes),
+        "notes": [*result.notes, *lost],
     }

@@ -10,11 +10,13 @@ from segmix.compression.layers import Layers
 from segmix.files.indexed import INDEXED_ENCODERS
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
+from segmix.files.pictures import lost_in
 from segmix.files.png import encode_png
 from segmix.files.reading import read_picture
 from segmix.pictures.channels import OPAQUE
 from segmix.pictures.color import hex_code
 from segmix.pictures.drawings import Indexed
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
@@ -30,12 +32,13 @@ class QuantizeTask:
     save: tuple[str, ...]
     report: bool
     max_pixels: int
+    wanted: ReadSettings
 
     main_suffixes: ClassVar[tuple[str, ...]] = tuple(INDEXED_ENCODERS)
     table: ClassVar[Table | None] = TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        picture = read_picture(source.path, self.max_pixels)
+        picture = read_picture(source.path, self.max_pixels, self.wanted)
         original = Layers.of(picture)
         path = outputs.main_path("png")
         suffix = path.suffix.lower()
@@ -45,6 +48,7 @@ class QuantizeTask:
         files = {path: encode(indexed)}
 
         notes = [GIF_ALPHA] if is_gif and _has_partial_alpha(original) else []
+        notes += lost_in(path, picture.header)
         copy = Layers.split(indexed.colors())
         record = savings(source.path, files[path], original, copy, notes)
         if self.report:

@@ -41,7 +41,7 @@ def savings(
         "output_bytes": after,
         "bits_per_pixel": round(8 * after / (width * height), 4),
         "psnr": round(decibels, 3) if math.isfinite(decibels) else None,
-        "lossless": math.isinf(decibels),
+        "lossless": math.isinf(decibels) and original.is_exact,
         "notes": all_notes,
     }
 

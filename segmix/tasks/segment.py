@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from segmix.api.sharing import as_the_model_reads
 from segmix.errors import InputError
 from segmix.files.json_text import encode_json
 from segmix.files.models import encode_model
@@ -27,6 +28,7 @@ from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, tally, with_keys
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture
+from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
@@ -47,12 +49,14 @@ class SegmentTask:
     save: tuple[str, ...]
     report: bool
     max_pixels: int
+    wanted: ReadSettings
 
     main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
     table: ClassVar[Table | None] = labelled.TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        with source.opened(self.max_pixels, self.ignored) as raster:
+        wanted = as_the_model_reads(self.model.recipe, self.wanted) if self.model else self.wanted
+        with source.opened(self.max_pixels, self.ignored, wanted) as raster:
             if isinstance(raster, Picture):
                 record = self._whole(raster, outputs)
             else:
@@ -67,7 +71,7 @@ class SegmentTask:
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
-        record = self._record(result, classes())
+        record = self._record(result, classes(), outputs)
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files)}
 
@@ -95,7 +99,7 @@ class SegmentTask:
                 raise InputError(NOTHING_LEFT)
 
             classes = with_keys(class_rows(totals, model.names, model.colors), model.keys)
-            record = self._record(result, classes)
+            record = self._record(result, classes, outputs)
             files = self._model_files(model, outputs)
             files[outputs.path("json")] = encode_json(record)
             if previews:
@@ -126,13 +130,13 @@ class SegmentTask:
             wider, own = widened(rows, reach, raster.header.height)
             yield Segmentation.of(raster.strip(wider), model, judge, self.settings, fitted), own
 
-    def _record(self, result: Segmentation, rows: list[ClassRow]) -> Record:
+    def _record(self, result: Segmentation, rows: list[ClassRow], outputs: Outputs) -> Record:
         """`result` is of the whole image or of any strip, and `rows` are of the whole."""
         facts = result.fitted.as_json() if result.fitted else {}
         facts |= describe_meaning(result.model)
         if result.model.held_out:
             facts["unlike"] = result.is_unlike
-        return labelled.record(result, self._settings_used(result.model), rows, facts)
+        return labelled.record(result, self._settings_used(result.model), rows, facts, outputs)
 
     def _settings_used(self, model: ColorClasses) -> dict[str, Any]:
         settings: dict[str, Any] = {
@@ -145,7 +149,7 @@ class SegmentTask:
             settings["k"] = len(model.names)
         settings["space"] = model.recipe.space
         settings["ignore"] = [str(ignored) for ignored in self.ignored]
-        return settings
+        return settings | self.wanted.as_json()
 
     def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
         drawn = labelled.drawings(result, self.save)

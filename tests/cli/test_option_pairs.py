@@ -14,6 +14,7 @@ FITTING = """-k 3|-k auto|--method kmeans|--method kmedoids|--method variational
     |--space ab|--space bands|--position 1|--sample 200|--sample all|--restarts 2|--max-iter 3
     |--tol 0.1|--anneal|--flatten|--merge-to 2|--linkage single|--scribbles s.png|--mask m.png
     |--ignore black|--seed 1"""
+READING = "--bands 3,2,1|--range 0:200"
 OPTIONS = {
     "segment": f"""{FITTING}|--model classes.json|--smooth 1|--min-area 9|--uncertainty entropy
         |--save svg,soft,outliers""",
@@ -33,6 +34,7 @@ GENERAL = {
     "quiet",
     "jobs",
     "max_pixels",
+    "page",
     "scheduler",
     "report",
 }
@@ -47,7 +49,7 @@ def test_every_pair(command, cli, capsys):
     save(layer, "s.png")
     save(np.indices((25, 38))[1] > 9, "m.png")
     Path("classes.json").write_bytes((SAMPLES / "classes-v1.json").read_bytes())
-    options = [option.split() for option in OPTIONS[command].split("|")]
+    options = [option.split() for option in f"{OPTIONS[command]}|{READING}".split("|")]
     flags = {option[0] for option in options}
     assert all(
         flags.intersection(it.opts)

@@ -9,6 +9,7 @@ from segmix.features.pixels import map_pixels
 from segmix.features.recipe import Recipe, frame_positions
 from segmix.features.summary import summarize
 from segmix.files.reading.decoded import decode_array
+from segmix.files.reading.meaning import picture_of
 from segmix.pictures.color import SPACES, lab, oklab
 from segmix.pictures.table import ColorTable, histogram
 from tests.scenes import photo
@@ -53,11 +54,13 @@ def test_the_histogram_matches_numpy(pixels, dtype):
 
 @pytest.mark.parametrize("recipe", [Recipe("lab"), Recipe("ab", position=1, position_scale=30)])
 def test_planes_equal_the_features_of_the_whole(recipe):
-    picture = decode_array(np.tile(photo(1), (2, 1, 1))).as_picture()
+    picture = picture_of(decode_array(np.tile(photo(1), (2, 1, 1))))
     positions = frame_positions(picture.header, *np.indices(picture.shape)).reshape(-1, 2)
     [plane] = map_pixels(picture, recipe, lambda features: [features], 7001)
     np.testing.assert_allclose(
-        plane.reshape(len(positions), -1), recipe.features(picture.rows, 255, positions), atol=1e-3
+        plane.reshape(len(positions), -1),
+        recipe.features(picture.rows, picture.header.scale, positions),
+        atol=1e-3,
     )
     assert positions.var(axis=0, dtype=float).sum() == pytest.approx(1, abs=1e-3)
 
@@ -67,7 +70,7 @@ def test_a_summary_is_unbiased_and_keeps_rare_colors(seed):
     pixels = photo(1)
     pixels[:4, :6] = (0, 255, 255)
     summary = summarize(
-        decode_array(pixels).as_picture(), "rgb", 4000, False, np.random.default_rng(seed)
+        picture_of(decode_array(pixels)), "rgb", 4000, False, np.random.default_rng(seed)
     )
     assert len(summary) <= 4000
     mean = np.average(summary.values * 255, axis=0, weights=summary.weights)

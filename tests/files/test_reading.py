@@ -104,9 +104,10 @@ def test_10_and_12_bits_are_kept_and_reach_white(tmp_path):
         imagecodecs.avif_encode(np.dstack([ramp] * 3), level=100, bitspersample=10)
     )
     for path in (tmp_path / "a.avif", SAMPLES / "ramp-10-bit.tif", SAMPLES / "ramp-10-bit.heic"):
-        green = read(path).pixels[..., -1]
+        picture = read(path)
+        green = picture.header.scale.to_unit(picture.pixels[..., -1])
         assert len(np.unique(green)) > 800
-        assert near(green, ramp * (65535 / 1023), 100)
+        assert near(1023 * green, ramp, 1.5)
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp", "avif"])

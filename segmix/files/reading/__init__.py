@@ -4,15 +4,16 @@ The content, never the name, picks the decoder.
 """
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from segmix.errors import InputError
 from segmix.files.reading.common import decode_common
-from segmix.files.reading.decoded import damage_as_error
+from segmix.files.reading.decoded import Decoded, damage_as_error
+from segmix.files.reading.meaning import picture_of
 from segmix.files.text import read_bytes
 from segmix.pictures.picture import Picture, Raster
+from segmix.settings.reading import AS_STORED, ReadSettings
 
 IMAGE_SUFFIXES = (
     ".jpg",
@@ -43,6 +44,9 @@ SIGNATURES = {
     "GIF": rb"GIF8[79]a",
 }
 SIGNATURE_BYTES = 64
+PNG_DEPTH_PLACE = 24
+JPEG_HEAD_BYTES = 1 << 18
+DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3\xc9-\xcb]\0[\x0b\x11][\x09-\x10]")  # over 8 bits
 
 
 def image_format(path: Path) -> str | None:
@@ -55,7 +59,7 @@ def image_format(path: Path) -> str | None:
     return None
 
 
-def read_picture(path: Path, max_pixels: int) -> Picture:
+def read_picture(path: Path, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
     name = image_format(path)
     if name is None:
         raise InputError(f"not an image that segmix reads; give it one of {', '.join(SIGNATURES)}")
@@ -63,22 +67,34 @@ def read_picture(path: Path, max_pixels: int) -> Picture:
         if name == "TIFF":
             from segmix.files.reading.tiff import read_tiff
 
-            return read_tiff(path, max_pixels)
-        if name == "HEIC":
-            from segmix.files.reading.heif import decode_heic
-
-            return decode_heic(path, max_pixels).as_picture()
-        return decode_common(path, name, max_pixels).as_picture()
+            return read_tiff(path, max_pixels, wanted)
+        return picture_of(_decode(path, name, max_pixels, wanted), wanted)
 
 
-@contextmanager
-def open_raster(path: Path, max_pixels: int) -> Iterator[Raster]:
+def open_raster(
+    path: Path, max_pixels: int, wanted: ReadSettings = AS_STORED
+) -> AbstractContextManager[Raster]:
     """A giant TIFF to be read piece by piece, or else the whole picture."""
     if image_format(path) == "TIFF":
-        from segmix.files.reading.tiff import stream_tiff
+        from segmix.files.reading.tiff import open_tiff
 
-        with stream_tiff(path, max_pixels) as raster:
-            if raster:
-                yield raster
-                return
-    yield read_picture(path, max_pixels)
+        return open_tiff(path, max_pixels, wanted)
+    return nullcontext(read_picture(path, max_pixels, wanted))
+
+
+def is_surely_8_bit(path: Path) -> bool:
+    """From its first bytes alone. False only means that it must be read to know."""
+    name = image_format(path)
+    if name == "PNG":
+        return read_bytes(path, PNG_DEPTH_PLACE + 1)[-1] <= 8
+    if name == "JPEG":
+        return not DEEP_JPEG.search(read_bytes(path, JPEG_HEAD_BYTES))
+    return name in ("WEBP", "BMP", "GIF")
+
+
+def _decode(path: Path, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    if name == "HEIC":
+        from segmix.files.reading.heif import decode_heic
+
+        return decode_heic(path, max_pixels, wanted)
+    return decode_common(path, name, max_pixels, wanted)

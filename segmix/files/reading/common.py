@@ -13,13 +13,14 @@ from PIL import Image, UnidentifiedImageError
 
 from segmix.files.reading.decoded import (
     ORIENTATIONS,
-    SEVERAL_FRAMES,
     Decoded,
     check_size,
+    chosen_page,
     decode_array,
 )
 from segmix.files.reading.heif import avif_depth, numbered_color_space
 from segmix.files.reading.samples import full_range
+from segmix.settings.reading import ReadSettings
 
 PLUGINS = {
     "JPEG": "Jpeg",
@@ -40,7 +41,7 @@ LOST_PIXELS = ("premature end", "bad huffman", "bad arithmetic", "instead of rst
 _pillow_settings = threading.Lock()
 
 
-def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
+def decode_common(path: Path, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
     with _opened(path, name) as (image, complaints):
         check_size(*image.size, max_pixels)
         orientation, notes = _orientation(image)
@@ -48,8 +49,8 @@ def decode_common(path: Path, name: str, max_pixels: int) -> Decoded:
         if any(word in complaint for complaint in complaints for word in EXIF_COMPLAINTS):
             notes = (DAMAGED_EXIF,)
         # A JPEG's other frames are previews.
-        if name != "JPEG" and getattr(image, "is_animated", False):
-            notes += (SEVERAL_FRAMES,)
+        n_frames = 1 if name == "JPEG" else getattr(image, "n_frames", 1)
+        notes += chosen_page(n_frames, wanted)[1]
         decoded = DECODERS[name](path, image) if name in DECODERS else _decode_frame(image)
         profile = image.info.get("icc_profile") if image.mode != "LAB" else None
     if name == "TIFF":  # which Pillow turns as it loads it
@@ -145,7 +146,13 @@ def _decode_avif(path: Path, image: Image.Image) -> Decoded:
     samples = np.atleast_3d(imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1))
     profile, notes = numbered_color_space(path)
     samples = full_range(samples, avif_depth(path))
-    return Decoded(samples, has_alpha=samples.shape[2] % 2 == 0, profile=profile, notes=notes)
+    return Decoded(
+        samples,
+        has_alpha=samples.shape[2] % 2 == 0,
+        is_full_range=True,
+        profile=profile,
+        notes=notes,
+    )
 
 
 def _decode_frame(image: Image.Image) -> Decoded:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from segmix.files.reading.decoded import SEVERAL_FRAMES, Decoded, check_size
+from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.samples import full_range, unpremultiplied
 from segmix.files.text import read_bytes
 from segmix.pictures.color import linearize
+from segmix.settings.reading import ReadSettings
 
 HEAD_BYTES = 1 << 16
 D65 = (0.3127, 0.3290)
@@ -23,7 +24,7 @@ HDR_TRANSFERS = (16, 18)  # PQ and HLG
 HDR = "it is HDR, and its values are used without tone mapping, so colors differ from a viewer's"
 
 
-def decode_heic(path: Path, max_pixels: int) -> Decoded:
+def decode_heic(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
     """libheif applies the container's rotation, which in this format overrules EXIF."""
     import pi_heif
 
@@ -33,11 +34,10 @@ def decode_heic(path: Path, max_pixels: int) -> Decoded:
     samples = full_range(np.atleast_3d(np.array(file)), file.info["bit_depth"])
     profile, notes = numbered_color_space(path)
     profile = file.info.get("icc_profile") or profile
-    if len(file) > 1:
-        notes += (SEVERAL_FRAMES,)
+    notes += chosen_page(len(file), wanted)[1]
     if file.has_alpha and file.premultiplied_alpha:
         samples = unpremultiplied(samples)
-    return Decoded(samples, file.has_alpha, profile=profile, notes=notes)
+    return Decoded(samples, file.has_alpha, is_full_range=True, profile=profile, notes=notes)
 
 
 def avif_depth(path: Path) -> int:

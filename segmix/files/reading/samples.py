@@ -27,3 +27,10 @@ def unpremultiplied(samples: np.ndarray) -> np.ndarray:
     if samples.dtype.kind != "f":
         colors = np.rint(colors).clip(0, full)
     return np.dstack([colors, alpha]).astype(samples.dtype)
+
+
+def from_ycbcr(samples: np.ndarray) -> np.ndarray:
+    """8-bit YCbCr (height, width, 3), at JPEG's full range, as RGB."""
+    import cv2
+
+    return cv2.cvtColor(np.ascontiguousarray(samples[..., [0, 2, 1]]), cv2.COLOR_YCrCb2RGB)

@@ -1,35 +1,32 @@
-"""TIFF, BigTIFF and GeoTIFF, whole or piece by piece."""
+"""TIFF and its relatives from microscopes, slide scanners and maps, whole or piece by piece."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile
 
 from segmix.errors import InputError
+from segmix.files.reading import tiff_tags
+from segmix.files.reading.channels import Channels
 from segmix.files.reading.common import decode_common
-from segmix.files.reading.decoded import (
-    ORIENTATIONS,
-    SEVERAL_FRAMES,
-    Decoded,
-    Survey,
-    check_size,
-    damage_as_error,
-)
-from segmix.files.reading.samples import full_range, full_value, unpremultiplied
-from segmix.files.reading.tiff_rows import PageRows
+from segmix.files.reading.decoded import ORIENTATIONS, Decoded, check_size, damage_as_error
+from segmix.files.reading.meaning import Survey, header_of, is_plain_color, picture_of, strip_of
+from segmix.files.reading.samples import from_ycbcr, unpremultiplied
+from segmix.files.reading.tiff_layout import Layout
 from segmix.pictures.picture import Header, Picture
 from segmix.pictures.strips import strip_rows
+from segmix.pictures.tags import Tags
 from segmix.settings.common import MAX_STREAMED_PIXELS, STREAM_BYTES, STREAM_PIXELS, Limits
+from segmix.settings.reading import ReadSettings
 
-# The grid, the projection and any sensor model.
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+if TYPE_CHECKING:  # slow to import, and only maps need it
+    from segmix.files.reading.geotiff import MapRows
+
 ORIENTATION_TAG = 274
-NODATA_TAG = 42113
 N_COLORS: dict[int, int] = {
     PHOTOMETRIC.MINISBLACK: 1,
     PHOTOMETRIC.MINISWHITE: 1,
@@ -38,183 +35,201 @@ N_COLORS: dict[int, int] = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-MAX_PAGES_SEEN = 64
 MAX_BAND_BYTES = 1 << 30  # the most that must be decoded at once in a stream
 # --max-pixels allows this much, so that a header cannot ask for memory through its bands.
 MAX_BYTES_A_PIXEL = 16
 
 
 class TiffImage:
-    """The first full-size page, and what its tags say that its samples mean."""
+    """One page of the file with all its channels, and what its tags say that they mean."""
 
-    def __init__(self, file: TiffFile) -> None:
-        pages = [page.aspage() for page in islice(file.pages, MAX_PAGES_SEEN)]
-        main = [page for page in pages if not page.is_reduced and not page.is_mask] or pages
-        page = main[0]
-        self.page = page
-        self.rows = PageRows(page)
-        self._mask = _mask_of(page, pages)
-        self._notes = (SEVERAL_FRAMES,) if len(main) > 1 or page.imagedepth > 1 else ()
+    def __init__(self, path: Path, wanted: ReadSettings, stack: ExitStack) -> None:
+        self._file = stack.enter_context(TiffFile(path, _multifile=False))
+        self._layout = Layout.of(self._file, wanted)
+        self.rows = self._layout.planes[0]
+        self.page = page = self.rows.page
         self.photometric = page.photometric
         is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-        if is_jpeg and page.photometric == PHOTOMETRIC.YCBCR:
-            self.photometric = PHOTOMETRIC.RGB  # which is what the decoder gives
+        self._is_aperio_ycbcr = page.compression == COMPRESSION.APERIO_JP2000_YCBC
+        if (is_jpeg and page.photometric == PHOTOMETRIC.YCBCR) or self._is_aperio_ycbcr:
+            self.photometric = PHOTOMETRIC.RGB  # which is what `decode` gives
+        self._tags = Tags(tiff_tags.pixel_size(self._file, page), geo=tiff_tags.geo_tags(page))
+        self._stated_white = tiff_tags.stated_white(self._file, page)
+        self._map: MapRows | None = None
+        if self._suits_gdal and tiff_tags.is_map(path, self._file.pages.first):
+            from segmix.files.reading.geotiff import open_map
+
+            self._map = stack.enter_context(open_map(path))
+            self._tags = self._map.tags(self._tags, path)
         orientation = page.tags.valueof(ORIENTATION_TAG, 1)
-        self.orientation = int(orientation) if orientation in ORIENTATIONS else 1
+        # A map's grid is tied to the rows as they are stored.
+        self.orientation = (
+            int(orientation) if orientation in ORIENTATIONS and not self._tags.geo else 1
+        )
 
     @property
     def is_understood(self) -> bool:
         return self.photometric in N_COLORS and np.dtype(self.page.dtype).kind in "buif"
 
+    @property
+    def row_bytes(self) -> int:
+        return self.rows.row_bytes * len(self._layout.planes)
+
+    @property
+    def is_whole(self) -> bool:
+        may_be_empty = self._map is not None
+        return all(plane.is_whole(may_be_empty) for plane in self._layout.planes)
+
     def decode(self, rows: slice) -> Decoded:
-        samples = self.rows.read(rows)
-        alpha_place = self._alpha_place(samples.shape[2])
-        values = samples if alpha_place is None else np.delete(samples, [alpha_place], axis=2)
-        is_bands = values.shape[2] != N_COLORS[self.photometric]
-        valid = self._valid(values, is_bands, rows)
-        if not is_bands:
-            values = self._as_color(values)
-        if alpha_place is not None:
-            alpha = full_range(samples[..., [alpha_place]], self.page.bitspersample)
-            if alpha.itemsize < values.itemsize:
-                alpha = alpha * np.uint16(257)
-            values = np.dstack([values, alpha])
-            if EXTRASAMPLE.ASSOCALPHA in self.page.extrasamples:
-                values = unpremultiplied(values)
-        geo_tags = self._geo_tags()
-        return Decoded(
-            values,
-            has_alpha=alpha_place is not None,
-            is_cmyk=self.photometric == PHOTOMETRIC.SEPARATED and not is_bands,
-            is_bands=is_bands,
+        samples, valid = self._read(rows)
+        notes = self._layout.notes
+        decoded = Decoded(
+            samples,
+            stored_white=self._stored_white(samples),
+            stated_white=self._stated_white,
             valid=valid,
-            profile=self.page.iccprofile,
-            # A map's grid is tied to the rows as they are stored.
-            orientation=1 if geo_tags else self.orientation,
-            geo_tags=geo_tags,
-            notes=self._notes,
+            orientation=self.orientation,
+            tags=self._tags,
+            notes=notes,
         )
+        if len(self._layout.planes) > 1:  # their color tables are only for viewing
+            return replace(decoded, is_bands=True)
+        decoded = self._with_alpha_last(decoded)
+        if samples.shape[2] - decoded.has_alpha != N_COLORS[self.photometric]:
+            return replace(decoded, is_bands=True)
+        return self._as_color(decoded)
+
+    @property
+    def _suits_gdal(self) -> bool:
+        """It reads a file's first directory, and turns CMYK into RGB in its own way."""
+        is_first = self.page.offset == self._file.pages.first.offset and self.rows.is_first
+        is_plain = self.is_understood and self.photometric != PHOTOMETRIC.SEPARATED
+        return is_first and is_plain and len(self._layout.planes) == 1 and not self._is_aperio_ycbcr
+
+    def _read(self, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        if self._map:
+            return self._map.read(rows)
+        parts = [plane.read(rows) for plane in self._layout.planes]
+        samples = parts[0] if len(parts) == 1 else np.dstack(parts)
+        if self._is_aperio_ycbcr and samples.shape[2] == 3:
+            samples = from_ycbcr(samples)
+        mask = self._layout.mask
+        return samples, None if mask is None else mask.read(rows) > 0
+
+    def _stored_white(self, samples: np.ndarray) -> float | None:
+        bits = self.page.bitspersample
+        is_packed = samples.dtype in (np.uint8, np.uint16) and isinstance(bits, int)
+        return 2.0**bits - 1 if is_packed and bits < 8 * samples.itemsize else None
+
+    def _with_alpha_last(self, decoded: Decoded) -> Decoded:
+        samples = decoded.samples
+        place = self._alpha_place(samples.shape[2])
+        if place is None:
+            return decoded
+        if place != samples.shape[2] - 1:
+            order = [*(band for band in range(samples.shape[2]) if band != place), place]
+            valid = decoded.valid
+            valid = valid[..., order] if valid is not None and valid.shape[2] > 1 else valid
+            decoded = replace(decoded, samples=samples[..., order], valid=valid)
+        if EXTRASAMPLE.ASSOCALPHA in self.page.extrasamples:
+            decoded = replace(decoded, samples=unpremultiplied(decoded.samples))
+        return replace(decoded, has_alpha=True, alpha_may_be_band=True)
 
     def _alpha_place(self, n_samples: int) -> int | None:
         """Which of a pixel's samples is its first alpha."""
-        first_extra = n_samples - len(self.page.extrasamples)
-        for place, kind in enumerate(self.page.extrasamples, first_extra):
-            if kind in ALPHAS:
-                return place
-        return None
+        kinds = self.page.extrasamples
+        if not kinds and n_samples == 4 and self.photometric == PHOTOMETRIC.RGB:
+            return 3  # as OpenCV writes it
+        first_extra = n_samples - len(kinds)
+        return next((at for at, kind in enumerate(kinds, first_extra) if kind in ALPHAS), None)
 
-    def _as_color(self, values: np.ndarray) -> np.ndarray:
-        """Values (n_rows, width, n_colors) looked up in any palette, or stretched to full range."""
+    def _as_color(self, decoded: Decoded) -> Decoded:
+        # These write the values that were measured or computed, however they ask to be shown.
+        is_data = self._file.is_imagej or self._file.is_ome
+        is_array = self._file.is_shaped and decoded.samples.dtype == bool
         if self.photometric == PHOTOMETRIC.PALETTE:
             colors = np.asarray(self.page.colormap).T
             if colors.max() > 255:  # some writers store 8-bit entries
                 colors = colors >> 8
-            indices = values[..., 0].astype(np.intp)
-            return colors.astype(np.uint8).take(indices, axis=0)
-        values = full_range(values, self.page.bitspersample)
+            return replace(decoded, palette=colors.astype(np.uint8))
         if self.photometric == PHOTOMETRIC.MINISWHITE:
-            return full_value(values) - values
-        return values
-
-    def _valid(self, values: np.ndarray, is_bands: bool, rows: slice) -> np.ndarray | None:
-        """(n_rows, width): where there is data, if the file has a mask or a nodata value."""
-        unmasked = self._mask.read(rows)[..., 0] > 0 if self._mask else None
-        if NODATA_TAG not in self.page.tags:
-            return unmasked
-        nodata = float(self.page.tags[NODATA_TAG].value.replace(",", "."))
-        with np.errstate(over="ignore"):
-            if values.dtype.kind == "f":
-                nodata = values.dtype.type(nodata)
-            missing = values == nodata
-        # One empty band spoils a measurement, but pure red is no gap in a photo whose nodata is 0.
-        is_photo = not is_bands and values.dtype.kind == "u"
-        valid = ~missing.all(axis=2) if is_photo else ~missing.any(axis=2)
-        return valid if unmasked is None else valid & unmasked
-
-    def _geo_tags(self) -> tuple[Any, ...]:
-        """In the form that tifffile takes as `extratags`."""
-        geo_tags = []
-        for code in GEO_TAGS:
-            if code in self.page.tags:
-                tag = self.page.tags[code]
-                value = tag.value.encode() if isinstance(tag.value, str) else tag.value
-                geo_tags.append((tag.code, int(tag.dtype), tag.count, value, True))
-        return tuple(geo_tags)
+            is_view = is_data or is_array
+            return replace(decoded, is_inverted=not is_view, is_view_inverted=is_view)
+        is_cmyk = self.photometric == PHOTOMETRIC.SEPARATED
+        return replace(decoded, is_cmyk=is_cmyk, profile=self.page.iccprofile)
 
 
 @dataclass(frozen=True)
 class TiffRaster:
     image: TiffImage
+    wanted: ReadSettings
     header: Header
 
     @classmethod
-    def of(cls, image: TiffImage) -> "TiffRaster":
+    def of(cls, image: TiffImage, wanted: ReadSettings) -> "TiffRaster":
         height = image.rows.height
         width = image.rows.width
-        first_row = image.decode(slice(0, 1))
-        if first_row.is_plain_color and first_row.valid is None:
-            surveys = [Survey()]  # there is nothing to learn from the other rows
+        first_row = Channels.of(image.decode(slice(0, 1)), wanted)
+        source = first_row.source
+        if is_plain_color(first_row) and source.valid is None and not source.has_alpha:
+            surveys = [Survey.of(first_row)]  # there is nothing to learn from the other rows
         else:
-            surveys = [image.decode(rows).survey() for rows in strip_rows(height, width)]
-        return cls(image, first_row.header(height, width, surveys))
+            strips = (image.decode(rows) for rows in strip_rows(height, width))
+            surveys = [Survey.of(Channels.of(strip, wanted)) for strip in strips]
+        return cls(image, wanted, header_of(first_row, height, width, surveys, wanted))
 
     def strip(self, rows: slice) -> Picture:
         with damage_as_error():
-            return self.image.decode(rows).as_strip(self.header, rows.start)
+            channels = Channels.of(self.image.decode(rows), self.wanted)
+            return strip_of(channels, self.header, rows.start)
 
 
-def read_tiff(path: Path, max_pixels: int) -> Picture:
-    with TiffFile(path) as file:
-        image = TiffImage(file)
-        rows = image.rows
-        check_size(rows.width, rows.height, max_pixels)
-        n_bytes = rows.row_bytes * rows.height
-        if n_bytes > MAX_BYTES_A_PIXEL * max(max_pixels, Limits.max_pixels):
-            raise InputError(
-                f"its bands need {n_bytes:,} bytes; raise --max-pixels if you trust it"
-            )
-        if not rows.is_whole:
-            raise ValueError("some of its pixels are missing")
-        if image.is_understood:
-            return image.decode(slice(0, rows.height)).as_picture()
-        if image.photometric not in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB):
-            raise InputError("this kind of TIFF is not supported; export it as RGB, gray or bands")
-    return decode_common(path, "TIFF", max_pixels).as_picture()
+def read_tiff(path: Path, max_pixels: int, wanted: ReadSettings) -> Picture:
+    with ExitStack() as stack:
+        return _whole(TiffImage(path, wanted, stack), path, max_pixels, wanted)
 
 
 @contextmanager
-def stream_tiff(path: Path, max_pixels: int) -> Iterator[TiffRaster | None]:
-    """None if the image is small enough to read whole, or cannot be read in pieces."""
+def open_tiff(path: Path, max_pixels: int, wanted: ReadSettings) -> Iterator[TiffRaster | Picture]:
+    """A stream if the image is a giant that can be read in pieces, and otherwise the whole."""
     with ExitStack() as stack:
+        raster: TiffRaster | Picture
         with damage_as_error():
-            image = TiffImage(stack.enter_context(TiffFile(path)))
-            raster = None
-            if _is_giant(image.rows) and _can_stream(image):
+            image = TiffImage(path, wanted, stack)
+            if _is_giant(image) and _can_stream(image):
                 limit = MAX_STREAMED_PIXELS if max_pixels == Limits.max_pixels else max_pixels
                 check_size(image.rows.width, image.rows.height, limit)
-                raster = TiffRaster.of(image)
+                raster = TiffRaster.of(image, wanted)
+            else:
+                raster = _whole(image, path, max_pixels, wanted)
+                del image  # which holds its last rows
+                stack.close()
         yield raster
 
 
-def _mask_of(page: TiffPage, pages: list[TiffPage]) -> PageRows | None:
-    """The first mask of the page's height and width, unless that is the page itself."""
-    for other in pages:
-        if other.is_mask and other.shaped[2:4] == page.shaped[2:4]:
-            return None if other is page else PageRows(other)
-    return None
+def _whole(image: TiffImage, path: Path, max_pixels: int, wanted: ReadSettings) -> Picture:
+    rows = image.rows
+    check_size(rows.width, rows.height, max_pixels)
+    n_bytes = image.row_bytes * rows.height
+    if n_bytes > MAX_BYTES_A_PIXEL * max(max_pixels, Limits.max_pixels):
+        raise InputError(f"its bands need {n_bytes:,} bytes; raise --max-pixels if you trust it")
+    if not image.is_whole:
+        raise ValueError("some of its pixels are missing")
+    if image.is_understood:
+        return picture_of(image.decode(slice(0, rows.height)), wanted)
+    if image.photometric not in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB):
+        raise InputError("this kind of TIFF is not supported; export it as RGB, gray or bands")
+    return picture_of(decode_common(path, "TIFF", max_pixels, wanted), wanted)
 
 
-def _is_giant(rows: PageRows) -> bool:
-    return rows.width * rows.height > STREAM_PIXELS or rows.row_bytes * rows.height > STREAM_BYTES
+def _is_giant(image: TiffImage) -> bool:
+    rows = image.rows
+    return rows.width * rows.height > STREAM_PIXELS or image.row_bytes * rows.height > STREAM_BYTES
 
 
 def _can_stream(image: TiffImage) -> bool:
     rows = image.rows
     strip_height = strip_rows(rows.height, rows.width)[0].stop
-    bytes_at_once = max(rows.band_height, strip_height) * rows.row_bytes
-    return (
-        image.is_understood
-        and image.orientation == 1
-        and bytes_at_once <= MAX_BAND_BYTES
-        and rows.is_whole
-    )
+    bytes_at_once = max(rows.band_height, strip_height) * image.row_bytes
+    is_upright = image.orientation == 1
+    return image.is_understood and is_upright and bytes_at_once <= MAX_BAND_BYTES and image.is_whole

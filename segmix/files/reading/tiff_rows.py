@@ -6,21 +6,31 @@ from functools import partial
 import numpy as np
 from tifffile import TiffPage
 
+from segmix.errors import InputError
 from segmix.threads import thread_map
 
 
 class PageRows:
     """A piece is one tile or strip of the file, and a band is the pieces that lie side by side."""
 
-    def __init__(self, page: TiffPage) -> None:
+    def __init__(self, page: TiffPage, n_before: int = 0, depth: int = 0) -> None:
+        """`n_before` images of its size lie between its start and the one that is wanted.
+
+        `depth` is the slice, in a directory that holds a volume.
+        """
+        self._n_before = n_before
+        self._depth = depth
+        self.is_first = not n_before and not depth
         self.page = page
         self._file = page.parent.filehandle
-        self.n_planes, _, self.height, self.width, self._per_pixel = page.shaped
+        self.n_planes, self._n_slices, self.height, self.width, self._per_pixel = page.shaped
         self._is_raw = page.is_final and not page.is_tiled
         if self._is_raw:
             self.band_height = 1  # so even one huge strip can be read in parts
         else:
             self.band_height = page.tilelength or min(page.rowsperstrip, self.height)
+        if (n_before and not self._is_raw) or (depth and page.tiledepth > 1):
+            raise InputError("its later pages cannot be read; export the one that you want")
         self._across = -(-self.width // page.tilewidth) if page.is_tiled else 1
         self._down = -(-self.height // self.band_height)
         self._bands: dict[int, np.ndarray] = {}
@@ -29,15 +39,14 @@ class PageRows:
     def row_bytes(self) -> int:
         return self.width * self.page.samplesperpixel * np.dtype(self.page.dtype).itemsize
 
-    @property
-    def is_whole(self) -> bool:
+    def is_whole(self, may_be_empty: bool = False) -> bool:
         """Whether the file is long enough, and lists enough pieces, for the size that it claims."""
         offsets = self.page.dataoffsets
         counts = self.page.databytecounts
         if self._is_raw:
-            return offsets[0] + self.row_bytes * self.height <= self._file.size
+            return self._start + self.row_bytes * self.height * self._n_slices <= self._file.size
         n_pieces = self.n_planes * self._down * self._across
-        if min(len(offsets), len(counts)) < n_pieces or not any(counts):
+        if min(len(offsets), len(counts)) < n_pieces or not (may_be_empty or any(counts)):
             return False
         return all(start + count <= self._file.size for start, count in zip(offsets, counts))
 
@@ -57,13 +66,17 @@ class PageRows:
             parts.append(self._bands[band][start : rows.stop - top])
         return np.concatenate(parts)
 
+    @property
+    def _start(self) -> int:
+        return self.page.dataoffsets[0] + self._n_before * self.page.nbytes
+
     def _read_raw(self, plane: int, rows: slice) -> np.ndarray:
         """(n_rows, width, samples in a plane), straight from an uncompressed file."""
         dtype = np.dtype(self.page.dtype)
         n_rows = rows.stop - rows.start
         row_length = self.width * self._per_pixel
-        rows_before = plane * self.height + rows.start
-        self._file.seek(self.page.dataoffsets[0] + rows_before * row_length * dtype.itemsize)
+        rows_before = (plane * self._n_slices + self._depth) * self.height + rows.start
+        self._file.seek(self._start + rows_before * row_length * dtype.itemsize)
         stored_type = self.page.parent.byteorder + dtype.char
         values = self._file.read_array(stored_type, n_rows * row_length)
         return values.reshape(n_rows, self.width, self._per_pixel)
@@ -90,7 +103,8 @@ class PageRows:
     def _stored_pieces(self, band: int) -> Iterator[tuple[bytes | None, int]]:
         """Each piece's bytes, or None if it is left out, and its index in the page."""
         for plane, column in np.ndindex(self.n_planes, self._across):
-            index = (plane * self._down + band) * self._across + column
+            layer = plane * -(-self._n_slices // self.page.tiledepth) + self._depth
+            index = (layer * self._down + band) * self._across + column
             self._file.seek(self.page.dataoffsets[index])
             data = self._file.read(self.page.databytecounts[index])
             yield data or None, index

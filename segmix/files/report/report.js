@@ -14,8 +14,8 @@ function make(tag, properties = {}, ...children) {
 
 const fixed = (digits, unit = "") => (value) => value.toFixed(digits) + unit;
 const grouped = (value) => value.toLocaleString("en");
-const decibels = (value) => (value === Infinity ? "lossless" : `${value.toFixed(2)} dB`);
-const psnr = (image) => (image.lossless ? Infinity : image.psnr);
+const decibels = (value, image) => (value === Infinity ? (image.lossless ? "lossless" : "exact at 8 bits") : `${value.toFixed(2)} dB`);
+const psnr = (image) => image.psnr ?? Infinity;
 const doubt = (image) => image.classes.reduce((sum, row) => sum + (row.percent * row.uncertainty) / 100, 0);
 // An image unlike all the painted ones comes before any other, however sure it looks.
 const needForLook = (image) => doubt(image) + (image.unlike ? 1 : 0);
@@ -74,7 +74,7 @@ function classItem({ name, color, percent }) {
 }
 
 function card(image) {
-  const figures = columns.slice(1, image.classes ? 2 : undefined).map((it) => `${it.title} ${it.show(it.value(image))}`);
+  const figures = columns.slice(1, image.classes ? 2 : undefined).map((it) => `${it.title} ${it.show(it.value(image), image)}`);
   const link = image.result ? make("a", { href: image.result }, "result file") : "not written";
   const facts = make("p", { className: "hint" }, [`${image.width}×${image.height}`, ...figures, ""].join(" · "), link);
   const pictures = image.preview ? [comparison(image), image.classes ? uncertainty(image) : null] : [];
@@ -109,7 +109,7 @@ function accuracyItem({ name, accuracy, confused_with: confusions }, k) {
 
 function row(image) {
   const name = make("td", {}, make("button", { onclick: () => reveal(image) }, image.name), image.unlike ? unlikeTag() : null);
-  return make("tr", {}, name, ...columns.slice(1).map((it) => make("td", {}, it.show(it.value(image)))));
+  return make("tr", {}, name, ...columns.slice(1).map((it) => make("td", {}, it.show(it.value(image), image))));
 }
 
 function drawShares() {

@@ -76,14 +76,14 @@ def _study(image: Painted, lesson: Lesson, lens: Lens, settings: FitSettings) ->
         places=np.column_stack(np.divmod(flat, header.width)),
         typical=seen.typical,
         others=seen.features[some],
-        colors=lens.recipe.colors(seen.pixels[some], header.white),
+        colors=lens.recipe.colors(seen.pixels[some], header.scale),
         shown=_shown(seen, header)[some],
     )
 
 
 def _shown(seen: Survey, header: Header) -> np.ndarray:
     if header.examples is None:
-        return color_channels(seen.pixels / header.white)
+        return color_channels(header.shown.to_unit(seen.pixels))
     return false_color(seen.pixels, header.examples)
 
 

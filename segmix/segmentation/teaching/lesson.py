@@ -9,7 +9,8 @@ import numpy as np
 
 from segmix.errors import InputError
 from segmix.features.summary import Summary
-from segmix.pictures.picture import Raster
+from segmix.pictures.masks import check_fit
+from segmix.pictures.picture import Header, Raster
 from segmix.pictures.strips import strips
 from segmix.segmentation.fitting import summary_of, summary_size
 from segmix.segmentation.lighting import flattened
@@ -33,26 +34,21 @@ class Painted:
 
     name: str  # for messages; empty if it is the only one, and needs none
     open: Callable[[], AbstractContextManager[Raster]]
-    shape: tuple[int, int]  # of its strokes
+    header: Header  # of its strokes
     strokes: Sequence[Stroke]
 
     @contextmanager
     def opened(self, settings: FitSettings) -> Iterator[Raster]:
         try:
             with self.open() as raster:
-                self._check_size(raster)
+                self.check_fit(raster)
                 yield flattened(raster, settings.lighting_classes)
         except InputError as error:
             raise InputError(f"{self.name}: {error}" if self.name else str(error)) from error
 
-    def _check_size(self, raster: Raster) -> None:
-        height, width = self.shape
-        header = raster.header
-        if self.shape != (header.height, header.width):
-            raise InputError(
-                f"the scribbles are {width}×{height} and the image {header.width}×{header.height}; "
-                "make them the same size"
-            )
+    def check_fit(self, raster: Raster) -> tuple[str, ...]:
+        notes = check_fit(self.header, raster.header, "the scribbles are")
+        return tuple(f"{self.name}: {note}" if self.name else note for note in notes)
 
 
 @dataclass(frozen=True)
@@ -69,14 +65,14 @@ class Lesson:
     ) -> Self:
         images = _with_shared_keys([image for image in images if image.strokes])
         _check_keys(_keys_of(images))
-        kept, summary = _look_through(images, settings)
+        kept, summary, notes = _look_through(images, settings)
         left_out = [key for key in _keys_of(images) if _is_left_out(key, images, kept)]
         kept = [_without(image, left_out) for image in kept]
         kept = [image for image in kept if image.strokes]
         keys = _keys_of(kept)
         if len(keys) < 2:
             raise InputError("a stroke lies only on pixels that are left out; paint it on the rest")
-        notes = [f"class {key} is painted on what is left out, and is dropped" for key in left_out]
+        notes += [f"class {key} is painted on what is left out, and is dropped" for key in left_out]
         notes += _unused_rows(styles, _keys_of(images))
         own_styles = {
             key: styles.get(_nearest_key(key, list(styles)), ClassStyle()) for key in keys
@@ -158,19 +154,21 @@ def _unused_rows(styles: Mapping[str, ClassStyle], keys: Sequence[str]) -> list[
 
 def _look_through(
     images: Sequence[Painted], settings: FitSettings
-) -> tuple[list[Painted], Summary]:
-    """Each image with only its strokes on included pixels, and one summary of them all."""
+) -> tuple[list[Painted], Summary, list[str]]:
+    """Each image with only its strokes on included pixels, one summary of them all, and notes."""
     rng = np.random.default_rng(settings.seed)
     size = summary_size(settings)
     kept = []
+    notes: list[str] = []
     pool = None
     for image in images:
         with image.opened(settings) as raster:
+            notes += image.check_fit(raster)
             summary = summary_of(raster, settings)
             pool = summary if pool is None else (pool + summary).thinned(size, rng)
             kept.append(replace(image, strokes=_included_strokes(image.strokes, raster)))
     assert pool
-    return kept, pool
+    return kept, pool, notes
 
 
 def _included_strokes(strokes: Sequence[Stroke], raster: Raster) -> list[Stroke]:

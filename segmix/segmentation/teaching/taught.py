@@ -115,7 +115,7 @@ def _coarsest_step(lesson: Lesson) -> int:
     """The largest that leaves the thinnest class's strokes, and every image, enough pixels."""
     strokes = [stroke for image in lesson.images for stroke in image.strokes]
     brush = min(np.median([it.width for it in strokes if it.key == key]) for key in lesson.keys)
-    area = min(image.shape[0] * image.shape[1] for image in lesson.images)
+    area = min(image.header.height * image.header.width for image in lesson.images)
     most = min(brush / LEAST_BRUSH, np.sqrt(area / LEAST_WORKING_PIXELS))
     return max(step for step in STEPS if step <= max(most, 1))
 

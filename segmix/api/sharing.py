@@ -1,0 +1,45 @@
+"""One scale for all the images of a fit, and the same again wherever its model is applied."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import reduce
+
+from segmix.features.recipe import Recipe
+from segmix.pictures.picture import Header
+from segmix.pictures.scale import Scale
+from segmix.settings.reading import ReadSettings, Shared
+
+
+def as_the_model_reads(recipe: Recipe, wanted: ReadSettings) -> ReadSettings:
+    """What the user asks for comes first."""
+    bands = wanted.bands or recipe.bands or None
+    if recipe.space == "bands" and not recipe.units:
+        return replace(wanted, bands=bands)
+    return replace(wanted, bands=bands, shared=Shared(recipe.range, recipe.units))
+
+
+def shared_reading(
+    headers: Iterable[Header], space: str | None, wanted: ReadSettings
+) -> tuple[str | None, ReadSettings]:
+    """The space and the reading that suit all these images, each as it was read alone.
+
+    Those of 8-bit color may be left out, as their scale is never in doubt.
+    """
+    scales: set[Scale] = set()
+    kinds: set[bool] = set()
+    units = None
+    for header in headers:
+        if header.n_channels in (1, 3):
+            scales.add(header.scale)
+            kinds.add(header.is_color)
+        units = units or header.tags.units
+    if space is None and len(kinds) > 1:
+        space = "bands"
+    is_color = space != "bands" if space else kinds == {True}
+    common = reduce(Scale.joined, scales) if is_color and len(scales) > 1 else None
+    if common is None and units is None:
+        return space, wanted
+    if common is None and is_color and scales:
+        [common] = scales
+    own_range = (common.black, common.white) if common else None
+    return space, replace(wanted, shared=Shared(own_range, units))

@@ -1,0 +1,153 @@
+"""From stored samples to the channels that are wanted, with alpha and gaps set apart."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from segmix.errors import InputError
+from segmix.files.reading.decoded import Decoded
+from segmix.files.reading.samples import full_range, full_value
+from segmix.settings.reading import ReadSettings, Units
+
+IMAGEJ_MASK = [0, 255]
+MOST_GRAY_LABELS = 32  # more grays than this in a palette are a soft edge
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Of a whole image or a strip, as it is stored and not yet turned."""
+
+    source: Decoded  # with only the wanted bands
+    pixels: np.ndarray  # (height, width, n_channels), with zero in the gaps
+    alpha: np.ndarray | None  # (height, width), uint8 or uint16; None if all is opaque
+    valid: np.ndarray | None  # (height, width); None if there is no gap
+
+    @classmethod
+    def of(cls, decoded: Decoded, wanted: ReadSettings) -> "Channels":
+        source = _with_bands(_as_meant(decoded, wanted), wanted.bands)
+        source = _in_units(source, wanted.shared.units if wanted.shared else None)
+        pixels = source.samples[..., :-1] if source.has_alpha else source.samples
+        if pixels.dtype.kind == "f":
+            pixels = pixels.astype(np.promote_types(pixels.dtype, np.float32), copy=False)
+        alpha = (
+            _as_alpha(source.samples[..., -1], source.stored_white) if source.has_alpha else None
+        )
+        valid = _valid(source, pixels)
+        if valid is not None:
+            pixels = np.where(valid[..., None], pixels, 0)
+        return cls(source, pixels, alpha, valid)
+
+
+def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
+    """With any palette looked up and any inversion undone, unless the numbers themselves matter."""
+    samples = decoded.samples
+    if decoded.palette is not None or decoded.is_inverted:  # the values will be other ones
+        decoded = replace(decoded, tags=replace(decoded.tags, nodata=None, units=None))
+    if decoded.palette is not None:
+        if wanted.as_labels and _indices_are_labels(samples, decoded.palette):
+            return replace(decoded, palette=None, stored_white=None)
+        colors = decoded.palette.take(samples[..., 0], axis=0, mode="clip")
+        has_alpha = decoded.has_alpha or colors.shape[2] == 4
+        if decoded.has_alpha:
+            colors = np.dstack([colors[..., :3], _as_byte(samples[..., -1], decoded.stored_white)])
+        return replace(
+            decoded, samples=colors, has_alpha=has_alpha, palette=None, stored_white=None
+        )
+    if samples.dtype == bool or (samples.dtype == np.uint8 and decoded.stored_white):
+        stays = wanted.as_labels and samples.dtype != bool and not decoded.is_inverted
+        if not stays:
+            samples = full_range(samples, int(decoded.stored_white or 1).bit_length())
+        decoded = replace(decoded, samples=samples, stored_white=None, stated_white=None)
+    is_shown = samples.dtype == np.uint8 and not wanted.as_labels  # 8 bits are a picture to look at
+    if samples.dtype.kind == "u" and (
+        decoded.is_inverted or (decoded.is_view_inverted and is_shown)
+    ):
+        samples = samples.copy()
+        samples[..., 0] = int(decoded.stored_white or full_value(samples)) - samples[..., 0]
+    return replace(decoded, samples=samples)
+
+
+def _indices_are_labels(samples: np.ndarray, palette: np.ndarray) -> bool:
+    """Not if the palette is only a small way to store a picture of a mask, or a layer."""
+    used = np.flatnonzero(np.bincount(samples[..., 0].ravel()))
+    colors = palette.take(used, axis=0, mode="clip")
+    if (colors[:, 3:] < 255).any():
+        return False
+    if used.tolist() == IMAGEJ_MASK:
+        return True
+    is_gray = (colors[:, :3] == colors[:, :1]).all()
+    has_black_elsewhere = not colors[used > 0, :3].any(axis=1).all()
+    return not has_black_elsewhere and not (is_gray and len(used) > MOST_GRAY_LABELS)
+
+
+def _with_bands(decoded: Decoded, bands: tuple[int, ...] | None) -> Decoded:
+    """Alpha stays alpha unless it is named as a band."""
+    if bands is None:
+        return decoded
+    n_samples = decoded.samples.shape[2]
+    if max(bands) > n_samples:
+        has = "only one band" if n_samples == 1 else f"{n_samples} bands"
+        raise InputError(f"has {has}, so there is no band {max(bands)}; choose others with --bands")
+    names_alpha = decoded.has_alpha and n_samples in bands
+    has_alpha = decoded.has_alpha and not names_alpha
+    chosen = [band - 1 for band in bands]
+    kept = [*chosen, n_samples - 1] if has_alpha else chosen
+    is_whole = kept == list(range(n_samples)) and not names_alpha
+    valid = decoded.valid
+    if valid is not None and valid.shape[2] > 1:
+        valid = valid[..., kept]
+    units = decoded.tags.units
+    if units:
+        units = tuple(units[0][band] for band in chosen), tuple(units[1][band] for band in chosen)
+    return replace(
+        decoded,
+        samples=decoded.samples[..., kept],
+        has_alpha=has_alpha,
+        alpha_may_be_band=False,
+        is_cmyk=decoded.is_cmyk and is_whole,
+        is_bands=decoded.is_bands or names_alpha or (decoded.is_cmyk and not is_whole),
+        valid=valid,
+        profile=decoded.profile if is_whole else None,
+        tags=replace(decoded.tags, units=units),
+    )
+
+
+def _in_units(decoded: Decoded, units: Units | None) -> Decoded:
+    """Bands with another scale or offset than a model's images had are brought to theirs."""
+    n_bands = decoded.samples.shape[2] - decoded.has_alpha
+    own = decoded.tags.units or ((1.0,) * n_bands, (0.0,) * n_bands)
+    if units is None or len(units[0]) != n_bands or own == units:
+        return decoded
+    scales, offsets = np.array(own)[:, :n_bands]
+    samples = decoded.samples.astype(float)
+    real = samples[..., :n_bands] * scales + offsets
+    samples[..., :n_bands] = (real - units[1]) / units[0]
+    if decoded.has_alpha:
+        samples[..., -1] /= full_value(decoded.samples)
+    return replace(decoded, samples=samples, tags=replace(decoded.tags, units=units, nodata=None))
+
+
+def _valid(decoded: Decoded, pixels: np.ndarray) -> np.ndarray | None:
+    """One empty band spoils a measurement, but pure red is no gap in a photo whose nodata is 0."""
+    valid: np.ndarray | None = None
+    if decoded.valid is not None:
+        by_band = decoded.valid[..., : pixels.shape[2]]
+        is_photo = not decoded.is_bands and pixels.dtype.kind == "u"
+        valid = np.asarray(by_band.any(axis=2) if is_photo else by_band.all(axis=2))
+    if pixels.dtype.kind == "f":
+        is_finite = np.asarray(np.isfinite(pixels).all(axis=2))
+        valid = is_finite if valid is None else is_finite & valid
+    return None if valid is None or valid.all() else valid
+
+
+def _as_alpha(plane: np.ndarray, stored_white: float | None) -> np.ndarray | None:
+    """A plane (height, width) as uint8 or uint16, or None if it is opaque throughout."""
+    if plane.dtype not in (np.uint8, np.uint16):
+        plane = np.rint(np.nan_to_num(plane).clip(0, 1) * 65535.0).astype(np.uint16)
+    elif stored_white:
+        plane = np.rint(plane * (full_value(plane) / stored_white)).astype(plane.dtype)
+    return None if plane.min() == np.iinfo(plane.dtype).max else plane
+
+
+def _as_byte(plane: np.ndarray, stored_white: float | None) -> np.ndarray:
+    return np.rint(plane * (255 / (stored_white or full_value(plane)))).astype(np.uint8)

@@ -1,0 +1,114 @@
+"""Which of a TIFF's directories make the picture: its channels, and not its previews."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+
+from segmix.errors import InputError
+from segmix.files.reading.decoded import chosen_page
+from segmix.files.reading.tiff_rows import PageRows
+from segmix.settings.reading import ReadSettings
+
+DNG_VERSION_TAG = 50706
+RAW_KINDS = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+RAW = "is a camera raw file, which is not read; develop it to TIFF or JPEG first"
+SIDE_PICTURES = ("thumbnail", "label", "macro", "map")  # as slide scanners name them
+PREVIEW_AREA = 1 / 4  # of the largest image; one of its shape that has no more is a preview
+SAME_SHAPE = 0.05
+MAX_PAGES_SEEN = 64
+
+
+@dataclass(frozen=True)
+class Layout:
+    planes: list[PageRows]  # one for each channel that is stored apart; often just one
+    mask: PageRows | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, file: TiffFile, wanted: ReadSettings) -> "Layout":
+        pages = [page.aspage() for page in islice(file.pages, MAX_PAGES_SEEN)]
+        _refuse_raw(file, pages[0])
+        images = _images(file)
+        counts = [_n_pages(series) for series in images]
+        number, notes = chosen_page(sum(counts), wanted)
+        which = int(np.searchsorted(np.cumsum(counts), number, side="right"))
+        planes = _planes(images[which], number - sum(counts[:which]))
+        return cls(planes, _mask_of(planes[0].page, pages), notes)
+
+
+def _refuse_raw(file: TiffFile, first: TiffPage) -> None:
+    below = [page.aspage() for page in first.pages or ()]
+    is_canon = file.filehandle.seek(8) and file.filehandle.read(3) == b"CR\x02"
+    has_sensor = any(page.photometric in RAW_KINDS for page in [first, *below])
+    if is_canon or has_sensor or DNG_VERSION_TAG in first.tags:
+        raise InputError(RAW)
+
+
+def _images(file: TiffFile) -> list[TiffPageSeries]:
+    """The series that are neither masks, nor previews, nor pictures of a slide's label."""
+    every = [_largest_level(series) for series in file.series]
+    images = [
+        series
+        for series in every
+        if not series.keyframe.is_mask and series.name.lower() not in SIDE_PICTURES
+    ]
+    largest = max(images or every, key=_area)
+    return [series for series in images if not _is_preview(series, largest)] or [largest]
+
+
+def _largest_level(series: TiffPageSeries) -> TiffPageSeries:
+    return max(series.levels, key=_area)
+
+
+def _area(series: TiffPageSeries) -> int:
+    return series.keyframe.imagewidth * series.keyframe.imagelength
+
+
+def _is_preview(series: TiffPageSeries, largest: TiffPageSeries) -> bool:
+    if series is largest:
+        return False
+    own = series.keyframe
+    full = largest.keyframe
+    shapes = own.imagewidth * full.imagelength / max(own.imagelength * full.imagewidth, 1)
+    is_small_copy = _area(series) <= PREVIEW_AREA * _area(largest) and abs(shapes - 1) < SAME_SHAPE
+    return own.is_reduced or is_small_copy
+
+
+def _outer_axes(series: TiffPageSeries) -> list[tuple[str, int]]:
+    """The name and length of each axis along which directories are stacked."""
+    axes = list(zip(series.axes, series.shape))
+    while axes and math.prod(length for _, length in axes) * series.keyframe.size > series.size:
+        axes.pop()
+    return axes
+
+
+def _n_pages(series: TiffPageSeries) -> int:
+    stacked = math.prod(length for name, length in _outer_axes(series) if name != "C")
+    return stacked * series.keyframe.imagedepth
+
+
+def _planes(series: TiffPageSeries, number: int) -> list[PageRows]:
+    """The channels of one page of a series."""
+    number, depth = divmod(number, series.keyframe.imagedepth)
+    axes = _outer_axes(series)
+    numbers = np.arange(math.prod(length for _, length in axes)).reshape([it for _, it in axes])
+    channel_axes = [axis for axis, (name, _) in enumerate(axes) if name == "C"]
+    by_channel = np.moveaxis(numbers, channel_axes, range(-len(channel_axes), 0))
+    chosen = by_channel.reshape(-1, math.prod(axes[axis][1] for axis in channel_axes))[number]
+    if len(series) < numbers.size:  # ImageJ gives a large stack one directory, and lets it run on
+        return [PageRows(series.keyframe, n_before=index) for index in chosen.tolist()]
+    pages = [series[index] for index in chosen.tolist()]
+    if any(page is None for page in pages):
+        raise InputError("some of its channels or pages are in other files; export it as one file")
+    return [PageRows(page.aspage(), depth=depth) for page in pages if page is not None]
+
+
+def _mask_of(page: TiffPage, pages: list[TiffPage]) -> PageRows | None:
+    """The first mask of the page's height and width, unless that is the page itself."""
+    for other in pages:
+        if other.is_mask and other.shaped[2:4] == page.shaped[2:4]:
+            return None if other.offset == page.offset else PageRows(other)
+    return None

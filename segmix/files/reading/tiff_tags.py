@@ -1,0 +1,129 @@
+"""What the tags of a TIFF say of its size, its depth and its place."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
+
+from segmix.pictures.tags import METERS, PixelSize
+
+# The grid, the projection and any sensor model.
+GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+GDAL_TAGS = (42112, 42113)  # its metadata and its nodata
+SIDE_ENDINGS = (".aux.xml", ".msk")  # after the whole name
+WORLD_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab")  # in place of its suffix
+MAX_SAMPLE_TAG = 281
+UNIT_NAMES = {
+    "micron": "um",
+    "microns": "um",
+    "micrometer": "um",
+    "µm": "um",
+    "μm": "um",
+    "\\u00b5m": "um",
+    "nanometer": "nm",
+    "millimeter": "mm",
+    "meter": "m",
+    "inch": "in",
+}
+RESOLUTION_UNITS: dict[int, str] = {
+    RESUNIT.INCH: "in",
+    RESUNIT.CENTIMETER: "cm",
+    RESUNIT.MILLIMETER: "mm",
+    RESUNIT.MICROMETER: "um",
+}
+MOST_DPI = 20_000  # finer than any printer or scanner, so it is a microscope's
+
+
+def side_files(path: Path) -> list[Path]:
+    """Those that GDAL reads beside a TIFF."""
+    names = [path.name + ending for ending in SIDE_ENDINGS]
+    names += [path.name + ending.upper() for ending in SIDE_ENDINGS]
+    names += [path.stem + case for it in WORLD_SUFFIXES for case in (it, it.upper())]
+    return [path.with_name(name) for name in names if os.path.isfile(path.with_name(name))]  # noqa: PTH113 (any length)
+
+
+def is_map(path: Path, page: TiffPage) -> bool:
+    """Whether it has anything that GDAL is the authority on."""
+    is_gdals = page.compression == COMPRESSION.LERC or not all(page.databytecounts)
+    has_tags = any(code in page.tags for code in GEO_TAGS + GDAL_TAGS)
+    return is_gdals or has_tags or bool(side_files(path))
+
+
+def geo_tags(page: TiffPage) -> tuple[Any, ...]:
+    """To be copied as they are, in the form that tifffile takes as `extratags`."""
+    tags = []
+    for code in GEO_TAGS:
+        if code in page.tags:
+            tag = page.tags[code]
+            value = tag.value.encode() if isinstance(tag.value, str) else tag.value
+            tags.append((tag.code, int(tag.dtype), tag.count, value, True))
+    return tuple(tags)
+
+
+def stated_white(file: TiffFile, page: TiffPage) -> float | None:
+    """Of the camera's bit depth, if that is less than the samples'. A display range is none."""
+    bits = _ome_pixels(file).get("SignificantBits", "")
+    most = 2 ** int(bits) - 1 if bits.isdecimal() and int(bits) < 64 else None
+    if most is None and isinstance(tagged := page.tags.valueof(MAX_SAMPLE_TAG), int | tuple):
+        most = tagged if isinstance(tagged, int) else max(tagged)
+    is_depth = most is not None and most >= 255 and not most & (most + 1)
+    return float(most) if most and is_depth and most < 2**page.bitspersample - 1 else None
+
+
+def pixel_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
+    """From OME, a slide scanner's description, ImageJ or the resolution, whichever is first."""
+    try:
+        size = _ome_size(file) or _slide_size(file) or _resolution_size(file, page)
+    except (ValueError, TypeError, ZeroDivisionError):
+        return None
+    if size and size.unit in METERS and 0 < size.width * size.height < math.inf:
+        return size
+    return None
+
+
+def _ome_pixels(file: TiffFile) -> dict[str, str]:
+    try:
+        root = ElementTree.fromstring(file.ome_metadata or "<none/>")
+    except ElementTree.ParseError:
+        return {}
+    pixels = root.find(".//{*}Pixels")
+    return {} if pixels is None else pixels.attrib
+
+
+def _ome_size(file: TiffFile) -> PixelSize | None:
+    pixels = _ome_pixels(file)
+    if "PhysicalSizeX" not in pixels:
+        return None
+    unit = _unit(pixels.get("PhysicalSizeXUnit", "um"))
+    width = float(pixels["PhysicalSizeX"])
+    height = float(pixels.get("PhysicalSizeY", width))
+    y_unit = _unit(pixels.get("PhysicalSizeYUnit", unit))
+    return PixelSize(width, height * METERS.get(y_unit, 0) / METERS.get(unit, 1), unit)
+
+
+def _slide_size(file: TiffFile) -> PixelSize | None:
+    match = re.search(r"\|\s*MPP\s*=\s*([\d.]+)", file.pages.first.description)
+    return PixelSize(float(match[1]), float(match[1]), "um") if match else None
+
+
+def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
+    if "XResolution" not in page.tags or "YResolution" not in page.tags:
+        return None
+    across, down = page.resolution
+    if unit := (file.imagej_metadata or {}).get("unit"):
+        return PixelSize(1 / across, 1 / down, _unit(str(unit)), is_dpi=_unit(str(unit)) == "in")
+    unit = RESOLUTION_UNITS.get(page.resolutionunit)
+    if unit is None or across <= 1:
+        return None
+    if across * METERS["in"] / METERS[unit] <= MOST_DPI:
+        return PixelSize(1 / across, 1 / down, unit, is_dpi=True)
+    microns = METERS[unit] / METERS["um"]
+    return PixelSize(microns / across, microns / down, "um")
+
+
+def _unit(name: str) -> str:
+    return UNIT_NAMES.get(name.lower(), name.lower())

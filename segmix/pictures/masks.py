@@ -1,0 +1,127 @@
+"""Which pixels a mask marks, as its author meant it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from segmix.errors import InputError
+from segmix.pictures.picture import Header, Picture, Raster
+from segmix.pictures.strips import strips
+
+FEW_LEVELS = 64  # whole numbers that all stay under this are labels, whatever their shape
+RINGING = 0.03  # of the brightest: JPEG leaves flat patches of such values on black
+TONE = 0.12  # of the brightest: so near to black, or to white, is that tone
+TWO_TONED = 0.9  # of a layer's paint is black or white, if it is the white that marks
+TAKEN_AS_LABELS = "its mask holds labels, so every pixel of it that is not 0 is marked"
+
+
+@dataclass(frozen=True)
+class Mask:
+    """A cut-out marks what is opaque, labels what is not 0, and any other its brighter half."""
+
+    raster: Raster
+    kind: Literal["cutout", "labels", "tones"]
+    threshold: float  # of alpha, or of brightness
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, raster: Raster, image: Header) -> "Mask":
+        notes = check_fit(raster.header, image, "the mask is")
+        brightest = opaquest = 0.0
+        for rows in strips(raster.header):
+            strip = raster.strip(rows)
+            brightest = max(brightest, float(_brightness(strip).max()))
+            opaquest = max(opaquest, float(_opacity(strip).max()))
+        counts: Counter[str] = Counter()
+        for rows in strips(raster.header):
+            counts.update(_census(raster.strip(rows), brightest, opaquest))
+        if counts["hidden"] and not _is_two_toned(counts):
+            return cls(raster, "cutout", opaquest / 2, notes)
+        if _holds_labels(counts, brightest):
+            return cls(raster, "labels", 0, (*notes, TAKEN_AS_LABELS))
+        return cls(raster, "tones", brightest / 2, notes)
+
+    def marked(self, rows: slice) -> np.ndarray:
+        """(height, width): whether each pixel of these rows is marked."""
+        strip = self.raster.strip(rows)
+        if self.kind == "cutout":
+            return _opacity(strip) > self.threshold
+        return _brightness(strip) > self.threshold
+
+
+def check_fit(own: Header, image: Header, subject: str) -> tuple[str, ...]:
+    """Refuse a mask or strokes of another size; and give a note if only the image was turned."""
+    is_turned = image.tags.orientation != 1 and own.tags.orientation == 1
+    turning = f"EXIF orientation {image.tags.orientation}"
+    if (own.height, own.width) != (image.height, image.width):
+        sizes = f"{subject} {own.width}×{own.height} and the image {image.width}×{image.height}"
+        if is_turned and (own.width, own.height) == (image.height, image.width):
+            raise InputError(f"{sizes}, once turned by its {turning}; turn them the same way")
+        raise InputError(f"{sizes}; make them the same size")
+    if not is_turned:
+        return ()
+    return (f"it is turned by its {turning}, and {subject} not; check that they line up",)
+
+
+def _census(strip: Picture, brightest: float, opaquest: float) -> dict[str, int]:
+    """How many pixels there are of each kind that tells what a mask is."""
+    values = _brightness(strip)
+    is_hidden = _opacity(strip) <= opaquest / 2
+    is_between = (values > 0) & (values <= brightest / 2)
+    darkest = np.minimum.reduce(_channels(strip))
+    masks = {
+        "hidden": is_hidden,
+        "visible": ~is_hidden,
+        "black": ~is_hidden & (values <= TONE * brightest),
+        "white": ~is_hidden & (darkest > (1 - TONE) * brightest),
+        "zero": values == 0,
+        "faint": is_between & (values <= RINGING * brightest),
+        "between": is_between,
+    }
+    counts = {name: int(np.count_nonzero(mask)) for name, mask in masks.items()}
+    if counts["between"]:
+        counts["flat"] = int(np.count_nonzero(is_between & _is_in_flat_square(values)))
+        counts["fractional"] = int(np.count_nonzero(values[is_between] % 1))
+    return counts
+
+
+def _is_two_toned(counts: Counter[str]) -> bool:
+    """Whether a layer is painted in black and white, and is no picture that was cut out."""
+    has_both = min(counts["black"], counts["white"]) > 0
+    return has_both and counts["black"] + counts["white"] >= TWO_TONED * counts["visible"]
+
+
+def _holds_labels(counts: Counter[str], brightest: float) -> bool:
+    """Whether its middle values are flat patches on 0, and not a soft edge or ringing."""
+    if not counts["between"] or counts["fractional"] or counts["zero"] <= counts["faint"]:
+        return False
+    return brightest < FEW_LEVELS or 2 * counts["flat"] > counts["between"]
+
+
+def _is_in_flat_square(values: np.ndarray) -> np.ndarray:
+    """Whether each pixel lies in some 2 × 2 pixels that are all the same."""
+    corner = values[:-1, :-1]
+    is_flat = (corner == values[1:, :-1]) & (corner == values[:-1, 1:]) & (corner == values[1:, 1:])
+    padded = np.pad(is_flat, 1)
+    return padded[:-1, :-1] | padded[1:, :-1] | padded[:-1, 1:] | padded[1:, 1:]
+
+
+def _channels(strip: Picture) -> list[np.ndarray]:
+    return [strip.pixels[..., channel] for channel in range(strip.pixels.shape[2])]
+
+
+def _brightness(strip: Picture) -> np.ndarray:
+    """(height, width): each pixel's brightest channel, or 0 where it is mostly hidden."""
+    brightest = np.maximum.reduce(_channels(strip))
+    if strip.alpha is not None:
+        return brightest * (_opacity(strip) > 0.5)
+    return brightest if strip.included is None else brightest * strip.included
+
+
+def _opacity(strip: Picture) -> np.ndarray:
+    """(height, width), from 0 to 1."""
+    if strip.alpha is None:
+        return np.broadcast_to(np.float32(1), strip.shape)
+    return strip.alpha / np.float32(np.iinfo(strip.alpha.dtype).max)

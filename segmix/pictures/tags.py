@@ -1,0 +1,38 @@
+"""What a file says of its pixels besides their values, which outputs carry on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from segmix.settings.reading import Units
+
+METERS = {
+    "km": 1e3,
+    "m": 1.0,
+    "in": 0.0254,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "nm": 1e-9,
+    "pm": 1e-12,
+}
+
+
+@dataclass(frozen=True)
+class PixelSize:
+    width: float
+    height: float
+    unit: str  # one of METERS
+    is_dpi: bool = False  # the size on a screen or in print, and not that of the specimen
+
+    def turned(self) -> "PixelSize":
+        return PixelSize(self.height, self.width, self.unit, self.is_dpi)
+
+
+@dataclass(frozen=True)
+class Tags:
+    pixel_size: PixelSize | None = None
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # of color that is not applied: kind and data
+    geo: tuple[Any, ...] = ()  # the place on a map, as tifffile's `extratags`
+    nodata: float | None = None
+    units: Units | None = None  # if any band has a scale or an offset
+    orientation: int = 1  # the EXIF orientation that was applied

@@ -1,0 +1,85 @@
+"""Which part of an image file is wanted, and what its values mean."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+from segmix.errors import UsageError
+from segmix.settings.checks import Options, Whole, check_fields
+
+MAX_BANDS = 65_535
+
+Range = tuple[float, float]  # the values of black and of white
+Units = tuple[tuple[float, ...], tuple[float, ...]]  # each band's scale and offset, as in GDAL
+
+
+@dataclass(frozen=True)
+class Shared:
+    """How a model, or a fit to a whole folder, understands the values of every image."""
+
+    range: Range | None = None  # None for the scale of each file's type
+    units: Units | None = None  # that values are brought to; None leaves them as stored
+
+
+@dataclass(frozen=True)
+class ReadSettings:
+    bands: tuple[int, ...] | None = None  # from 1
+    page: int | None = None  # from 1
+    range: Range | None = None
+    shared: Shared | None = None
+    as_labels: bool = False  # a mask or strokes, whose numbers matter and not how they are shown
+
+    def __post_init__(self) -> None:
+        check_fields(self, bands=_bands, page=Whole(1, 10**9), range=_range)
+
+    @classmethod
+    def from_options(cls, options: Options) -> Self:
+        return cls(options.get("bands"), options.get("page"), options.get("range"))
+
+    def for_labels(self) -> "ReadSettings":
+        """For the mask or the strokes of an image that is read with these."""
+        return ReadSettings(page=self.page, as_labels=True)
+
+    def as_json(self) -> dict[str, Any]:
+        """Only those that were given."""
+        given = {"bands": self.bands, "page": self.page, "range": self.range}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def _bands(name: str, value: Any) -> tuple[int, ...]:
+    """From text like 4,3,2 or 1-6, a number, or a list of numbers."""
+    try:
+        if isinstance(value, str):
+            numbers = [number for part in value.split(",") for number in _run_of(part)]
+        else:
+            numbers = [int(value)] if isinstance(value, Integral) else list(value)
+    except (TypeError, ValueError):
+        numbers = []
+    are_whole = all(isinstance(it, Integral) and 1 <= int(it) <= MAX_BANDS for it in numbers)
+    if not numbers or not are_whole:
+        raise UsageError(f"--bands must be numbers from 1, like 4,3,2 or 1-6, not {value!r}")
+    return tuple(int(number) for number in numbers)
+
+
+def _run_of(text: str) -> range:
+    match = re.fullmatch(r"\s*(\d{1,5})(?:-(\d{1,5}))?\s*", text)
+    if not match or int(match[1]) > int(match[2] or match[1]):
+        raise ValueError(text)
+    return range(int(match[1]), int(match[2] or match[1]) + 1)
+
+
+def _range(name: str, value: Any) -> Range:
+    try:
+        low, high = map(float, value.split(":") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (math.isfinite(high - low) and low < high):
+        raise UsageError(
+            f"--range must be LOW:HIGH with LOW the lesser, like 0:4095, not {value!r}"
+        )
+    return low, high
+
+
+AS_STORED = ReadSettings()
