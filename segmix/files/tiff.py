@@ -100,6 +100,15 @@ def encode_tiff(picture: Drawing, header: Header, has_labels: bool, has_values: 
     return buffer.getvalue()
 
 
+def with_mask(tiff: bytes, valid: np.ndarray) -> bytes:
+    """The same file with a mask (height, width) inside it, as GDAL stores one."""
+    buffer = io.BytesIO(tiff)
+    with tifffile.TiffWriter(buffer, append="force") as file:
+        kind: dict[str, Any] = {"photometric": "mask", "subfiletype": tifffile.FILETYPE.MASK}
+        file.write(valid, **kind, tile=(TILE, TILE), compression="adobe_deflate", metadata=None)
+    return buffer.getvalue()
+
+
 def _value_tags(tags: Tags) -> list[Any]:
     """The nodata, scale and offset, as GDAL stores them."""
     found = []

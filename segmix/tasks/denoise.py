@@ -36,10 +36,9 @@ class DenoiseTask:
         path = _result_path(picture, outputs)
         outputs.check([path])  # before the slow part
         missing, mask_notes = marked(source.mask, picture, self.max_pixels, self.wanted)
-        nodata = _nodata(picture) if path.suffix.lower() in TIFF_SUFFIXES else None
+        nodata = header.tags.nodata if path.suffix.lower() in TIFF_SUFFIXES else None
         restored = restore_picture(picture, self.settings.sigma, missing, nodata)
-        written = replace(header, tags=replace(header.tags, nodata=nodata))
-        files = encode_pictures({path: restored.samples}, written, has_values=True)
+        files = _encoded(path, restored.samples, picture)
         if self.report:
             files[outputs.preview_path] = _preview(picture, restored.samples)
         return {
@@ -63,16 +62,17 @@ def _result_path(picture: Picture, outputs: Outputs) -> Path:
     return path
 
 
-def _nodata(picture: Picture) -> float | None:
-    """The file's own; or, for a map whose gaps no alpha can mark, a value that data seldom has."""
-    tags = picture.header.tags
-    dtype = picture.pixels.dtype
-    has_gaps = picture.included is not None and picture.alpha is None
-    if tags.nodata is not None or not has_gaps or not tags.geo or dtype in (np.uint8, np.uint16):
-        return tags.nodata
-    if dtype.kind == "f":
-        return np.nan
-    return np.iinfo(dtype).min or np.iinfo(dtype).max
+def _encoded(path: Path, samples: np.ndarray, picture: Picture) -> dict[Path, bytes]:
+    """A map with gaps but neither nodata nor alpha gets a mask, and so no extra band."""
+    header = picture.header
+    is_map = bool(header.tags.geo) and path.suffix.lower() in TIFF_SUFFIXES
+    is_marked = header.tags.nodata is not None or picture.alpha is not None
+    if not is_map or is_marked or picture.included is None:
+        return encode_pictures({path: samples}, header, has_values=True)
+    from segmix.files.tiff import with_mask
+
+    files = encode_pictures({path: samples[..., : header.n_channels]}, header, has_values=True)
+    return {path: with_mask(files[path], picture.included)}
 
 
 def _preview(before: Picture, restored_samples: np.ndarray) -> bytes:
