@@ -11,13 +11,42 @@ from typing import Any
 
 import click
 
+from segmix.errors import SegmixError
+
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+_names: dict[str, str] = {}  # what to call each temporary path
+
+
+@contextmanager
+def calling(names: Mapping[str, str]) -> Iterator[None]:
+    """Print these names in place of temporary paths, even inside a library's message."""
+    _names.update(names)
+    try:
+        yield
+    except SegmixError as failure:  # it is printed after the names are forgotten
+        raise type(failure)(named(failure)) from failure
+    finally:
+        for path in names:
+            del _names[path]
+
+
+def named(text: object, spelled: Callable[[str], str] = str) -> str:
+    """The text without temporary paths. `spelled` gives a path as it is written there."""
+    line = str(text)
+    for path, name in _names.items():
+        line = line.replace(spelled(path), spelled(name))
+    return line
+
+
+def is_temporary(path: object) -> bool:
+    return str(path) in _names
 
 
 def plain(text: object) -> str:
     """Users' text with nothing in it that a terminal would act on."""
-    return "".join(_harmless(sign) for sign in str(text))
+    return "".join(_harmless(sign) for sign in named(text))
 
 
 def say(line: str, err: bool = False) -> None:
@@ -47,7 +76,7 @@ class Console:
     ) -> None:
         """Notes that were `told` already are not printed again."""
         if self.as_json:
-            say(json.dumps({"input": source, **record}, default=str, allow_nan=False))
+            say(_json_line({"input": source, **record}))
         self.show(lines)
         self.notes(source, [note for note in record.get("notes", ()) if note not in told])
 
@@ -78,6 +107,11 @@ class Console:
     def tell(self, line: str) -> None:
         if not self.as_json and not self.quiet:
             say(plain(line))
+
+
+def _json_line(record: Mapping[str, Any]) -> str:
+    line = json.dumps(record, default=str, allow_nan=False)
+    return named(line, spelled=lambda text: json.dumps(text)[1:-1])
 
 
 def _bar_set_aside() -> AbstractContextManager[object]:

@@ -7,7 +7,7 @@ from segmix.cli.views import show_picture
 from segmix.settings.checks import Options
 
 OPTIONS = [options.output_option(), *options.WRITING, *options.RUNNING]
-EXAMPLES = ["segmix-out/photo.smx", "archive/ -o pictures"]
+EXAMPLES = ["segmix-out/photo.smx", "archive/ -o pictures", "photo.smx -o - > photo.png"]
 
 
 @options.command_of("decompress", OPTIONS, EXAMPLES)

@@ -1,11 +1,13 @@
 """Options that commands share, and help that shows them in groups."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from segmix.cli import pipes
 from segmix.errors import UsageError
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 
@@ -21,14 +23,14 @@ class Command(click.Command):
     """Its function gets the inputs and only the given options, since each must have an effect."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        assert self.callback
+        assert self.name and self.callback
         given = {
             name: value
             for name, value in ctx.params.items()
             if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
         }
         inputs = given.pop("inputs")
-        return self.callback(inputs, given)
+        return pipes.run(self.name, self.callback, inputs, given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -59,9 +61,8 @@ def command_of(
     epilog = "\n".join(f"segmix {name} {example}" for example in examples)
 
     def decorate(function: Callable[..., int]) -> click.Command:
-        return Command(
-            name, callback=function, params=[inputs, *options], help=function.__doc__, epilog=epilog
-        )
+        text = f"{inspect.getdoc(function)}\n\nAn INPUT of - is standard input."
+        return Command(name, callback=function, params=[inputs, *options], help=text, epilog=epilog)
 
     return decorate
 
@@ -103,7 +104,7 @@ def output_option(
         metavar="OUT",
         type=click.Path(),
         default=DEFAULT_OUTPUT,
-        help=text,
+        help=f"{text} Use - for standard output.",
     )
 
 

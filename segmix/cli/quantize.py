@@ -54,6 +54,7 @@ EXAMPLES = [
     "photo.jpg -k 16 --dither",
     "logo.png -k 8 --keep '#e4002b' -o logo.gif",
     "art/ --palette brand.gpl",
+    "- -k 64 -o - < photo.png > small.png",
 ]
 
 

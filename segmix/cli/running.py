@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +17,14 @@ from segmix.batch.overviews import Overviews
 from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.batch.start import start_workers
-from segmix.cli.console import Console, error
+from segmix.cli.console import Console, error, named
 from segmix.cli.views import show_meaning, show_teaching
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.report import Report
 from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
-from segmix.settings.common import DEFAULT_OUTPUT, Limits
+from segmix.settings.common import DEFAULT_OUTPUT, FILE_OPTIONS, MASK_OPTIONS, Limits
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Task
 from segmix.tasks.meaning import describe_meaning
@@ -37,8 +38,6 @@ if TYPE_CHECKING:  # only the commands that use these should pay for importing t
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
-MASK_OPTIONS = ("mask", "missing")
-FILE_OPTIONS = ("model", "palette", "scribbles", *MASK_OPTIONS)
 MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
 
 
@@ -54,9 +53,9 @@ class Session:
         self.save = given.get("save", ())
         self.report = given.get("report", False)
         self.console = Console(as_json=given.get("json", False), quiet=given.get("quiet", False))
-        named = [given[name] for name in FILE_OPTIONS if name in given]
+        paths = [given[name] for name in FILE_OPTIONS if name in given]
         # --palette may be a list of colors, too long for `Path.exists`.
-        self.also_read = [Path(text) for text in named if os.path.exists(text)]  # noqa: PTH110
+        self.also_read = [Path(text) for text in paths if os.path.exists(text)]  # noqa: PTH110
         self._failures: list[str] = []
         self._told: set[str] = set()  # notes that many records repeat, and that are printed once
         self._meaning: list[str] = []
@@ -128,7 +127,8 @@ class Session:
         with cores(self.limits.jobs):
             taught = teacher.teach(subjects, self.given["scribbles"])
         self.also_read += taught.files  # they may lie among the images, and are no inputs
-        return taught
+        notes = tuple(map(named, taught.fitted.notes))  # they name images, and go into results
+        return replace(taught, fitted=replace(taught.fitted, notes=notes))
 
     def _write_model(self, fitted: "FittedModel", outputs: Outputs, show: Show) -> None:
         from segmix.tasks.fit import write_model

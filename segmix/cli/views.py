@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from segmix.cli.console import plain
+from segmix.cli.console import is_temporary, plain
 
 Record = Mapping[str, Any]
 
@@ -137,6 +137,8 @@ def _written(record: Record) -> list[str]:
     if not record.get("outputs"):
         return []
     first, *others = record["outputs"]
+    if is_temporary(first.parent):  # on its way to standard output
+        return []
     line = f"  wrote {plain(first)}"
     if others:
         line += f" and {len(others)} more beside it"

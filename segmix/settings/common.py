@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from segmix.settings.checks import Whole, check_fields
 
 DEFAULT_OUTPUT = "segmix-out"
+MASK_OPTIONS = ("mask", "missing")
+FILE_OPTIONS = ("model", "palette", "scribbles", *MASK_OPTIONS)  # those that name a file to read
 # A TIFF with more pixels or more bytes than these is read piece by piece.
 STREAM_PIXELS = 50_000_000
 STREAM_BYTES = 200_000_000
