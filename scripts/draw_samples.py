@@ -37,6 +37,11 @@ GRID = [
     (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32633)),  # the projection
 ]
 
+# The mean counts of a nuclear stain and a cytoplasmic one, from a 12-bit camera.
+STAINS = {"ground": (110, 120), "cytoplasm": (150, 900), "nucleus": (2200, 500)}
+NUCLEUS_SHARE = 0.25  # of a cell
+PIXELS_A_MICRON = 4
+
 
 def patches(rng: np.random.Generator, size: float) -> np.ndarray:
     """A smooth random field of SHAPE and variance 1, with features of about `size` pixels."""
@@ -69,9 +74,17 @@ def satellite_scene(rng: np.random.Generator) -> np.ndarray:
     return rng.normal(spectra[kinds], GROUND_NOISE).clip(1).astype(np.uint16)
 
 
+def micrograph(rng: np.random.Generator, covered: float) -> np.ndarray:
+    """(2, *SHAPE): 16-bit channels of cells that cover this share of the frame."""
+    cells = patches(rng, size=8)
+    borders = np.quantile(cells, [1 - covered, 1 - NUCLEUS_SHARE * covered])
+    counts = np.array(list(STAINS.values()))[np.digitize(cells, borders)]
+    return rng.poisson(counts).astype(np.uint16).transpose(2, 0, 1)
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(0)
-    for name in ("leaves", "strokes"):
+    for name in ("leaves", "strokes", "wells"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     for percent in (2, 5, 10, 15, 25, 40):
         pixels, strokes = leaf(rng, percent / 100)
@@ -83,6 +96,14 @@ def main(folder: Path) -> None:
     tifffile.imwrite(
         folder / "scene.tif", bands, photometric="minisblack", planarconfig="contig", extratags=GRID
     )
+    for percent in (20, 40, 60):
+        tifffile.imwrite(
+            folder / f"wells/well-{percent}.tif",
+            micrograph(rng, percent / 100),
+            imagej=True,
+            resolution=(PIXELS_A_MICRON, PIXELS_A_MICRON),
+            metadata={"axes": "CYX", "unit": "um"},
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ COMPLETION = """## Shell completion
 | fish | `_SEGMIX_COMPLETE=fish_source segmix \\| source` |
 """
 IMAGES = (
-    "An `image` is a path, a Pillow image or [an array](files.md#what-is-read). "
+    "An `image` is a path, a Pillow image or [an array](files.md#formats). "
     "Only the names below are public.\n"
     "In a notebook, the results of `segment`, `find_regions` and `quantize` "
     "show themselves as pictures."

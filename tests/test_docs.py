@@ -56,6 +56,12 @@ def test_the_leaf_recipe_measures_the_diseased_area(shell):
     assert shares == pytest.approx([2, 5, 10, 15, 25, 40], abs=1)
 
 
+def test_the_micrograph_recipe_measures_each_class(shell):
+    shell(blocks(RECIPES["Two-channel micrographs to a table"], "sh"))
+    shares = [float(row["percent"]) for row in table("wells")]
+    assert shares == pytest.approx([80, 15, 5, 60, 30, 10, 40, 45, 15], abs=0.1)
+
+
 def test_the_poster_recipe(shell):
     shell(blocks(RECIPES["A 16-color poster"], "sh"))
     poster = {*map(tuple, load("segmix-out/poster.png", "RGB").reshape(-1, 3))}

@@ -19,6 +19,7 @@ from segmix.threads import spans, thread_map
 
 METADATA_TAG = 42112
 NODATA_TAG = 42113
+IMAGEJ_TYPES = (np.uint8, np.uint16, np.float32)
 MAX_CLASSIC_BYTES = 2**32 - 2**25  # beyond this, offsets need BigTIFF
 
 
@@ -56,9 +57,13 @@ class TiledTiff:
         shape = [self.header.height, self.header.width]
         if n_samples > 1:
             shape.append(n_samples)
-        has_alpha = n_samples % 2 == 0
+        has_alpha = n_samples > self.header.n_channels if self.has_values else n_samples % 2 == 0
+        n_colors = n_samples - has_alpha
         n_bytes = sum(length for _, length in self._extents)
-        photometric, colormap = _color_model(self._like)
+        photometric, colormap = _color_model(self._like, n_colors)
+        extras = ["unspecified"] * (0 if n_colors == 3 else n_colors - 1) + [
+            "unassalpha"
+        ] * has_alpha
         tifffile.imwrite(
             target,
             self._tiles(),
@@ -68,7 +73,7 @@ class TiledTiff:
             compression="adobe_deflate",
             photometric=photometric,
             colormap=colormap,
-            extrasamples=["unassalpha"] if has_alpha else None,
+            extrasamples=extras or None,
             bigtiff=n_bytes > MAX_CLASSIC_BYTES,
             software=SOFTWARE,
             metadata=None,
@@ -93,10 +98,29 @@ class TiledTiff:
 
 
 def encode_tiff(picture: Drawing, header: Header, has_labels: bool, has_values: bool) -> bytes:
+    samples = _samples(picture)
+    is_stack = has_values and header.tags.has_channel_pages and not header.tags.geo
+    if is_stack and samples.dtype in IMAGEJ_TYPES and samples.shape[2] == header.n_channels > 1:
+        return _hyperstack(samples, header.tags.pixel_size)
     tiff = TiledTiff(header, io.BytesIO(), has_labels, has_values)
     tiff.add(picture)
     buffer = io.BytesIO()
     tiff.write(buffer)
+    return buffer.getvalue()
+
+
+def _hyperstack(samples: np.ndarray, pixel_size: PixelSize | None) -> bytes:
+    """For ImageJ, with a page for each channel of `samples` (height, width, n_channels)."""
+    metadata = {"axes": "CYX", "mode": "composite"}
+    resolution = None
+    if pixel_size:
+        metadata["unit"] = "inch" if pixel_size.unit == "in" else pixel_size.unit
+        resolution = (1 / pixel_size.width, 1 / pixel_size.height)
+    buffer = io.BytesIO()
+    planes = samples.transpose(2, 0, 1)
+    tifffile.imwrite(
+        buffer, planes, imagej=True, resolution=resolution, software=SOFTWARE, metadata=metadata
+    )
     return buffer.getvalue()
 
 
@@ -136,11 +160,11 @@ def _resolution(size: PixelSize | None) -> dict[str, Any]:
     return {"resolution": resolution, "resolutionunit": "none", "description": description}
 
 
-def _color_model(picture: Drawing) -> tuple[str, np.ndarray | None]:
+def _color_model(picture: Drawing, n_colors: int) -> tuple[str, np.ndarray | None]:
     """TIFF's name for what the samples mean, and any palette as 16-bit (3, n_colors)."""
     if isinstance(picture, Indexed):
         return "palette", picture.palette[:, :3].T * np.uint16(257)
-    if _samples(picture).shape[2] > 2:
+    if n_colors == 3:
         return "rgb", None
     return "minisblack", None
 

@@ -35,4 +35,5 @@ class Tags:
     geo: tuple[Any, ...] = ()  # the place on a map, as tifffile's `extratags`
     nodata: float | None = None
     units: Units | None = None  # if any band has a scale or an offset
+    has_channel_pages: bool = False  # as microscopes store their channels
     orientation: int = 1  # the EXIF orientation that was applied

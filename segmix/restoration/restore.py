@@ -1,12 +1,14 @@
 """Restoring a picture at its own bit depth."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from segmix.errors import InputError
 from segmix.pictures.gaps import fill_gaps
 from segmix.pictures.picture import Picture
+from segmix.pictures.scale import Scale
 from segmix.restoration.denoise import denoised
 from segmix.restoration.inpaint import inpainted
 from segmix.restoration.noise import noise_level, unclipped
@@ -18,7 +20,7 @@ FLOAT_OPAQUE = 65535  # a float picture's alpha is held in 16 bits
 @dataclass(frozen=True)
 class Restored:
     samples: np.ndarray  # (height, width, C) of the picture's type, with any alpha last
-    sigma: float  # on a scale of 0 to 255 over the whole of the picture's type
+    sigma: float  # on a scale of 0 to 255 over the picture's type; of bands, the greatest
 
 
 def restore_picture(
@@ -28,16 +30,34 @@ def restore_picture(
 
     Gaps take the value `nodata`, if there is one.
     """
-    pixels = picture.pixels
-    header = picture.header
-    scale = header.shown if sigma is None else header.type_scale
-    gain = np.float32(255 / scale.span)
-    if pixels.shape[2] not in (1, 3):
-        raise InputError(f"has {pixels.shape[2]} bands; choose one or three with --bands")
     if missing is not None and missing.all():
         raise InputError(
             "every pixel is marked as missing; in the mask, white marks the pixels to fill"
         )
+    header = picture.header
+    if header.n_channels in (1, 3) and not header.tags.has_channel_pages:
+        parts = [_restored(picture, sigma, missing)]
+    else:  # unlike colors, bands each have a brightness and a noise of their own
+        parts = [_restored(band, sigma, missing) for band in _bands_of(picture)]
+    pixels = parts[0].samples if len(parts) == 1 else np.dstack([it.samples for it in parts])
+    return Restored(_with_gaps(pixels, picture, nodata), max(part.sigma for part in parts))
+
+
+def _bands_of(picture: Picture) -> Iterator[Picture]:
+    for band in range(picture.header.n_channels):
+        pixels = picture.pixels[..., [band]]
+        shown = picture.header.shown
+        if pixels.min() < pixels.max():
+            shown = Scale(min(float(pixels.min()), 0.0), float(pixels.max()))
+        yield replace(picture, header=replace(picture.header, shown=shown), pixels=pixels)
+
+
+def _restored(picture: Picture, sigma: float | None, missing: np.ndarray | None) -> Restored:
+    """Of one channel or three, without alpha."""
+    pixels = picture.pixels
+    header = picture.header
+    scale = header.shown if sigma is None else header.type_scale
+    gain = np.float32(255 / scale.span)
     image = scale.above_black(_distinct_channels(pixels)).astype(np.float32) * gain
     image = fill_gaps(image, picture.included)
     if sigma is None:
@@ -52,9 +72,7 @@ def restore_picture(
     changed = _changed_pixels(picture, sigma, missing)
     values = image / gain
     merged = _merged(pixels, values + np.float64(scale.black) if scale.black else values, changed)
-    return Restored(
-        _with_gaps(merged, picture, nodata), sigma * scale.span / header.type_scale.span
-    )
+    return Restored(merged, sigma * scale.span / header.type_scale.span)
 
 
 def _distinct_channels(pixels: np.ndarray) -> np.ndarray:

@@ -53,12 +53,14 @@ class DenoiseTask:
 
 def _result_path(picture: Picture, outputs: Outputs) -> Path:
     """A PNG, unless the values or a map's grid need a TIFF, or the user named the file."""
+    header = picture.header
     dtype = picture.pixels.dtype
-    fits_png = dtype in (np.uint8, np.uint16)
-    suffix = "png" if fits_png and not picture.header.tags.geo else "tif"
-    path = outputs.main_path(suffix)
+    fits_png = dtype in (np.uint8, np.uint16) and header.n_channels in (1, 3)
+    is_stack = header.tags.has_channel_pages and header.n_channels > 1
+    path = outputs.main_path("png" if fits_png and not header.tags.geo and not is_stack else "tif")
     if not fits_png and path.suffix.lower() == ".png":
-        raise InputError(f"has {dtype} values, which PNG cannot hold; give -o a .tif name")
+        values = f"{dtype} values" if header.n_channels in (1, 3) else f"{header.n_channels} bands"
+        raise InputError(f"has {values}, which PNG cannot hold; give -o a .tif name")
     return path
 
 

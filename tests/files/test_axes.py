@@ -98,6 +98,23 @@ def test_a_model_remembers_its_bands(cli):
     ).all()
 
 
+@pytest.mark.parametrize("count", [2, 3])
+def test_each_channel_is_denoised_at_its_own_level_and_stays_a_channel(cli, count):
+    clean = np.array([[300, 900, 500], *[[9000, 30_000, 50_000]] * (count - 1)])[:, TRUTH]
+    noise = np.reshape([20, 1500, 800][:count], (-1, 1, 1))
+    planes = np.random.default_rng(0).normal(clean, noise).astype(np.uint16)
+    tifffile.imwrite("a.tif", planes, ome=True, metadata={"axes": "CYX", "PhysicalSizeX": 0.25})
+    cli("denoise", "a.tif")
+    with tifffile.TiffFile("segmix-out/a.tif") as file:
+        assert file.series[0].axes == "CYX"
+        assert (file.pages.first.resolution, file.imagej_metadata["unit"]) == ((4, 4), "um")
+        assert (np.std(file.asarray() - clean, axis=(1, 2)) < noise.ravel() / 3).all()
+
+
+def test_an_array_with_its_channels_first_gets_a_note():
+    assert "moveaxis" in segmix.segment(channels(3), 2).notes[0]
+
+
 def test_a_giant_stack_is_streamed_with_all_its_channels(cli, monkeypatch):
     monkeypatch.setattr(tiff, "STREAM_PIXELS", 100)
     cli("segment", write_stack("a.tif", channels(3), "CYX", "tiled ome"), "-k", 3)

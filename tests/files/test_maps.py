@@ -1,5 +1,6 @@
 """What segmix reads of a map, and what it writes, against what GDAL reads."""
 
+import json
 import subprocess
 import sys
 from itertools import cycle, product
@@ -14,9 +15,10 @@ from rasterio.control import GroundControlPoint
 from rasterio.transform import Affine
 
 import segmix
+from segmix.files.models import encode_model
 from segmix.files.reading import open_raster, read_picture, tiff
 from segmix.pictures import strips
-from tests.scenes import save
+from tests.scenes import SAMPLES, save
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -123,7 +125,7 @@ def test_a_map_is_read_and_labelled_as_gdal_reads_it(cli, monkeypatch, kind):
         assert (raster.strip(slice(10, 30)).pixels == picture.pixels[10:30]).all()
 
 
-@pytest.mark.parametrize("kind", [kind for kind in MATRIX if kind[-1] < 5], ids=str)
+@pytest.mark.parametrize("kind", MATRIX, ids=str)
 def test_denoise_writes_back_the_values_and_all_that_they_mean(cli, kind):
     path = with_gaps(*kind)
     cli("denoise", path, "--sigma", 0)
@@ -209,6 +211,14 @@ def test_a_model_meets_another_scale_and_offset_in_real_units(cli):
     cli("fit", write_map("old.tif", bands, units=(1e-4, 0.0)), "-k", 3, "-o", "m.json")
     newer = write_map("new.tif", 2 * bands + 1000, units=(5e-5, -0.05))
     assert (segmix.segment(newer, model="m.json").labels == TRUTH).all()
+
+
+def test_the_frozen_model_keeps_its_bands_range_and_units(tmp_path):
+    frozen = SAMPLES / "reading-v2.json"
+    model = segmix.load_model(frozen)
+    assert json.loads(encode_model(model)) == json.loads(frozen.read_bytes())
+    path = write_map(tmp_path / "a.tif", bands_of("u2", 5) * np.uint16(300), units=(1e-5, -0.1))
+    assert (segmix.segment(path, model=model).labels == TRUTH).all()
 
 
 def test_a_mask_file_that_is_no_tiff_is_not_opened(refused):

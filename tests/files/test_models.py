@@ -46,6 +46,19 @@ def test_a_damaged_model_is_explained(change, words):
 
 
 @given(st.data(), json_values)
+def test_any_way_of_reading_gives_a_working_model_or_our_error(data, value):
+    document = json.loads((SAMPLES / "reading-v2.json").read_bytes())
+    document["features"][data.draw(st.sampled_from(["bands", "range", "units"]))] = value
+    bands = np.arange(600, dtype=np.uint16).reshape(10, 12, 5)
+    try:
+        result = segmix.segment(bands, model=decode_model(json.dumps(document)))
+    except segmix.SegmixError as error:
+        assert "\n" not in str(error)
+    else:
+        assert np.isfinite(result.uncertainty).all()
+
+
+@given(st.data(), json_values)
 def test_any_edit_gives_a_working_model_or_our_error(data, value):
     document = json.loads(FROZEN.read_bytes())
     part = data.draw(st.sampled_from([document, document["features"]]))

@@ -13,6 +13,11 @@ from segmix.pictures.tags import Tags
 from segmix.settings.reading import ReadSettings
 
 ORIENTATIONS = range(1, 9)
+FEW_CHANNELS = 16
+CHANNELS_FIRST = (
+    "its shape {} is taken as (height, width, channels); "
+    "if the channels come first, give numpy.moveaxis(image, 0, -1)"
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,10 @@ def decode_array(array: Any) -> Decoded:
     valid = None
     if hasattr(array, "mask"):
         valid = np.atleast_3d(~np.atleast_3d(np.ma.getmaskarray(array)).any(axis=2))
-    return Decoded(samples, has_alpha=samples.shape[2] == 4 and _is_color(samples), valid=valid)
+    has_alpha = samples.shape[2] == 4 and _is_color(samples)
+    height, _, n_channels = samples.shape
+    notes = (CHANNELS_FIRST.format(samples.shape),) if height <= FEW_CHANNELS < n_channels else ()
+    return Decoded(samples, has_alpha=has_alpha, valid=valid, notes=notes)
 
 
 def chosen_page(n_pages: int, wanted: ReadSettings) -> tuple[int, tuple[str, ...]]:

@@ -93,7 +93,7 @@ class TiffImage:
             notes=notes,
         )
         if len(self._layout.planes) > 1:  # their color tables are only for viewing
-            return replace(decoded, is_bands=True)
+            return replace(decoded, is_bands=True, tags=replace(self._tags, has_channel_pages=True))
         decoded = self._with_alpha_last(decoded)
         if samples.shape[2] - decoded.has_alpha != N_COLORS[self.photometric]:
             return replace(decoded, is_bands=True)
