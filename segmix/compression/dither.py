@@ -7,6 +7,8 @@ are independent. Each such wavefront is one array operation.
 import numpy as np
 
 from segmix.compression.palette import Matcher
+from segmix.compression.palette_space import PaletteSpace
+from segmix.pictures.channels import OPAQUE
 from segmix.pictures.table import pack
 
 # The share of each neighbor's error that a pixel takes.
@@ -20,15 +22,20 @@ TINY = 1e-9  # a palette of one color has no extent
 
 
 def dither(
-    colors: np.ndarray, features: np.ndarray, places: np.ndarray, matcher: Matcher
+    colors: np.ndarray,
+    features: np.ndarray,
+    places: np.ndarray,
+    palette: np.ndarray,
+    space: PaletteSpace,
 ) -> np.ndarray:
     """A palette index for each pixel, (height, width).
 
     `places` (height, width) says which of the distinct `colors` (n, C) and their `features` (n, D)
-    each pixel has.
+    each pixel has. Opaque pixels stay opaque, and hidden ones hidden.
     """
-    # A color that is in the palette takes no error from its neighbors, so flat areas stay flat.
-    takes_error = ~np.isin(pack(colors), pack(matcher.palette))
+    matcher = Matcher(palette, space, keeps_opaque=True)
+    takes_error = _takes_error(colors, palette)
+    has_alpha = colors.shape[1] == 4
     entries = matcher.features
     height, width = places.shape
     indices = np.empty(places.size, np.uint8)
@@ -47,6 +54,9 @@ def dither(
         owed += UP_RIGHT * last[above]
         owed += UP * second[above]
         owed += UP_LEFT * third[above]
+        if has_alpha:
+            # An opaque pixel could never pay back an error in alpha, the last feature.
+            owed[colors[which, 3] == OPAQUE, -1] = 0
         within_limit = limit / np.maximum(np.linalg.norm(owed, axis=1), limit + TINY)
         owed *= (takes_error[which] * within_limit)[:, None]
         wanted = features[which] + owed
@@ -59,3 +69,10 @@ def dither(
             indices[pixels] = chosen
             last[own] = wanted - entries[chosen]
     return indices.reshape(height, width)
+
+
+def _takes_error(colors: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    """(n,): not a color that is in the palette, so that flat areas stay flat, nor a hidden one."""
+    is_entry = np.isin(pack(colors), pack(palette))
+    is_hidden = (colors[:, 3:] == 0).any(axis=1)
+    return ~(is_entry | is_hidden)

@@ -7,6 +7,7 @@ from segmix.compression.palette_space import PaletteSpace
 from segmix.mixture.breathing import CodebookFamily
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.rows import Rows, map_chunks
+from segmix.pictures.channels import OPAQUE
 from segmix.pictures.table import pack
 
 MIN_SEED_CELLS = 300
@@ -58,24 +59,31 @@ def _fit_centers(
 
 
 class Matcher:
-    """Finds nearest entries, but never hides an opaque color."""
+    """Finds nearest entries, but never hides an opaque color.
 
-    def __init__(self, palette: np.ndarray, space: PaletteSpace) -> None:
+    With `keeps_opaque` such a color takes only an opaque entry, if the palette has one.
+    """
+
+    def __init__(
+        self, palette: np.ndarray, space: PaletteSpace, keeps_opaque: bool = False
+    ) -> None:
         self.palette = palette
         self.features = space.features(palette).astype(float)
         alpha = palette[:, 3:]  # no column at all in an RGB palette
-        self._is_hidden = (alpha == 0).any(axis=1)
+        is_opaque = (alpha == OPAQUE).all(axis=1)
+        is_visible = (alpha > 0).all(axis=1)
+        self._suits_opaque = np.where(keeps_opaque and is_opaque.any(), is_opaque, is_visible)
         self._all = Centers(self.features)
-        self._visible = Centers(self.features[~self._is_hidden])
+        self._for_opaque = Centers(self.features[self._suits_opaque])
 
     def nearest(self, colors: np.ndarray, features: np.ndarray) -> np.ndarray:
         """The index (n,) of the entry for each of `colors` (n, C), by its `features` (n, D)."""
         indices = map_chunks(self._all.nearest, features, NEAREST_ROWS).astype(np.uint8)
-        if 0 < len(self._visible) < len(self.palette):
-            is_opaque = colors[:, 3] == 255
-            lost = is_opaque & self._is_hidden[indices]
-            visible_entries = np.flatnonzero(~self._is_hidden)
-            indices[lost] = visible_entries[self._visible.nearest(features[lost])]
+        if 0 < len(self._for_opaque) < len(self.palette):
+            is_opaque = colors[:, 3] == OPAQUE
+            lost = is_opaque & ~self._suits_opaque[indices]
+            suitable_entries = np.flatnonzero(self._suits_opaque)
+            indices[lost] = suitable_entries[self._for_opaque.nearest(features[lost])]
         return indices
 
 

@@ -45,7 +45,7 @@ def quantize_layers(
     palette = fit_palette(colors, rows, settings.k, pinned, space, settings.seed)
     nearest = assign_all_entries(colors, rows, palette, len(pinned), space)
     if settings.dither:
-        indices = dither(colors, rows.values, places, Matcher(palette, space))
+        indices = dither(colors, rows.values, places, palette, space)
     else:
         indices = nearest.take(places)
     return _dark_to_light(palette, indices)
@@ -65,9 +65,9 @@ def apply_palette(layers: Layers, palette: np.ndarray, settings: QuantizeSetting
         )
     space = replace(PALETTE_SPACES[settings.space], opaque_gap=0)
     features = space.features(colors).astype(float)
-    matcher = Matcher(palette, space)
     if settings.dither:
-        return Indexed(palette, dither(colors, features, places, matcher))
+        return Indexed(palette, dither(colors, features, places, palette, space))
+    matcher = Matcher(palette, space)
     return Indexed(palette, matcher.nearest(colors, features).take(places))
 
 

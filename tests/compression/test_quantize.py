@@ -115,3 +115,32 @@ def test_a_class_model_serves_as_a_palette():
     pixels, truth = stripes(COLORS[:3], noise=4)
     model = segmix.segment(pixels, k=3).model
     assert (segmix.quantize(pixels, model=model).colors() == model.colors[truth]).all()
+
+
+def noisy_cutout():
+    pixels, _ = stripes(COLORS[:3], noise=10)
+    y, x = np.indices(pixels.shape[:2])
+    inside = min(pixels.shape[:2]) / 2 - 2 - np.hypot(x - x.mean(), y - y.mean())
+    return np.dstack([pixels, (30 * inside).clip(0, 255)]).astype(np.uint8)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"k": 4},
+        {"palette": "black, white, #c8503cc0, #3c9650c0"},
+        {"palette": "#ff00ff00, black, #80808010"},
+    ],
+)
+def test_dither_leaves_opaque_pixels_opaque_and_hidden_ones_hidden(options):
+    pixels = noisy_cutout()
+    alpha = pixels[..., 3]
+    dithered = segmix.quantize(pixels, dither=True, **options).colors()[..., 3]
+    assert (dithered[alpha == 255] == 255).all()
+    assert (dithered[alpha == 0] == 0).all()
+
+
+def test_dither_hides_nothing_when_no_entry_is_opaque():
+    pixels = noisy_cutout()
+    dithered = segmix.quantize(pixels, dither=True, palette="#00000080").colors()[..., 3]
+    assert (dithered[pixels[..., 3] == 255] == 128).all()
