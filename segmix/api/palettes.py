@@ -10,16 +10,14 @@ from PIL import Image
 from segmix.api.inputs import PathLike, as_picture
 from segmix.compression.layers import Layers
 from segmix.errors import InputError, UsageError
-from segmix.files.palettes import parse_colors
-from segmix.files.reading import image_format
-from segmix.files.text import blaming, read_text
+from segmix.files.palettes import color_table, parse_colors, read_palette
+from segmix.files.text import blaming
 from segmix.pictures.channels import as_rgba
 from segmix.pictures.table import pack
 from segmix.settings.common import Limits
 from segmix.settings.compress import MAX_PALETTE
 
 Colors = str | Sequence[str] | Sequence[Sequence[int]] | np.ndarray
-MAX_TEXT_BYTES = 1 << 20
 
 
 def as_colors(colors: Colors, option: str) -> np.ndarray:
@@ -38,9 +36,10 @@ def as_colors(colors: Colors, option: str) -> np.ndarray:
 
 
 def as_palette(palette: Colors | PathLike | Image.Image) -> np.ndarray:
-    """The same, or a palette file, or an image of few colors."""
+    """The same, or a palette file, an indexed image, or an image of few colors."""
     if isinstance(palette, Image.Image):
-        colors = _colors_in(palette)
+        table = color_table(palette)
+        colors = _colors_in(palette) if table is None else table
     elif isinstance(palette, os.PathLike) or (isinstance(palette, str) and _is_path(palette)):
         colors = _read_palette(Path(palette))
     else:
@@ -62,11 +61,8 @@ def _is_path(text: str) -> bool:
 
 def _read_palette(path: Path) -> np.ndarray:
     with blaming(path):
-        if not image_format(path):
-            # Only names can be other than ASCII.
-            text = read_text(path, MAX_TEXT_BYTES, errors="replace")
-            return parse_colors(text)
-    return _colors_in(path)
+        colors = read_palette(path, Limits.max_pixels)
+    return _colors_in(path) if colors is None else colors
 
 
 def _colors_in(image: Path | Image.Image) -> np.ndarray:

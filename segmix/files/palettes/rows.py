@@ -1,0 +1,97 @@
+"""The lines of a text palette, and their cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from segmix.errors import InputError
+
+COMMENT = re.compile(r"#(\s|#|$)|;|//")
+FILLER = re.compile(r'[\s,;|:"-]*|"?sep=."?')  # an empty row, a rule, or Excel's hint
+SEPARATORS = "\t;|,"  # a comma is last, as it may be a decimal one
+SPACE = " "
+GROUPS = re.compile(r'"[^"]*"|\([^()]*\)')  # within which a separator parts nothing
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return COMMENT.match(self.text.lstrip()) is not None
+
+    def error(self, message: object) -> InputError:
+        return InputError(f"line {self.number}: {message}")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: Line
+    cells: list[str]
+    separators: str
+
+    @classmethod
+    def of(cls, line: Line, separators: str) -> "Row":
+        """Cut at any of `separators`."""
+        text = " ".join(line.text.split()) if separators == SPACE else line.text
+        cells = _cell_pattern(separators).findall(separators[0] + text)
+        return cls(line, [_bare(cell) for cell in cells], separators)
+
+    @property
+    def is_spaced(self) -> bool:
+        return self.separators == SPACE
+
+    @property
+    def is_punctuated(self) -> bool:
+        """Whether it is cut as a list of colors is. After a space or a tab comes a name."""
+        return not self.separators.isspace()
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def lines_of(text: str) -> list[Line]:
+    """Those that say something. Tabs at their ends are kept, as they part empty cells."""
+    lines = enumerate(text.rstrip("\x1a").splitlines(), 1)  # DOS ends a file with this
+    return [Line(number, line) for number, line in lines if not FILLER.fullmatch(line)]
+
+
+def separators_in(line: Line) -> str:
+    outside = GROUPS.sub("", line.text.strip().rstrip(",;"))
+    return "".join(separator for separator in SEPARATORS if separator in outside)
+
+
+def rows_of(lines: Sequence[Line]) -> list[Row]:
+    """Without comments; cut at the separator that all lines have, or else at their own."""
+    wanted = [line for line in lines if not line.is_comment]
+    found = [separators_in(line) for line in wanted]
+    shared = [mark for mark in SEPARATORS if all(mark in marks for marks in found)]
+    if shared and len(wanted) > 1:
+        return rows_like(Row.of(wanted[0], shared[0]), lines)
+    return [Row.of(line, marks or SPACE) for line, marks in zip(wanted, found)]
+
+
+def rows_like(model: Row, lines: Sequence[Line]) -> list[Row]:
+    """Without comments, and cut as the model is."""
+    rows = [Row.of(line, model.separators) for line in lines]
+    return [row for row in rows if not row.line.is_comment or _only_starts_empty(row, model)]
+
+
+def _only_starts_empty(row: Row, model: Row) -> bool:
+    """Among semicolons, a row with an empty first cell looks like a comment."""
+    is_as_wide = len(row.cells) == len(model.cells)
+    is_below = row.line.number > model.line.number
+    return is_as_wide and is_below and model.separators == ";" and row.line.text[1:2] != " "
+
+
+@cache
+def _cell_pattern(separators: str) -> re.Pattern[str]:
+    """A separator, and the cell after it."""
+    return re.compile(rf"[{separators}]((?:{GROUPS.pattern}|[^{separators}])*)")
+
+
+def _bare(cell: str) -> str:
+    return cell.strip().rstrip(",;").strip("\"'").strip()
