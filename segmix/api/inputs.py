@@ -40,9 +40,10 @@ def as_picture(image: ImageLike, max_pixels: int, wanted: ReadSettings = AS_STOR
     if isinstance(image, str | os.PathLike):
         with blaming(image):
             return read_picture(Path(image), max_pixels, wanted)
+    if isinstance(image, Image.Image):
+        return picture_of(decode_pillow(image, wanted), wanted)
     chosen_page(1, wanted)
-    decoded = decode_pillow(image) if isinstance(image, Image.Image) else decode_array(image)
-    return picture_of(decoded, wanted)
+    return picture_of(decode_array(image), wanted)
 
 
 def as_model(model: Model | PathLike | None) -> Model | None:

@@ -5,34 +5,33 @@ The content, never the name, picks the decoder.
 
 import re
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from importlib import import_module
+from itertools import chain
 from pathlib import Path
 
 from segmix.errors import InputError
 from segmix.files.reading.common import decode_common
 from segmix.files.reading.decoded import Decoded, damage_as_error
+from segmix.files.reading.jpeg_stream import find_frame
 from segmix.files.reading.meaning import picture_of
+from segmix.files.reading.world_files import world_file_notes
 from segmix.files.text import read_bytes
 from segmix.pictures.picture import Picture, Raster
 from segmix.settings.reading import AS_STORED, ReadSettings
 
-IMAGE_SUFFIXES = (
-    ".jpg",
-    ".jpeg",
-    ".jpe",
-    ".jfif",
-    ".mpo",
-    ".png",
-    ".tif",
-    ".tiff",
-    ".btf",
-    ".webp",
-    ".heic",
-    ".heif",
-    ".hif",
-    ".avif",
-    ".bmp",
-    ".gif",
-)
+SUFFIXES = {
+    "JPEG": (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
+    "PNG": (".png", ".apng"),
+    "TIFF": (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".ptif", ".ptiff", ".gtif", ".gtiff"),
+    "TIFF of slide scanners": (".svs", ".qptiff", ".ndpi", ".scn", ".bif"),
+    "WEBP": (".webp",),
+    "AVIF": (".avif", ".avifs"),
+    "HEIC": (".heic", ".heif", ".hif"),
+    "BMP": (".bmp",),
+    "GIF": (".gif",),
+}
+IMAGE_SUFFIXES = tuple(chain.from_iterable(SUFFIXES.values()))
 SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "PNG": rb"\x89PNG",
@@ -43,10 +42,16 @@ SIGNATURES = {
     "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
     "GIF": rb"GIF8[79]a",
 }
+# The module and the function of each that Pillow does not read alone. None is imported unless used.
+DECODERS = {
+    "JPEG": ("jpeg", "decode_jpeg"),
+    "PNG": ("png", "decode_png"),
+    "AVIF": ("avif", "decode_avif"),
+    "HEIC": ("heif", "decode_heic"),
+}
 SIGNATURE_BYTES = 64
 PNG_DEPTH_PLACE = 24
 JPEG_HEAD_BYTES = 1 << 18
-DEEP_JPEG = re.compile(rb"\xff[\xc1-\xc3\xc9-\xcb]\0[\x0b\x11][\x09-\x10]")  # over 8 bits
 
 
 def image_format(path: Path) -> str | None:
@@ -68,7 +73,8 @@ def read_picture(path: Path, max_pixels: int, wanted: ReadSettings = AS_STORED) 
             from segmix.files.reading.tiff import read_tiff
 
             return read_tiff(path, max_pixels, wanted)
-        return picture_of(_decode(path, name, max_pixels, wanted), wanted)
+        decoded = _decode(path, name, max_pixels, wanted)
+        return picture_of(replace(decoded, notes=decoded.notes + world_file_notes(path)), wanted)
 
 
 def open_raster(
@@ -88,13 +94,15 @@ def is_surely_8_bit(path: Path) -> bool:
     if name == "PNG":
         return read_bytes(path, PNG_DEPTH_PLACE + 1)[-1] <= 8
     if name == "JPEG":
-        return not DEEP_JPEG.search(read_bytes(path, JPEG_HEAD_BYTES))
+        frame = find_frame(read_bytes(path, JPEG_HEAD_BYTES))
+        return frame is not None and frame.is_plain
     return name in ("WEBP", "BMP", "GIF")
 
 
 def _decode(path: Path, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    if name == "HEIC":
-        from segmix.files.reading.heif import decode_heic
-
-        return decode_heic(path, max_pixels, wanted)
-    return decode_common(path, name, max_pixels, wanted)
+    if name not in DECODERS:
+        return decode_common(path, name, max_pixels, wanted)
+    module, function = DECODERS[name]
+    decode = getattr(import_module(f"{__name__}.{module}"), function)
+    decoded: Decoded = decode(path, max_pixels, wanted)
+    return decoded

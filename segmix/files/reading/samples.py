@@ -34,3 +34,14 @@ def from_ycbcr(samples: np.ndarray) -> np.ndarray:
     import cv2
 
     return cv2.cvtColor(np.ascontiguousarray(samples[..., [0, 2, 1]]), cv2.COLOR_YCrCb2RGB)
+
+
+def from_video_range(samples: np.ndarray, has_alpha: bool) -> np.ndarray:
+    """Samples (height, width, n_samples) whose colors run from 16 to 235, in 8-bit terms."""
+    step = 256 ** (samples.itemsize - 1)
+    full = full_value(samples)
+    levels = np.interp(np.arange(full + 1), [16 * step, 235 * step], [0, full])
+    stretched = np.rint(levels).astype(samples.dtype).take(samples)
+    if has_alpha:
+        stretched[..., -1] = samples[..., -1]
+    return stretched
