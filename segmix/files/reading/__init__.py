@@ -30,6 +30,9 @@ SUFFIXES = {
     "HEIC": (".heic", ".heif", ".hif"),
     "BMP": (".bmp",),
     "GIF": (".gif",),
+    "JPEG 2000": (".jp2", ".j2k", ".j2c", ".jpc", ".jpx", ".jpf"),
+    "JPEG XL": (".jxl",),
+    "PNM": (".pbm", ".pgm", ".ppm", ".pnm", ".pam", ".pfm"),
 }
 IMAGE_SUFFIXES = tuple(chain.from_iterable(SUFFIXES.values()))
 SIGNATURES = {
@@ -41,6 +44,9 @@ SIGNATURES = {
     "HEIC": rb"....ftyp(hei.|hev.|m[is]f1)",
     "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
     "GIF": rb"GIF8[79]a",
+    "JPEG 2000": rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51",
+    "JPEG XL": rb"\0\0\0\x0cJXL \r\n\x87\n|\xff\x0a",
+    "PNM": rb"P[1-6Ff](\s*#|\s+\d+\s+[#\d]|\s+\d+#)|P7\s+[#A-Z]",
 }
 # The module and the function of each that Pillow does not read alone. None is imported unless used.
 DECODERS = {
@@ -48,6 +54,9 @@ DECODERS = {
     "PNG": ("png", "decode_png"),
     "AVIF": ("avif", "decode_avif"),
     "HEIC": ("heif", "decode_heic"),
+    "JPEG 2000": ("jpeg2000", "decode_jpeg2000"),
+    "JPEG XL": ("jxl", "decode_jxl"),
+    "PNM": ("pnm", "decode_pnm"),
 }
 SIGNATURE_BYTES = 64
 PNG_DEPTH_PLACE = 24
