@@ -10,16 +10,25 @@ from segmix.errors import InputError
 from segmix.files.marks import SOFTWARE, XMP_MARK
 from segmix.files.png import deflate_indices, indexed_png
 from segmix.pictures.drawings import Indexed
+from segmix.pictures.tags import Tags
 
+INDEXED_SUFFIXES = (".png", ".gif", ".webp")
 PNG_LEVEL = 6
 WEBP_EFFORT = 80  # what "quality" means when nothing is lost
 MAX_SIDES = {"GIF": 65_535, "WEBP": 16_383}
 
 
-def _png(image: Indexed) -> bytes:
+def encode_indexed(image: Indexed, suffix: str, tags: Tags) -> bytes:
+    """Only a PNG keeps the tags."""
+    if suffix == ".png":
+        return _png(image, tags)
+    return _gif(image) if suffix == ".gif" else _webp(image)
+
+
+def _png(image: Indexed, tags: Tags) -> bytes:
     depth = next(bits for bits in (1, 2, 4, 8) if len(image.palette) <= 1 << bits)
     packed = _packed(image.indices, depth)
-    return indexed_png(image, deflate_indices(packed, PNG_LEVEL), depth)
+    return indexed_png(image, deflate_indices(packed, PNG_LEVEL), tags, depth)
 
 
 def _packed(indices: np.ndarray, depth: int) -> np.ndarray:
@@ -55,6 +64,3 @@ def _saved(image: Image.Image, name: str, **options: Any) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, name, **options)
     return buffer.getvalue()
-
-
-INDEXED_ENCODERS = {".png": _png, ".gif": _gif, ".webp": _webp}

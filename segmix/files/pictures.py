@@ -2,14 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from segmix.files.png import deflate_indices, encode_png, indexed_png
+import numpy as np
+
+from segmix.files.png import deflate_indices, encode_png, indexed_png, pixels_per_meter
 from segmix.pictures.drawings import Drawing, Indexed
 from segmix.pictures.picture import Header
+from segmix.pictures.tags import Tags
 from segmix.threads import thread_map
 
 TIFF_SUFFIXES = (".tif", ".tiff")
+# In hundred-thousandths: 1 / gamma; and the x and y of white, red, green and blue.
+SRGB_CHUNKS = {
+    b"gAMA": (45_455,),
+    b"cHRM": (31_270, 32_900, 64_000, 33_000, 30_000, 60_000, 15_000, 6_000),
+}
+SRGB_TOLERANCE = 500
 
 
 def encode_pictures(
@@ -31,17 +41,33 @@ def encode_pictures(
 
 
 def lost_in(path: Path, header: Header, has_values: bool = True) -> list[str]:
-    """A note on what only a TIFF could have kept of a map."""
+    """A note on what the input's tags say that a file of this name cannot."""
     tags = header.tags
-    kept = {
-        "its place on the map": bool(tags.geo),
-        "its nodata value": has_values and tags.nodata is not None,
-        "the scale and offset of its values": has_values and bool(tags.units),
+    suffix = path.suffix.lower()
+    is_tiff = suffix in TIFF_SUFFIXES
+    losses = {
+        "its place on the map": not is_tiff and bool(tags.geo),
+        "its nodata value": not is_tiff and has_values and tags.nodata is not None,
+        "the scale and offset of its values": not is_tiff and has_values and bool(tags.units),
+        "its gamma and chromaticities": suffix != ".png" and has_values and not _says_srgb(tags),
     }
-    lost = [what for what, is_there in kept.items() if is_there]
-    if not lost or path.suffix.lower() in TIFF_SUFFIXES:
-        return []
-    return [f"a {path.suffix.lower()} file cannot keep {' or '.join(lost)}"]
+    size = tags.pixel_size
+    if size and not size.is_dpi:
+        is_kept = is_tiff or (suffix == ".png" and pixels_per_meter(size))
+        losses[f"its pixel size of {size.width:g} × {size.height:g} {size.unit}"] = not is_kept
+    lost = [what for what, is_lost in losses.items() if is_lost]
+    return [f"a {suffix} file cannot keep {' or '.join(lost)}"] if lost else []
+
+
+def _says_srgb(tags: Tags) -> bool:
+    """Whether any gAMA and cHRM say only what a viewer takes for granted."""
+    for kind, data in tags.png_chunks:
+        expected = SRGB_CHUNKS[kind]
+        if len(data) != 4 * len(expected):
+            continue  # a viewer ignores it
+        if np.abs(np.frombuffer(data, ">u4") - np.array(expected)).max() > SRGB_TOLERANCE:
+            return False
+    return True
 
 
 def _encode_group(
@@ -49,6 +75,7 @@ def _encode_group(
 ) -> dict[Path, bytes]:
     encoded = {}
     stream = b""
+    tags = header.tags if has_values else replace(header.tags, png_chunks=())
     for path, picture in group.items():
         if path.suffix.lower() in TIFF_SUFFIXES:
             from segmix.files.tiff import encode_tiff
@@ -57,7 +84,7 @@ def _encode_group(
             encoded[path] = encode_tiff(picture, header, has_labels, has_values)
         elif isinstance(picture, Indexed):
             stream = stream or deflate_indices(picture.indices)
-            encoded[path] = indexed_png(picture, stream)
+            encoded[path] = indexed_png(picture, stream, tags)
         else:
-            encoded[path] = encode_png(picture)
+            encoded[path] = encode_png(picture, tags)
     return encoded

@@ -12,6 +12,7 @@ import numpy as np
 
 from segmix.files.marks import SOFTWARE
 from segmix.pictures.drawings import Indexed
+from segmix.pictures.tags import METERS, PixelSize, Tags
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
@@ -20,26 +21,47 @@ FILTER_NONE = 0
 FILTER_UP = 2
 FASTEST = 1
 MAX_CHUNK = 1 << 30
+MAX_NUMBER = 2**31 - 1
+PER_METER = 1  # the unit of pHYs
+SIZE_TOLERANCE = 0.001  # of a physical pixel size
+NO_TAGS = Tags()
 
 
-def encode_png(image: np.ndarray | Indexed) -> bytes:
+def encode_png(image: np.ndarray | Indexed, tags: Tags = NO_TAGS) -> bytes:
     if isinstance(image, Indexed):
-        return indexed_png(image, deflate_indices(image.indices))
+        return indexed_png(image, deflate_indices(image.indices), tags)
     samples = np.atleast_3d(image)
     depth = 8 * samples.itemsize
     color_type = COLOR_TYPES[samples.shape[2]]
-    return _assemble(samples.shape, depth, color_type, [], _deflate_samples(samples))
+    return _assemble(samples.shape, depth, color_type, _tag_chunks(tags), _deflate_samples(samples))
 
 
 def deflate_indices(indices: np.ndarray, level: int = FASTEST) -> bytes:
     return _deflate(indices, FILTER_NONE, level)
 
 
-def indexed_png(image: Indexed, stream: bytes, depth: int = 8) -> bytes:
-    tables = [_chunk(b"PLTE", image.palette[:, :3].tobytes())]
+def indexed_png(image: Indexed, stream: bytes, tags: Tags, depth: int = 8) -> bytes:
+    tables = [*_tag_chunks(tags), _chunk(b"PLTE", image.palette[:, :3].tobytes())]
     if alphas := image.palette[:, 3:].tobytes().rstrip(b"\xff"):
         tables.append(_chunk(b"tRNS", alphas))
     return _assemble(image.indices.shape, depth, INDEXED, tables, stream)
+
+
+def pixels_per_meter(size: PixelSize) -> tuple[int, int] | None:
+    """Across and down, as pHYs holds them; or None if whole numbers would misstate the size."""
+    exact = [1 / (side * METERS[size.unit]) for side in (size.width, size.height)]
+    if not all(1 <= count <= MAX_NUMBER for count in exact):
+        return None
+    error = max(abs(round(count) / count - 1) for count in exact)
+    across, down = map(round, exact)
+    return (across, down) if size.is_dpi or error <= SIZE_TOLERANCE else None
+
+
+def _tag_chunks(tags: Tags) -> list[bytes]:
+    chunks = [_chunk(kind, data) for kind, data in tags.png_chunks]
+    if tags.pixel_size and (counts := pixels_per_meter(tags.pixel_size)):
+        chunks.append(_chunk(b"pHYs", struct.pack(">IIB", *counts, PER_METER)))
+    return chunks
 
 
 def _deflate_samples(samples: np.ndarray) -> bytes:

@@ -13,6 +13,7 @@ from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.channels import with_alpha
 from segmix.pictures.display import as_display
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
+from segmix.pictures.picture import Header
 from segmix.segmentation.labels import ClassRow
 from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
@@ -54,7 +55,7 @@ def encode(
 ) -> dict[Path, bytes]:
     """The pictures of an image in memory, with its outlines and its preview if asked for."""
     header = result.picture.header
-    suffix = "tif" if header.tags.geo else "png"
+    suffix = _suffix(header)
     pictures = {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}
     files = encode_pictures(pictures, header)
     if "svg" in save:
@@ -79,7 +80,10 @@ def record(
     outputs: Outputs,
 ) -> dict[str, Any]:
     header = result.picture.header
-    lost = lost_in(outputs.main, header, has_values=False) if outputs.main else []
+    is_streamed = result.picture.shape[0] < header.height
+    suffix = "tif" if is_streamed else _suffix(header)
+    paths = [picture_path(kind, suffix, outputs) for kind in ("segments", "labels")]
+    lost = dict.fromkeys(note for it in paths for note in lost_in(it, header, has_values=False))
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -91,3 +95,7 @@ def record(
         **facts,
         "notes": [*result.notes, *lost],
     }
+
+
+def _suffix(header: Header) -> str:
+    return "tif" if header.tags.geo else "png"

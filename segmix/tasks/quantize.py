@@ -7,7 +7,7 @@ import numpy as np
 
 from segmix.api.compress import Quantizer
 from segmix.compression.layers import Layers
-from segmix.files.indexed import INDEXED_ENCODERS
+from segmix.files.indexed import INDEXED_SUFFIXES, encode_indexed
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.pictures import lost_in
@@ -34,7 +34,7 @@ class QuantizeTask:
     max_pixels: int
     wanted: ReadSettings
 
-    main_suffixes: ClassVar[tuple[str, ...]] = tuple(INDEXED_ENCODERS)
+    main_suffixes: ClassVar[tuple[str, ...]] = INDEXED_SUFFIXES
     table: ClassVar[Table | None] = TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
@@ -44,8 +44,7 @@ class QuantizeTask:
         suffix = path.suffix.lower()
         is_gif = suffix == ".gif"
         indexed = _for_gif(self.quantizer, original) if is_gif else self.quantizer(original)
-        encode = INDEXED_ENCODERS[suffix]
-        files = {path: encode(indexed)}
+        files = {path: encode_indexed(indexed, suffix, picture.header.tags)}
 
         notes = [GIF_ALPHA] if is_gif and _has_partial_alpha(original) else []
         notes += lost_in(path, picture.header)
