@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
@@ -36,13 +36,24 @@ def find_inputs(
     A search passes over `output`, and over the files and folders `aside`, such as masks.
     """
     found: dict[str, Input] = {}
-    search = _Search(suffixes, _real(output), {_real(path) for path in aside})
+    search = _Search.of(lambda suffix: suffix in suffixes, output, aside)
     n_folders = sum(Path(argument).is_dir() for argument in arguments)
     for argument in arguments:
         for item in _expand(argument, search, named=n_folders > 1):
             key = os.path.normcase(item.path.absolute())
             found.setdefault(key, item)
     return _told_apart(list(found.values()))
+
+
+def find_others(
+    arguments: Sequence[str], suffixes: Collection[str], output: Path, aside: Sequence[Path]
+) -> list[Path]:
+    """The files that `find_inputs` passes over for their suffixes alone."""
+    search = _Search.of(lambda suffix: suffix not in suffixes, output, aside)
+    named = [Path(argument) for argument in arguments if is_single_file([argument])]
+    found = [item for argument in arguments for item in _expand(argument, search, named=False)]
+    others = {item.path.absolute() for item in found if not item.problem}
+    return sorted(others - {path.absolute() for path in named})
 
 
 def is_single_file(arguments: Sequence[str]) -> bool:
@@ -103,9 +114,13 @@ def _told_apart(inputs: list[Input]) -> list[Input]:
 
 @dataclass(frozen=True)
 class _Search:
-    suffixes: Collection[str]
+    takes: Callable[[str], bool]  # a suffix, in lower case
     output: Path
     aside: set[Path]
+
+    @classmethod
+    def of(cls, takes: Callable[[str], bool], output: Path, aside: Sequence[Path]) -> "_Search":
+        return cls(takes, _real(output), {_real(path) for path in aside})
 
     def matches(self, pattern: str, root: Path) -> Iterator[Path]:
         seen: set[Path] = set()
@@ -153,7 +168,7 @@ class _Search:
                 yield from self.walk(entry, seen)
 
     def _has_suffix(self, path: Path) -> bool:
-        return path.suffix.lower() in self.suffixes
+        return self.takes(path.suffix.lower())
 
     def _skips(self, path: Path) -> bool:
         return path.name in CLUTTER_FOLDERS or _real(path) in {self.output, *self.aside}

@@ -14,6 +14,7 @@ from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.overviews import Overviews
+from segmix.batch.passed_over import passed_over_notes
 from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.batch.start import start_workers
@@ -59,6 +60,7 @@ class Session:
         self._failures: list[str] = []
         self._told: set[str] = set()  # notes that many records repeat, and that are printed once
         self._meaning: list[str] = []
+        self._passed_over: list[str] = []
 
     def destination(self, main_suffixes: Sequence[str], single: bool) -> Destination:
         output = self.given.get("output", DEFAULT_OUTPUT)
@@ -67,6 +69,7 @@ class Session:
 
     def inputs(self, output: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Input]:
         inputs = find_inputs(self.arguments, suffixes, output, self.also_read)
+        self._passed_over = passed_over_notes(self.arguments, suffixes, output, self.also_read)
         masks = [self.given[name] for name in MASK_OPTIONS if name in self.given]
         return with_masks(inputs, Path(masks[0])) if masks else inputs
 
@@ -173,6 +176,7 @@ class Session:
 
     def finish(self) -> int:
         """List the failures, and return the exit status."""
+        self.console.notes("inputs" if self.arguments[1:] else self.arguments[0], self._passed_over)
         for failure in self._failures:
             error(failure)
         return 1 if self._failures else 0

@@ -42,7 +42,9 @@ def test_clutter_is_skipped_and_a_broken_file_stops_nothing(cli, folder):
     for name in (".DS_Store", "._00.png", "Thumbs.db", "notes.txt", "01b.jpg"):
         Path("in", name).write_text("not an image")
     run = cli("segment", "in", "-k", 2, status=1)
-    assert [line.split(": ")[1] for line in run.err.splitlines()] == ["in/01b.jpg"]
+    note, failure = run.err.splitlines()
+    assert "1 file was passed over (1 .txt)" in note
+    assert failure.startswith("error: in/01b.jpg: ")
     assert "3 done, 1 failed" in run.out
     assert [(row["image"], row["label"]) for row in table()] == [
         (f"0{n}.png", k) for n in range(3) for k in "01"
