@@ -1,6 +1,8 @@
 """Running a task over the inputs, and telling the user how it went."""
 
+import math
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -40,6 +42,7 @@ if TYPE_CHECKING:  # only the commands that use these should pay for importing t
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
 MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
+ADVISED_SHARE = 0.25  # advice on options is printed once, when it applies to so many of the inputs
 
 
 class Session:
@@ -95,7 +98,7 @@ class Session:
         journal = Journal(destination.folder, task) if is_batch else None
         run = Run(task, jobs, journal)
 
-        self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else _show_nothing)
+        self._follow(run, overviews, show if len(jobs) <= MAX_SHOWN else _show_nothing, len(jobs))
         if is_batch:
             self._tell_totals(inputs, run.n_due)
         self._write_overviews(overviews)
@@ -154,7 +157,9 @@ class Session:
         ):
             return fitter(inputs, workers, tell)
 
-    def _follow(self, run: Run, overviews: Overviews, show: Show) -> None:
+    def _follow(self, run: Run, overviews: Overviews, show: Show, n_jobs: int) -> None:
+        advised: Counter[str] = Counter()
+        n_to_advise = math.ceil(ADVISED_SHARE * n_jobs)
         with (
             self.console.progress(run.n_due) as advance,
             closing(run.results(self.limits.jobs, self.scheduler)) as results,
@@ -166,8 +171,9 @@ class Session:
                 if isinstance(outcome, Failure):
                     self.fail(path, outcome)
                 else:
-                    self.console.result(path, outcome, show(path, outcome), self._told)
-                    self._told.update(set(ADVICE).intersection(outcome.get("notes", ())))
+                    advised.update(set(ADVICE).intersection(outcome.get("notes", ())))
+                    withheld = {advice for advice in ADVICE if advised[advice] != n_to_advise}
+                    self.console.result(path, outcome, show(path, outcome), self._told | withheld)
                     self._meaning = show_meaning(outcome)
 
     def fail(self, source: Path, failure: Failure) -> None:
