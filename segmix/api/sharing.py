@@ -6,16 +6,19 @@ from functools import reduce
 
 from segmix.features.recipe import Recipe
 from segmix.pictures.picture import Header
-from segmix.pictures.scale import Scale
+from segmix.pictures.scale import UNIT, Scale
 from segmix.settings.reading import ReadSettings, Shared
+
+WHOLE_TYPES = (UNIT, Scale(0, 65535))
 
 
 def as_the_model_reads(recipe: Recipe, wanted: ReadSettings) -> ReadSettings:
     """What the user asks for comes first."""
     bands = wanted.bands or recipe.bands or None
-    if recipe.space == "bands" and not recipe.units:
-        return replace(wanted, bands=bands)
-    return replace(wanted, bands=bands, shared=Shared(recipe.range, recipe.units))
+    is_color = recipe.space != "bands"
+    wants_one_page = is_color or recipe.n_colors == 1
+    shared = Shared(is_color, recipe.range, recipe.units, wants_one_page)
+    return replace(wanted, bands=bands, shared=shared)
 
 
 def shared_reading(
@@ -36,10 +39,12 @@ def shared_reading(
     if space is None and len(kinds) > 1:
         space = "bands"
     is_color = space != "bands" if space else kinds == {True}
+    if len(scales) > 1 and all(scale in WHOLE_TYPES for scale in scales):
+        scales.clear()  # each fills its own type, so they are comparable as they are
     common = reduce(Scale.joined, scales) if is_color and len(scales) > 1 else None
     if common is None and units is None:
         return space, wanted
     if common is None and is_color and scales:
         [common] = scales
     own_range = (common.black, common.white) if common else None
-    return space, replace(wanted, shared=Shared(own_range, units))
+    return space, replace(wanted, shared=Shared(is_color, own_range, units))

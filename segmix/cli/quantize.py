@@ -24,7 +24,7 @@ OPTIONS = [
     options.file_option(
         "Palette",
         "--palette",
-        "Use these colors: a list, a text or GIMP palette, or an image.",
+        "Use these colors: a list, a table, a palette file, or an image.",
         "FILE|COLORS",
     ),
     palette(

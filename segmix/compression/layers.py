@@ -35,7 +35,7 @@ class Layers:
         color = header.shown.to_bytes(pixels)
         if color is pixels:
             return cls(color, alpha, header.notes)
-        cut = f"its {pixels.dtype} values from {header.shown} were cut to 8 bits"
+        cut = f"its {pixels.dtype} values were cut to 8 bits, on a scale of {header.shown}"
         if n_clipped := np.count_nonzero(
             (pixels < header.shown.black) | (pixels > header.shown.white)
         ):

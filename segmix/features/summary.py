@@ -95,6 +95,8 @@ def summarize(
     if space == "bands":
         shown = header.shown if header.is_color else None
         return Summary(space, pixels[kept].astype(float), positions, weights, shown, reading)
+    if header.tags.has_channel_pages and not header.bands:  # or the model would read the first
+        reading = reading._replace(bands=tuple(range(1, header.n_channels + 1)))
     scale = header.scale
     if header.has_own_scale:
         reading = reading._replace(range=(scale.black, scale.white))

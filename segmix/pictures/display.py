@@ -11,6 +11,9 @@ from segmix.pictures.picture import Picture
 from segmix.pictures.scale import to_bytes
 
 STRETCH_PERCENTILES = (2, 98)
+# A few spots, as in fluorescence, that lie this many times further out are what is to be seen.
+SPARSE = 8
+PEAK_PERCENTILE = 99.9
 NOTEBOOK_SIDE = 1200
 
 
@@ -19,8 +22,7 @@ def as_display(picture: Picture) -> np.ndarray:
     header = picture.header
     if header.examples is not None:
         return to_bytes(false_color(picture.pixels, header.examples), 1)
-    samples = header.shown.to_bytes(picture.pixels)
-    return np.ascontiguousarray(color_channels(samples))
+    return np.ascontiguousarray(_as_rgb(header.shown.to_bytes(picture.pixels)))
 
 
 def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
@@ -30,11 +32,16 @@ def false_color(bands: np.ndarray, examples: np.ndarray) -> np.ndarray:
     """
     n_shown = min(bands.shape[-1], 3)
     low, high = np.percentile(examples[:, :n_shown], STRETCH_PERCENTILES, axis=0)
+    if n_shown < 3:
+        peaks = np.percentile(examples, PEAK_PERCENTILE, axis=0)
+        high = np.where(peaks - low > SPARSE * (high - low), peaks, high)
     extent = np.where(high > low, high - low, 1)
     stretched = (bands[..., :n_shown] - low) / extent
-    if n_shown == 2:
-        stretched = stretched[..., [1, 0, 1]]
-    return color_channels(stretched.clip(0, 1))
+    return _as_rgb(stretched.clip(0, 1))
+
+
+def _as_rgb(bands: np.ndarray) -> np.ndarray:
+    return bands[..., [1, 0, 1]] if bands.shape[-1] == 2 else color_channels(bands)
 
 
 def shrunk(drawing: Drawing, zoom: float) -> np.ndarray:

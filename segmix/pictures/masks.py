@@ -7,14 +7,15 @@ from typing import Literal
 import numpy as np
 
 from segmix.errors import InputError
+from segmix.pictures.levels import Levels
 from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.strips import strips
 
-FEW_LEVELS = 64  # whole numbers that all stay under this are labels, whatever their shape
-RINGING = 0.03  # of the brightest: JPEG leaves flat patches of such values on black
 TONE = 0.12  # of the brightest: so near to black, or to white, is that tone
 TWO_TONED = 0.9  # of a layer's paint is black or white, if it is the white that marks
 TAKEN_AS_LABELS = "its mask holds labels, so every pixel of it that is not 0 is marked"
+BY_COLOR = "its mask's color table does not start with black, and the bright pixels are marked"
+CUT_AT_HALF = "its mask has many values in between, and marks only the pixels over {:g}"
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,19 @@ class Mask:
             brightest = max(brightest, float(_brightness(strip).max()))
             opaquest = max(opaquest, float(_opacity(strip).max()))
         counts: Counter[str] = Counter()
+        levels = Levels(brightest)
         for rows in strips(raster.header):
-            counts.update(_census(raster.strip(rows), brightest, opaquest))
+            strip = raster.strip(rows)
+            counts.update(_census(strip, brightest, opaquest))
+            levels.add(_brightness(strip))
         if counts["hidden"] and not _is_two_toned(counts):
             return cls(raster, "cutout", opaquest / 2, notes)
-        if _holds_labels(counts, brightest):
+        if levels.are_labels:
             return cls(raster, "labels", 0, (*notes, TAKEN_AS_LABELS))
+        if raster.header.tags.is_recoded and raster.header.n_channels == 3:
+            notes += (BY_COLOR,)
+        elif levels.are_many:
+            notes += (CUT_AT_HALF.format(brightest / 2),)
         return cls(raster, "tones", brightest / 2, notes)
 
     def marked(self, rows: slice) -> np.ndarray:
@@ -69,43 +77,20 @@ def _census(strip: Picture, brightest: float, opaquest: float) -> dict[str, int]
     """How many pixels there are of each kind that tells what a mask is."""
     values = _brightness(strip)
     is_hidden = _opacity(strip) <= opaquest / 2
-    is_between = (values > 0) & (values <= brightest / 2)
     darkest = np.minimum.reduce(_channels(strip))
     masks = {
         "hidden": is_hidden,
         "visible": ~is_hidden,
         "black": ~is_hidden & (values <= TONE * brightest),
         "white": ~is_hidden & (darkest > (1 - TONE) * brightest),
-        "zero": values == 0,
-        "faint": is_between & (values <= RINGING * brightest),
-        "between": is_between,
     }
-    counts = {name: int(np.count_nonzero(mask)) for name, mask in masks.items()}
-    if counts["between"]:
-        counts["flat"] = int(np.count_nonzero(is_between & _is_in_flat_square(values)))
-        counts["fractional"] = int(np.count_nonzero(values[is_between] % 1))
-    return counts
+    return {name: int(np.count_nonzero(mask)) for name, mask in masks.items()}
 
 
 def _is_two_toned(counts: Counter[str]) -> bool:
     """Whether a layer is painted in black and white, and is no picture that was cut out."""
     has_both = min(counts["black"], counts["white"]) > 0
     return has_both and counts["black"] + counts["white"] >= TWO_TONED * counts["visible"]
-
-
-def _holds_labels(counts: Counter[str], brightest: float) -> bool:
-    """Whether its middle values are flat patches on 0, and not a soft edge or ringing."""
-    if not counts["between"] or counts["fractional"] or counts["zero"] <= counts["faint"]:
-        return False
-    return brightest < FEW_LEVELS or 2 * counts["flat"] > counts["between"]
-
-
-def _is_in_flat_square(values: np.ndarray) -> np.ndarray:
-    """Whether each pixel lies in some 2 × 2 pixels that are all the same."""
-    corner = values[:-1, :-1]
-    is_flat = (corner == values[1:, :-1]) & (corner == values[:-1, 1:]) & (corner == values[1:, 1:])
-    padded = np.pad(is_flat, 1)
-    return padded[:-1, :-1] | padded[1:, :-1] | padded[:-1, 1:] | padded[1:, 1:]
 
 
 def _channels(strip: Picture) -> list[np.ndarray]:

@@ -36,4 +36,5 @@ class Tags:
     nodata: float | None = None
     units: Units | None = None  # if any band has a scale or an offset
     has_channel_pages: bool = False  # as microscopes store their channels
+    is_recoded: bool = False  # the pixels are what the stored numbers show, and not those numbers
     orientation: int = 1  # the EXIF orientation that was applied

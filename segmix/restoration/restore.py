@@ -140,4 +140,6 @@ def _with_alpha(pixels: np.ndarray, picture: Picture) -> np.ndarray:
         alpha = np.full(picture.shape, np.iinfo(pixels.dtype).max, pixels.dtype)
     if included is not None:
         alpha = alpha * included
+    if pixels.dtype not in (np.uint8, np.uint16):
+        alpha = alpha.clip(max=min(np.iinfo(pixels.dtype).max, FLOAT_OPAQUE)).astype(pixels.dtype)
     return np.dstack([pixels, alpha])

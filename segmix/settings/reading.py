@@ -19,8 +19,10 @@ Units = tuple[tuple[float, ...], tuple[float, ...]]  # each band's scale and off
 class Shared:
     """How a model, or a fit to a whole folder, understands the values of every image."""
 
+    is_color: bool  # or else they are bands, which need no scale
     range: Range | None = None  # None for the scale of each file's type
     units: Units | None = None  # that values are brought to; None leaves them as stored
+    wants_one_page: bool = False  # of channels that are stored as pages, it knows only the first
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,11 @@ from segmix.settings.denoise import DenoiseSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 
+RECODED = (
+    "its stored numbers stand for other tones or colors; "
+    "the result holds those, without any nodata value or scale"
+)
+
 
 @dataclass(frozen=True)
 class DenoiseTask:
@@ -41,12 +46,13 @@ class DenoiseTask:
         files = _encoded(path, restored.samples, picture)
         if self.report:
             files[outputs.preview_path] = _preview(picture, restored.samples)
+        recoding = [RECODED] if header.tags.is_recoded else []
         return {
             "width": header.width,
             "height": header.height,
             "sigma": round(restored.sigma, 2),
             "filled_pixels": 0 if missing is None else int(missing.sum()),
-            "notes": [*header.notes, *mask_notes, *lost_in(path, header)],
+            "notes": [*header.notes, *mask_notes, *recoding, *lost_in(path, header)],
             "outputs": outputs.write(files),
         }
 

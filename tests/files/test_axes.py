@@ -111,6 +111,43 @@ def test_each_channel_is_denoised_at_its_own_level_and_stays_a_channel(cli, coun
         assert (np.std(file.asarray() - clean, axis=(1, 2)) < noise.ravel() / 3).all()
 
 
+@pytest.mark.parametrize("space", ["lab", "bands"])
+def test_a_model_of_one_channel_takes_the_first_of_a_stack(cli, space):
+    tifffile.imwrite("one.tif", channels(3)[0])
+    cli("fit", "one.tif", "-k", 2, "--space", space, "-o", "m.json")
+    result = segmix.segment(write_stack("a.tif", channels(3), "CYX"), model="m.json")
+    assert (result.labels == (TRUTH > 0)).all()
+    assert "the first is used" in result.notes[0]
+
+
+def test_a_model_of_three_channels_as_color_keeps_all_three(cli):
+    cli("fit", write_stack("a.tif", channels(3), "CYX"), "-k", 3, "--space", "rgb", "-o", "m.json")
+    assert len(np.unique(segmix.segment("a.tif", model="m.json").labels)) == 3
+
+
+def test_two_channels_are_shown_on_a_given_range(cli):
+    path = write_stack("a.tif", channels(2), "CYX")
+    cli("segment", path, "-k", 3, "--range", "0:40000", "--save", "overlay")
+    assert load("segmix-out/a.overlay.png", "RGB")[20, 40].tolist() == pytest.approx(
+        [19, 128, 19], abs=8
+    )
+
+
+def test_sparse_spots_are_shown_and_not_the_noise_between_them(cli):
+    planes = np.random.default_rng(0).normal(100, 5, (2, 100, 100)).astype(np.uint16)
+    planes[:, 40:48, 40:48] = 2000
+    cli("segment", write_stack("a.tif", planes, "CYX"), "-k", 2, "--save", "overlay")
+    assert load("segmix-out/a.overlay.png", "L")[:30].max() < 10
+
+
+def test_a_smaller_image_in_an_ome_file_is_a_page_with_its_own_size(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=True) as file:
+        file.write(PHOTO[::2, ::2], metadata={"PhysicalSizeX": 0.5})
+        file.write(PHOTO, metadata={"PhysicalSizeX": 0.1})
+    headers = [read(tmp_path / "a.tif", page=page).header for page in (1, 2)]
+    assert [(it.width, it.tags.pixel_size.width) for it in headers] == [(32, 0.5), (64, 0.1)]
+
+
 def test_an_array_with_its_channels_first_gets_a_note():
     assert "moveaxis" in segmix.segment(channels(3), 2).notes[0]
 

@@ -184,6 +184,32 @@ def test_a_world_file_places_the_outputs(cli, command, suffix):
     assert {as_gdal_reads(path)[2] for path in Path("segmix-out").glob("*.tif")} == {place}
 
 
+def test_a_projection_that_only_a_side_file_holds_is_carried(cli):
+    path = write_map("a.tif", bands_of("u1"), crs="+proj=eqearth +lon_0=10 +datum=WGS84")
+    cli("segment", path, "-k", 3)
+    assert as_gdal_reads("segmix-out/a.labels.tif")[2][0].to_dict()["proj"] == "eqearth"
+
+
+def test_a_color_table_added_to_a_map_is_its_colors(cli):
+    path = write_map("a.tif", TRUTH[None].astype("u1"), nodata=9)
+    with rasterio.open(path, "r+") as dataset:
+        dataset.write_colormap(1, {0: (0, 0, 200), 1: (0, 150, 0), 2: (250, 250, 0)})
+    assert [row.color for row in segmix.segment(path, 3).classes] == [
+        "#0000c8",
+        "#009600",
+        "#fafa00",
+    ]
+    assert "stand for other tones or colors" in cli("denoise", path, "--sigma", 0).err
+
+
+@pytest.mark.parametrize(("fitted", "applied"), [("a", "b"), ("b", "a")])
+def test_a_scale_that_only_the_model_or_only_the_map_has_gets_a_note(cli, fitted, applied):
+    write_map("a.tif", bands_of("u2", 5))
+    write_map("b.tif", bands_of("u2", 5), units=(0.5, 0.0))
+    cli("fit", f"{fitted}.tif", "-k", 3, "-o", "m.json")
+    assert "scale or offset" in cli("segment", f"{applied}.tif", "--model", "m.json").err
+
+
 def test_control_points_are_carried(cli):
     points = [GroundControlPoint(y, x, 500 + x, 900 - y) for y, x in [(0, 0), (9, 0), (0, 9)]]
     cli("segment", write_map("a.tif", bands_of("u1"), transform=None, gcps=points), "-k", 3)

@@ -41,6 +41,10 @@ WRITERS = {
     "labels with a table": lambda path: write_indexed(
         path, OBJECTS, [(255, 255, 255), *[(9 * n, 0, 40) for n in range(9)]]
     ),
+    "a black label": lambda path: write_indexed(
+        path, OBJECTS, [(255, 255, 255), *[(30 * n, 0, 0) for n in range(9)]]
+    ),
+    "labels on -1": lambda path: tifffile.imwrite(path, np.where(IS_KEPT, OBJECTS, -1)),
     "a cut-out": lambda path: Image.fromarray(np.dstack([PHOTO, np.uint8(255) * IS_KEPT])).save(
         path, "PNG"
     ),
@@ -74,6 +78,26 @@ def test_a_soft_edge_or_ringing_is_cut_at_half(blur, quality, radius):
     if quality:
         soft = cv2.imdecode(cv2.imencode(".jpg", soft, [cv2.IMWRITE_JPEG_QUALITY, quality])[1], 0)
     assert (kept(soft) == (soft > soft.max() / 2)).all()
+
+
+def test_labels_one_pixel_wide_and_labels_that_touch_are_labels():
+    lines = (Y % 2) * (X > 5) * (4 * Y)
+    tiles = (Y > 1) * (1 + 27 * (Y // 3) + X // 3)
+    assert all((kept(labels) == (labels > 0)).all() for labels in (lines, tiles))
+
+
+def test_a_wide_or_enlarged_soft_edge_is_no_set_of_labels():
+    disc = np.uint8(255) * (np.hypot(*(np.indices((600, 600)) - 300)) < 120)
+    wide = cv2.GaussianBlur(disc, (0, 0), 50)
+    enlarged = cv2.GaussianBlur(disc[::2, ::2], (0, 0), 3).repeat(2, 0).repeat(2, 1)
+    for soft in (wide, enlarged):
+        assert (segmix.segment(disc, 1, mask=soft).included == (soft > soft.max() / 2)).all()
+
+
+def test_labels_with_no_ground_are_cut_at_half_with_a_note():
+    result = segmix.segment(PHOTO, 1, mask=1 + IS_KEPT)
+    assert (result.included == IS_KEPT).all()
+    assert "only the pixels over 1" in result.notes[0]
 
 
 def test_labels_are_said_to_be_labels(cli):

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -144,6 +145,29 @@ def test_an_ordinary_photo_needs_no_note_and_makes_a_version_1_model(cli):
     run = cli("fit", write("a.tif", photo() * np.uint16(257)), "-k", 3, "-o", "m.json")
     assert "black to white" not in run.err
     assert json.loads(Path("m.json").read_text())["version"] == 1
+
+
+def test_a_profile_does_not_hide_12_bits(cli):
+    write("a.tif", photo() * np.uint16(16), iccprofile=imagecodecs.cms_profile("srgb"))
+    assert "profile is not applied" in cli("segment", "a.tif", "-k", 3).err
+    assert load("segmix-out/a.segments.png", "L").max() > 150
+
+
+def test_one_pixel_does_not_change_how_a_photos_model_sees_floats():
+    floats = photo().astype("f4")
+    expected = segmix.segment(photo(), model=SAMPLES / "classes-v1.json").labels
+    floats[0, 0] = 300
+    result = segmix.segment(floats, model=SAMPLES / "classes-v1.json")
+    assert (result.labels == expected).mean() > 0.999
+    assert "0 to 255 as black to white" in result.notes[0]
+
+
+def test_floats_and_16_bits_that_each_fill_their_type_can_share_a_fit(cli):
+    write("in/a.tif", photo() * np.uint16(257))
+    write("in/b.tif", photo() / np.float32(255))
+    cli("fit", "in", "-k", 3, "-o", "m.json")
+    deep, floats = cli("segment", "in", "--model", "m.json", "--json").records
+    assert percents(deep) == pytest.approx(percents(floats), abs=0.1)
 
 
 def test_a_backdrop_is_found_in_12_bits():

@@ -7,10 +7,16 @@ import numpy as np
 from segmix.errors import InputError
 from segmix.files.reading.decoded import Decoded
 from segmix.files.reading.samples import full_range, full_value
-from segmix.settings.reading import ReadSettings, Units
+from segmix.settings.reading import ReadSettings, Shared, Units
 
 IMAGEJ_MASK = [0, 255]
 MOST_GRAY_LABELS = 32  # more grays than this in a palette are a soft edge
+FIRST_CHANNEL = "the model names no channels, so the first is used; --bands chooses others"
+SHOWN_INVERTED = "ImageJ shows it inverted; its values are used as they are stored"
+UNITS_UNKNOWN = "the model records no scale or offset, so those of these values are not applied"
+UNITS_MISSING = (
+    "the model's images had a scale or offset and this has none; it is taken as real units"
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,10 @@ class Channels:
     @classmethod
     def of(cls, decoded: Decoded, wanted: ReadSettings) -> "Channels":
         source = _with_bands(_as_meant(decoded, wanted), wanted.bands)
-        source = _in_units(source, wanted.shared.units if wanted.shared else None)
+        if wanted.shared and not wanted.bands:
+            source = _as_the_model_saw(source, wanted.shared)
+        if wanted.shared:
+            source = _in_units(source, wanted.shared.units)
         pixels = source.samples[..., :-1] if source.has_alpha else source.samples
         if pixels.dtype.kind == "f":
             pixels = pixels.astype(np.promote_types(pixels.dtype, np.float32), copy=False)
@@ -41,10 +50,20 @@ class Channels:
 def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
     """With any palette looked up and any inversion undone, unless the numbers themselves matter."""
     samples = decoded.samples
-    if decoded.palette is not None or decoded.is_inverted:  # the values will be other ones
-        decoded = replace(decoded, tags=replace(decoded.tags, nodata=None, units=None))
+    if wanted.as_labels:
+        decoded = replace(decoded, profile=None)
+    is_shown = samples.itemsize == 1 and not wanted.as_labels  # 8 bits are a picture to look at
+    inverts = decoded.is_inverted or (decoded.is_view_inverted and is_shown)
+    inverts = inverts and samples.dtype.kind in "bu"
+    has_few_bits = samples.dtype == np.uint8 and bool(decoded.stored_white)
+    if decoded.palette is not None or inverts or has_few_bits:
+        tags = replace(decoded.tags, nodata=None, units=None, is_recoded=True)
+        decoded = replace(decoded, tags=tags)
+    elif decoded.is_view_inverted and not wanted.as_labels:
+        decoded = decoded.noting(SHOWN_INVERTED)
     if decoded.palette is not None:
-        if wanted.as_labels and _indices_are_labels(samples, decoded.palette):
+        is_map = bool(decoded.tags.geo)
+        if wanted.as_labels and (is_map or _indices_are_labels(samples, decoded.palette)):
             return replace(decoded, palette=None, stored_white=None)
         colors = decoded.palette.take(samples[..., 0], axis=0, mode="clip")
         has_alpha = decoded.has_alpha or colors.shape[2] == 4
@@ -53,15 +72,12 @@ def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
         return replace(
             decoded, samples=colors, has_alpha=has_alpha, palette=None, stored_white=None
         )
-    if samples.dtype == bool or (samples.dtype == np.uint8 and decoded.stored_white):
+    if samples.dtype == bool or has_few_bits:
         stays = wanted.as_labels and samples.dtype != bool and not decoded.is_inverted
         if not stays:
             samples = full_range(samples, int(decoded.stored_white or 1).bit_length())
         decoded = replace(decoded, samples=samples, stored_white=None, stated_white=None)
-    is_shown = samples.dtype == np.uint8 and not wanted.as_labels  # 8 bits are a picture to look at
-    if samples.dtype.kind == "u" and (
-        decoded.is_inverted or (decoded.is_view_inverted and is_shown)
-    ):
+    if inverts:
         samples = samples.copy()
         samples[..., 0] = int(decoded.stored_white or full_value(samples)) - samples[..., 0]
     return replace(decoded, samples=samples)
@@ -69,15 +85,18 @@ def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
 
 def _indices_are_labels(samples: np.ndarray, palette: np.ndarray) -> bool:
     """Not if the palette is only a small way to store a picture of a mask, or a layer."""
-    used = np.flatnonzero(np.bincount(samples[..., 0].ravel()))
+    counts = np.bincount(samples[..., 0].ravel())
+    used = np.flatnonzero(counts)
     colors = palette.take(used, axis=0, mode="clip")
     if (colors[:, 3:] < 255).any():
         return False
     if used.tolist() == IMAGEJ_MASK:
         return True
     is_gray = (colors[:, :3] == colors[:, :1]).all()
-    has_black_elsewhere = not colors[used > 0, :3].any(axis=1).all()
-    return not has_black_elsewhere and not (is_gray and len(used) > MOST_GRAY_LABELS)
+    n_black = counts[used[(used > 0) & ~colors[:, :3].any(axis=1)]].sum()
+    if len(used) > 2 and not is_gray:
+        return n_black < max(counts[0], 1)  # or else black, and not 0, is the ground
+    return not n_black and len(used) <= MOST_GRAY_LABELS
 
 
 def _with_bands(decoded: Decoded, bands: tuple[int, ...] | None) -> Decoded:
@@ -112,12 +131,22 @@ def _with_bands(decoded: Decoded, bands: tuple[int, ...] | None) -> Decoded:
     )
 
 
+def _as_the_model_saw(decoded: Decoded, shared: Shared) -> Decoded:
+    if decoded.tags.has_channel_pages and shared.wants_one_page:
+        return replace(_with_bands(decoded, (1,)), is_bands=False).noting(FIRST_CHANNEL)
+    return decoded
+
+
 def _in_units(decoded: Decoded, units: Units | None) -> Decoded:
     """Bands with another scale or offset than a model's images had are brought to theirs."""
     n_bands = decoded.samples.shape[2] - decoded.has_alpha
     own = decoded.tags.units or ((1.0,) * n_bands, (0.0,) * n_bands)
-    if units is None or len(units[0]) != n_bands or own == units:
+    if units is None:
+        return decoded.noting(UNITS_UNKNOWN) if decoded.tags.units else decoded
+    if len(units[0]) != n_bands or own == units:
         return decoded
+    if not decoded.tags.units:
+        decoded = decoded.noting(UNITS_MISSING)
     scales, offsets = np.array(own)[:, :n_bands]
     samples = decoded.samples.astype(float)
     real = samples[..., :n_bands] * scales + offsets
@@ -144,6 +173,8 @@ def _as_alpha(plane: np.ndarray, stored_white: float | None) -> np.ndarray | Non
     """A plane (height, width) as uint8 or uint16, or None if it is opaque throughout."""
     if plane.dtype not in (np.uint8, np.uint16):
         plane = np.rint(np.nan_to_num(plane).clip(0, 1) * 65535.0).astype(np.uint16)
+    elif plane.dtype == np.uint16 and not stored_white and plane.max() == 255:  # as GDAL once wrote
+        plane = plane.astype(np.uint8)
     elif stored_white:
         plane = np.rint(plane * (full_value(plane) / stored_white)).astype(plane.dtype)
     return None if plane.min() == np.iinfo(plane.dtype).max else plane

@@ -41,6 +41,9 @@ class Decoded:
     tags: Tags = field(default_factory=Tags)
     notes: tuple[str, ...] = ()
 
+    def noting(self, note: str) -> "Decoded":
+        return replace(self, notes=(*self.notes, note))
+
     def rows(self, rows: slice) -> "Decoded":
         valid = None if self.valid is None else self.valid[rows]
         return replace(self, samples=self.samples[rows], valid=valid)

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import rasterio
 from rasterio.enums import MaskFlags
-from rasterio.errors import NotGeoreferencedWarning
+from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning
 from rasterio.windows import Window
 from tifffile import TiffFile
 
@@ -82,12 +82,24 @@ def _place_as_tags(dataset: Any) -> tuple[Any, ...]:
         place["transform"] = dataset.transform
     elif points:
         place["gcps"] = points
+    tiff, has_crs = _one_pixel(place)
+    if place["crs"] and not has_crs:  # GeoTIFF's own keys cannot name it
+        tiff, _ = _one_pixel(place | {"geotiff_keys_flavor": "ESRI_PE"})
+    with TiffFile(io.BytesIO(tiff)) as file:
+        return geo_tags(file.pages.first)
+
+
+def _one_pixel(place: dict[str, Any]) -> tuple[bytes, bool]:
+    """A GeoTIFF, and whether its projection can be read back with no side file."""
     shape = {"width": 1, "height": 1, "count": 1, "dtype": "uint8"}
-    with _quietly(), rasterio.MemoryFile() as memory:
+    with _quietly(), rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
         memory.open(driver="GTiff", **shape, **place).close()
-        with TiffFile(io.BytesIO(memory.read())) as file:
-            return geo_tags(file.pages.first)
+        with memory.open(driver="GTiff") as written:
+            return memory.read(), bool(written.crs or written.gcps[1])
 
 
-def _quietly() -> AbstractContextManager[Any]:
-    return warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        warnings.simplefilter("ignore", NodataShadowWarning)
+        yield

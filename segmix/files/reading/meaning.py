@@ -118,6 +118,8 @@ def header_of(
     notes += _gap_notes(source, surveys, height * width)
     if is_color and (problem := profile_problem(source.profile, channels.pixels.shape[2])):
         notes.append(problem)
+    elif is_color and source.profile and not _is_managed(source, header):
+        notes.append("its color profile is not applied, as its values do not fill their type")
     return replace(header, notes=tuple(notes))
 
 
@@ -146,7 +148,8 @@ def _values(channels: Channels, surveys: Sequence[Survey]) -> Values:
         examples=examples,
         stored_white=source.stored_white,
         stated_white=source.stated_white,
-        is_managed=source.is_full_range or source.is_cmyk or bool(source.profile),
+        is_full_range=source.is_full_range or source.is_cmyk,
+        has_profile=bool(source.profile),
     )
 
 
@@ -163,13 +166,13 @@ def _scale_notes(
         return [f"{about} are taken as bands, not color; --range makes them gray or color"]
     if wanted.range:
         return []
+    if wanted.shared and wanted.shared.is_color and 0 < values.high < DIM * header.scale.white:
+        return [f"{about} are dark on the model's scale of {header.scale}; --range overrides this"]
     if decision.source:
         scale = f"{header.scale} as black to white, {decision.source}"
         return [f"{about} are taken with {scale}; --range overrides this"]
     if values.dtype.kind == "f":
         return [f"{about} are taken as color from 0 to 1; --range overrides this"]
-    if wanted.shared and 0 < values.high < DIM * header.scale.white:
-        return [f"{about} are dark on the model's scale of {header.scale}; --range overrides this"]
     return []
 
 

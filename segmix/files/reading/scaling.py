@@ -25,7 +25,8 @@ class Values:
     examples: np.ndarray  # (n, n_channels), from all over; of 8-bit color there may be none
     stored_white: float | None  # the most that the file could hold, if less than the type can
     stated_white: float | None  # of the bit depth that the file says was used
-    is_managed: bool  # it has a color profile or the like, which is for the whole of its type
+    is_full_range: bool  # its format, or its inks, define white as the top of the type
+    has_profile: bool
 
     @property
     def is_byte(self) -> bool:
@@ -49,9 +50,9 @@ class Values:
             return Scale(0.0, self.stored_white or float(np.iinfo(self.dtype).max))
         if self.is_unit_float:
             return UNIT
-        return Scale(
-            0.0, next(white for white in (255.0, 65535.0, self.high) if self.high <= white)
-        )
+        is_float = self.dtype.kind == "f"
+        high = np.quantile(self.examples, 1 - OUTLYING) if is_float else self.high
+        return Scale(0.0, next(white for white in (255.0, 65535.0, self.high) if high <= white))
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,17 @@ def decide_scale(values: Values, wanted: ReadSettings) -> Decision:
     is_color = values.dtype in (np.uint8, np.uint16) or values.is_unit_float
     if wanted.range:
         return Decision(Scale(*wanted.range), "as --range says", is_color=True)
-    if wanted.shared:
+    if wanted.shared and wanted.shared.is_color:
         scale = Scale(*wanted.shared.range) if wanted.shared.range else None
         if scale and _suits(scale, values):
             source = None if scale == values.type_scale else "as for all the images of the fit"
             return Decision(scale, source, is_color=True)
-        return Decision(values.type_scale, None, is_color)
+        return Decision(values.type_scale, None if is_color else "from the data", is_color=True)
     stated = values.stated_white or values.stored_white
     if stated and values.high <= stated:
         source = "from the file's bit depth" if not values.is_byte else None
         return Decision(Scale(0.0, stated), source, is_color)
-    if values.is_byte or values.is_managed or (is_color and not _is_dim(values)):
+    if values.is_byte or values.is_full_range or (is_color and not _is_dim(values)):
         return Decision(values.type_scale, None, is_color)
     return Decision(_holding(values.low, values.high, values.dtype), "from the data", is_color)
 
@@ -84,9 +85,9 @@ def decide_scale(values: Values, wanted: ReadSettings) -> Decision:
 def shown_scale(values: Values, decision: Decision, wanted: ReadSettings) -> Scale:
     """The scale of pictures for the eye: the decided one, unless little could be seen on it."""
     scale = decision.scale
-    if wanted.range or values.is_managed or not values.examples.size:
+    if wanted.range or values.is_full_range or not values.examples.size:
         return scale
-    if values.is_byte and scale == values.type_scale:
+    if (values.is_byte or values.has_profile) and scale == values.type_scale:
         return scale
     low, high = map(float, np.quantile(values.examples, [OUTLYING, 1 - OUTLYING]))
     dim = DIM_FLOAT if scale == UNIT else DIM

@@ -147,7 +147,9 @@ class TiffImage:
         # These write the values that were measured or computed, however they ask to be shown.
         is_data = self._file.is_imagej or self._file.is_ome
         is_array = self._file.is_shaped and decoded.samples.dtype == bool
-        if self.photometric == PHOTOMETRIC.PALETTE:
+        # GDAL also takes a table that was added to a gray band.
+        is_gdals = self._map is not None and not is_data and decoded.samples.dtype.kind == "u"
+        if self.photometric == PHOTOMETRIC.PALETTE or (is_gdals and self.page.colormap is not None):
             colors = np.asarray(self.page.colormap).T
             if colors.max() > 255:  # some writers store 8-bit entries
                 colors = colors >> 8

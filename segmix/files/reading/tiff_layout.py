@@ -74,7 +74,7 @@ def _is_preview(series: TiffPageSeries, largest: TiffPageSeries) -> bool:
     full = largest.keyframe
     shapes = own.imagewidth * full.imagelength / max(own.imagelength * full.imagewidth, 1)
     is_small_copy = _area(series) <= PREVIEW_AREA * _area(largest) and abs(shapes - 1) < SAME_SHAPE
-    return own.is_reduced or is_small_copy
+    return own.is_reduced or (is_small_copy and series.kind != "ome")  # which lists only images
 
 
 def _outer_axes(series: TiffPageSeries) -> list[tuple[str, int]]:

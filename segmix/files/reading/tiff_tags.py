@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
 
+from segmix.files.reading.resolution import MOST_DPI
 from segmix.pictures.tags import METERS, PixelSize
 
 # The grid, the projection and any sensor model.
@@ -35,7 +36,6 @@ RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.MILLIMETER: "mm",
     RESUNIT.MICROMETER: "um",
 }
-MOST_DPI = 20_000  # finer than any printer or scanner, so it is a microscope's
 
 
 def side_files(path: Path) -> list[Path]:
@@ -66,7 +66,7 @@ def geo_tags(page: TiffPage) -> tuple[Any, ...]:
 
 def stated_white(file: TiffFile, page: TiffPage) -> float | None:
     """Of the camera's bit depth, if that is less than the samples'. A display range is none."""
-    bits = _ome_pixels(file).get("SignificantBits", "")
+    bits = _ome_pixels(file, page).get("SignificantBits", "")
     most = 2 ** int(bits) - 1 if bits.isdecimal() and int(bits) < 64 else None
     if most is None and isinstance(tagged := page.tags.valueof(MAX_SAMPLE_TAG), int | tuple):
         most = tagged if isinstance(tagged, int) else max(tagged)
@@ -77,7 +77,7 @@ def stated_white(file: TiffFile, page: TiffPage) -> float | None:
 def pixel_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     """From OME, a slide scanner's description, ImageJ or the resolution, whichever is first."""
     try:
-        size = _ome_size(file) or _slide_size(file) or _resolution_size(file, page)
+        size = _ome_size(file, page) or _slide_size(file) or _resolution_size(file, page)
     except (ValueError, TypeError, ZeroDivisionError):
         return None
     if size and size.unit in METERS and 0 < size.width * size.height < math.inf:
@@ -85,17 +85,19 @@ def pixel_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     return None
 
 
-def _ome_pixels(file: TiffFile) -> dict[str, str]:
+def _ome_pixels(file: TiffFile, page: TiffPage) -> dict[str, str]:
+    """Of the first image that has the page's size."""
     try:
         root = ElementTree.fromstring(file.ome_metadata or "<none/>")
     except ElementTree.ParseError:
         return {}
-    pixels = root.find(".//{*}Pixels")
+    size = f"[@SizeX='{page.imagewidth}'][@SizeY='{page.imagelength}']"
+    pixels = root.find(".//{*}Pixels" + size)
     return {} if pixels is None else pixels.attrib
 
 
-def _ome_size(file: TiffFile) -> PixelSize | None:
-    pixels = _ome_pixels(file)
+def _ome_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
+    pixels = _ome_pixels(file, page)
     if "PhysicalSizeX" not in pixels:
         return None
     unit = _unit(pixels.get("PhysicalSizeXUnit", "um"))
