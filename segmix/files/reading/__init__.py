@@ -98,13 +98,18 @@ def open_raster(
 
 
 def is_surely_8_bit(path: Path) -> bool:
-    """From its first bytes alone. False only means that it must be read to know."""
+    """From its header alone. False only means that it must be read to know."""
     name = image_format(path)
     if name == "PNG":
         return read_bytes(path, PNG_DEPTH_PLACE + 1)[-1] <= 8
     if name == "JPEG":
         frame = find_frame(read_bytes(path, JPEG_HEAD_BYTES))
         return frame is not None and frame.is_plain
+    if name == "TIFF":
+        from segmix.files.reading.tiff import is_8_bit_photo
+
+        with damage_as_error():
+            return is_8_bit_photo(path)
     return name in ("WEBP", "BMP", "GIF")
 
 

@@ -209,6 +209,14 @@ def open_tiff(path: Path, max_pixels: int, wanted: ReadSettings) -> Iterator[Tif
         yield raster
 
 
+def is_8_bit_photo(path: Path) -> bool:
+    """Whether it is a single page of 8-bit RGB, and no map."""
+    with TiffFile(path, _multifile=False) as file:
+        page = file.pages.first
+        is_rgb = page.photometric == PHOTOMETRIC.RGB and page.dtype == np.uint8
+        return is_rgb and not file.pages.is_multipage and not tiff_tags.is_map(path, page)
+
+
 def _whole(image: TiffImage, path: Path, max_pixels: int, wanted: ReadSettings) -> Picture:
     rows = image.rows
     check_size(rows.width, rows.height, max_pixels)
