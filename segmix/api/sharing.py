@@ -9,7 +9,7 @@ from segmix.pictures.picture import Header
 from segmix.pictures.scale import UNIT, Scale
 from segmix.settings.reading import ReadSettings, Shared
 
-WHOLE_TYPES = (UNIT, Scale(0, 65535))
+WHOLE_TYPES = {UNIT, Scale(0, 65535)}
 
 
 def as_the_model_reads(recipe: Recipe, wanted: ReadSettings) -> ReadSettings:
@@ -39,12 +39,10 @@ def shared_reading(
     if space is None and len(kinds) > 1:
         space = "bands"
     is_color = space != "bands" if space else kinds == {True}
-    if len(scales) > 1 and all(scale in WHOLE_TYPES for scale in scales):
-        scales.clear()  # each fills its own type, so they are comparable as they are
-    common = reduce(Scale.joined, scales) if is_color and len(scales) > 1 else None
-    if common is None and units is None:
+    if not is_color or (len(scales) > 1 and scales <= WHOLE_TYPES):
+        scales.clear()  # bands need none, and those that each fill their type are comparable
+    if len(scales) < 2 and units is None:
         return space, wanted
-    if common is None and is_color and scales:
-        [common] = scales
+    common = reduce(Scale.joined, scales) if scales else None
     own_range = (common.black, common.white) if common else None
     return space, replace(wanted, shared=Shared(is_color, own_range, units))

@@ -39,8 +39,9 @@ class Mask:
         levels = Levels(brightest)
         for rows in strips(raster.header):
             strip = raster.strip(rows)
-            counts.update(_census(strip, brightest, opaquest))
-            levels.add(_brightness(strip))
+            values = _brightness(strip)
+            counts.update(_census(strip, values, brightest, opaquest))
+            levels.add(values)
         if counts["hidden"] and not _is_two_toned(counts):
             return cls(raster, "cutout", opaquest / 2, notes)
         if levels.are_labels:
@@ -73,9 +74,10 @@ def check_fit(own: Header, image: Header, subject: str) -> tuple[str, ...]:
     return (f"it is turned by its {turning}, and {subject} not; check that they line up",)
 
 
-def _census(strip: Picture, brightest: float, opaquest: float) -> dict[str, int]:
+def _census(
+    strip: Picture, values: np.ndarray, brightest: float, opaquest: float
+) -> dict[str, int]:
     """How many pixels there are of each kind that tells what a mask is."""
-    values = _brightness(strip)
     is_hidden = _opacity(strip) <= opaquest / 2
     darkest = np.minimum.reduce(_channels(strip))
     masks = {

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import segmix
 from segmix.files.models import decode_model, encode_model
+from tests.edits import assert_works_or_is_refused
 from tests.scenes import COLORS, SAMPLES, stripes
 
 FROZEN = SAMPLES / "classes-v1.json"
@@ -63,9 +64,4 @@ def test_any_edit_gives_a_working_model_or_our_error(data, value):
     document = json.loads(FROZEN.read_bytes())
     part = data.draw(st.sampled_from([document, document["features"]]))
     part[data.draw(st.sampled_from(list(part)))] = value
-    try:
-        model = decode_model(json.dumps(document))
-    except segmix.SegmixError as error:
-        assert "\n" not in str(error)
-    else:
-        assert np.isfinite(segmix.segment(stripes(COLORS)[0], model=model).uncertainty).all()
+    assert_works_or_is_refused(document, stripes(COLORS)[0])

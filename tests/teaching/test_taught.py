@@ -16,12 +16,13 @@ from segmix.api.inputs import as_picture
 from segmix.features import lens
 from segmix.features.lens import Lens
 from segmix.features.recipe import Recipe
-from segmix.files.models import decode_model, encode_model
+from segmix.files.models import encode_model
 from segmix.files.reading import tiff
 from segmix.mixture.conditional import fit_lines, fit_shares
 from segmix.mixture.rows import Rows
 from segmix.pictures import strips
 from segmix.settings.segment import SEGMENT_EXTRAS
+from tests.edits import assert_works_or_is_refused
 from tests.scenes import COFFEE, COLORS, ROOT, SAMPLES, TISSUE, load, noisy, photo, save, stripes
 
 FROZEN = SAMPLES / "taught-v2.json"
@@ -213,12 +214,7 @@ def test_any_edit_gives_a_working_model_or_our_error(data, value):
     document = json.loads(FROZEN.read_bytes())
     part = data.draw(st.sampled_from([document, document["terms"][4]]))
     part[data.draw(st.sampled_from(list(part)))] = value
-    try:
-        model = decode_model(json.dumps(document))
-    except segmix.SegmixError as error:
-        assert "\n" not in str(error)
-    else:
-        assert np.isfinite(segmix.segment(photo(16), model=model).uncertainty).all()
+    assert_works_or_is_refused(document, photo(16))
 
 
 @given(st.integers(0, 99))

@@ -51,17 +51,17 @@ def color_table(image: Image.Image) -> np.ndarray | None:
 def _tiff_table(path: Path, max_pixels: int) -> np.ndarray | None:
     from tifffile import PHOTOMETRIC, TiffFile
 
+    from segmix.files.reading.tiff_tags import palette
+
     with TiffFile(path, _multifile=False) as file:
         page = file.pages.first
         if page.photometric != PHOTOMETRIC.PALETTE:
             return None
         check_size(page.imagewidth, page.size // page.imagewidth, max_pixels)
-        colors = np.asarray(page.colormap).T
+        colors = palette(page)
         samples = page.asarray(squeeze=False)  # (planes, depth, height, width, samples)
-    if colors.max() > 255:  # some writers store 8-bit entries
-        colors = colors >> 8
     indices = samples[0, ..., 0]
-    return _listed(as_rgba(colors.astype(np.uint8)), indices, must_fill=True)
+    return _listed(as_rgba(colors), indices, must_fill=True)
 
 
 def _listed(table: np.ndarray, indices: np.ndarray, must_fill: bool) -> np.ndarray:

@@ -49,34 +49,46 @@ class Channels:
 
 def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
     """With any palette looked up and any inversion undone, unless the numbers themselves matter."""
-    samples = decoded.samples
     if wanted.as_labels:
         decoded = replace(decoded, profile=None)
-    is_shown = samples.itemsize == 1 and not wanted.as_labels  # 8 bits are a picture to look at
+    if decoded.palette is not None:
+        return _looked_up(_recoded(decoded), decoded.palette, wanted.as_labels)
+    return _in_plain_tones(decoded, wanted.as_labels)
+
+
+def _recoded(decoded: Decoded) -> Decoded:
+    """Without the tags that hold only for the stored numbers."""
+    return replace(decoded, tags=replace(decoded.tags, nodata=None, units=None, is_recoded=True))
+
+
+def _looked_up(decoded: Decoded, palette: np.ndarray, as_labels: bool) -> Decoded:
+    samples = decoded.samples
+    plain = replace(decoded, palette=None, stored_white=None)
+    is_map = bool(decoded.tags.geo)
+    if as_labels and (is_map or _indices_are_labels(samples, palette)):
+        return plain
+    colors = palette.take(samples[..., 0], axis=0, mode="clip")
+    if decoded.has_alpha:
+        colors = np.dstack([colors[..., :3], _as_byte(samples[..., -1], decoded.stored_white)])
+    return replace(plain, samples=colors, has_alpha=colors.shape[2] == 4)
+
+
+def _in_plain_tones(decoded: Decoded, as_labels: bool) -> Decoded:
+    """With fewer than 8 bits stretched to 8, and 0 as black."""
+    samples = decoded.samples
+    is_shown = samples.itemsize == 1 and not as_labels  # 8 bits are a picture to look at
     inverts = decoded.is_inverted or (decoded.is_view_inverted and is_shown)
     inverts = inverts and samples.dtype.kind in "bu"
     has_few_bits = samples.dtype == np.uint8 and bool(decoded.stored_white)
-    if decoded.palette is not None or inverts or has_few_bits:
-        tags = replace(decoded.tags, nodata=None, units=None, is_recoded=True)
-        decoded = replace(decoded, tags=tags)
-    elif decoded.is_view_inverted and not wanted.as_labels:
+    if inverts or has_few_bits:
+        decoded = _recoded(decoded)
+    elif decoded.is_view_inverted and not as_labels:
         decoded = decoded.noting(SHOWN_INVERTED)
-    if decoded.palette is not None:
-        is_map = bool(decoded.tags.geo)
-        if wanted.as_labels and (is_map or _indices_are_labels(samples, decoded.palette)):
-            return replace(decoded, palette=None, stored_white=None)
-        colors = decoded.palette.take(samples[..., 0], axis=0, mode="clip")
-        has_alpha = decoded.has_alpha or colors.shape[2] == 4
-        if decoded.has_alpha:
-            colors = np.dstack([colors[..., :3], _as_byte(samples[..., -1], decoded.stored_white)])
-        return replace(
-            decoded, samples=colors, has_alpha=has_alpha, palette=None, stored_white=None
-        )
     if samples.dtype == bool or has_few_bits:
-        stays = wanted.as_labels and samples.dtype != bool and not decoded.is_inverted
+        stays = as_labels and has_few_bits and not decoded.is_inverted
         if not stays:
             samples = full_range(samples, int(decoded.stored_white or 1).bit_length())
-        decoded = replace(decoded, samples=samples, stored_white=None, stated_white=None)
+        decoded = replace(decoded, stored_white=None, stated_white=None)
     if inverts:
         samples = samples.copy()
         samples[..., 0] = int(decoded.stored_white or full_value(samples)) - samples[..., 0]

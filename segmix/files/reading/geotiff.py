@@ -1,6 +1,7 @@
 """Maps: TIFF as GDAL reads it, with its nodata, mask, scale and place, side files included."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,12 +17,12 @@ from rasterio.windows import Window
 from tifffile import TiffFile
 
 from segmix.errors import InputError
+from segmix.files.reading import SIGNATURES
 from segmix.files.reading.tiff_tags import geo_tags, side_files
 from segmix.files.text import read_bytes
 from segmix.pictures.tags import Tags
 
 CACHE_BYTES = 128 << 20
-TIFF_STARTS = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
 UNMASKED = {MaskFlags.all_valid, MaskFlags.alpha}  # alpha is read as a band
 
 
@@ -65,7 +66,7 @@ class MapRows:
 def open_map(path: Path) -> Iterator[MapRows]:
     """Only a local file, and only by the GeoTIFF driver: others can fetch what a file names."""
     for side in side_files(path):
-        if side.suffix.lower() == ".msk" and read_bytes(side, 4) not in TIFF_STARTS:
+        if side.suffix.lower() == ".msk" and not re.match(SIGNATURES["TIFF"], read_bytes(side, 4)):
             raise InputError(f"its mask {side.name} is not a TIFF; remove that, or make it again")
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="FALSE"):
         with _quietly():

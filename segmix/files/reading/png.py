@@ -132,7 +132,7 @@ def _colored(decoded: Decoded, facts: Facts) -> Decoded:
     try:
         profile = zlib.decompressobj().decompress(after_name[1:], MAX_PROFILE_BYTES)
     except zlib.error:
-        return replace(decoded, notes=(*decoded.notes, UNUSABLE))
+        return decoded.noting(UNUSABLE)
     return replace(decoded, profile=profile)
 
 

@@ -14,6 +14,7 @@ from segmix.files.reading import tiff_tags
 from segmix.files.reading.channels import Channels
 from segmix.files.reading.common import decode_common
 from segmix.files.reading.decoded import ORIENTATIONS, Decoded, check_size, damage_as_error
+from segmix.files.reading.exif import ORIENTATION_TAG
 from segmix.files.reading.meaning import Survey, header_of, is_plain_color, picture_of, strip_of
 from segmix.files.reading.samples import from_ycbcr, unpremultiplied
 from segmix.files.reading.tiff_layout import Layout
@@ -26,7 +27,6 @@ from segmix.settings.reading import ReadSettings
 if TYPE_CHECKING:  # slow to import, and only maps need it
     from segmix.files.reading.geotiff import MapRows
 
-ORIENTATION_TAG = 274
 N_COLORS: dict[int, int] = {
     PHOTOMETRIC.MINISBLACK: 1,
     PHOTOMETRIC.MINISWHITE: 1,
@@ -150,10 +150,7 @@ class TiffImage:
         # GDAL also takes a table that was added to a gray band.
         is_gdals = self._map is not None and not is_data and decoded.samples.dtype.kind == "u"
         if self.photometric == PHOTOMETRIC.PALETTE or (is_gdals and self.page.colormap is not None):
-            colors = np.asarray(self.page.colormap).T
-            if colors.max() > 255:  # some writers store 8-bit entries
-                colors = colors >> 8
-            return replace(decoded, palette=colors.astype(np.uint8))
+            return replace(decoded, palette=tiff_tags.palette(self.page))
         if self.photometric == PHOTOMETRIC.MINISWHITE:
             is_view = is_data or is_array
             return replace(decoded, is_inverted=not is_view, is_view_inverted=is_view)

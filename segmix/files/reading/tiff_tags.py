@@ -1,4 +1,4 @@
-"""What the tags of a TIFF say of its size, its depth and its place."""
+"""What the tags of a TIFF say of its size, its depth, its palette and its place."""
 
 import math
 import os
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
 
 from segmix.files.reading.resolution import MOST_DPI
@@ -62,6 +63,14 @@ def geo_tags(page: TiffPage) -> tuple[Any, ...]:
             value = tag.value.encode() if isinstance(tag.value, str) else tag.value
             tags.append((tag.code, int(tag.dtype), tag.count, value, True))
     return tuple(tags)
+
+
+def palette(page: TiffPage) -> np.ndarray:
+    """Its color table, as (n, 3) uint8."""
+    colors = np.asarray(page.colormap).T
+    if colors.max() > 255:  # some writers store 8-bit entries
+        colors = colors >> 8
+    return colors.astype(np.uint8)
 
 
 def stated_white(file: TiffFile, page: TiffPage) -> float | None:
