@@ -41,6 +41,7 @@ N_MERGE_TREES = 120
 N_DOUBT_TREES = 80
 
 CONTOUR_ROWS = 1200  # from each photo
+ROUND_SHARE = 0.15  # finer rounds than in use, so that regions of every size are met
 ROWS_A_ROUND = 30  # of merging
 AREA_POWER = 0.3  # a merge weighs as the area of its smaller region, to this power
 SCORED_HEIGHTS = (0.38, 0.41, 0.44, 0.47, 0.5)
@@ -130,7 +131,7 @@ def merge_samples(trees: Trees | None, seed: int, example: Example) -> Samples:
 
     rng = np.random.default_rng(seed)
     parts = []
-    for step in rounds(example.scene.graph, judge):
+    for step in rounds(example.scene.graph, judge, ROUND_SHARE):
         n_borders = len(step.graph.pairs)
         n_rows = min(ROWS_A_ROUND, n_borders // 3 + 1)
         some = rng.permutation(n_borders)[:n_rows]

@@ -13,7 +13,6 @@ from PIL import Image
 
 from segmix.errors import InputError, UsageError
 from segmix.files.models import load_model
-from segmix.files.palettes import parse_colors
 from segmix.files.reading import is_surely_8_bit, open_raster, read_picture
 from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import chosen_page, decode_array
@@ -141,6 +140,8 @@ def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
         if str(text).strip().lower() == BACKGROUND:
             ignored.append(BACKGROUND)
             continue
+        from segmix.files.palettes import parse_colors  # with every format of palette
+
         spelling, has_tolerance, number = str(text).partition(":")
         try:
             tolerance = float(number) if has_tolerance else IGNORE_TOLERANCE

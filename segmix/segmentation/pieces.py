@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from segmix.segmentation.runs import Runs
+
 # From guests, their possible hosts and the rows of those pairs, to a score for each pair.
 Merit = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
@@ -22,23 +24,40 @@ class Pieces:
 
 
 def connected_pieces(labels: np.ndarray, included: np.ndarray | None) -> Pieces:
-    """The connected areas of one label each. Corners do not connect."""
-    from skimage.measure import label
+    """The connected areas of one label each, in reading order. Corners do not connect."""
+    runs = Runs.of(labels if included is None else np.where(included, labels, np.int32(-1)))
+    pairs = runs.stacked_pairs()
+    is_joined = runs.labels[pairs[:, 0]] == runs.labels[pairs[:, 1]]
+    roots = lowest_connected(len(runs.starts), pairs[is_joined])
 
-    shifted = labels.astype(np.int32) + 1  # scikit-image takes 0 for background
-    if included is not None:
-        shifted *= included
-    numbers = label(shifted, connectivity=1).astype(np.int32, copy=False)
+    is_included = runs.labels >= 0
+    is_root = is_included & (roots == np.arange(len(roots)))
+    ranks = np.cumsum(is_root, dtype=np.int32) - 1
+    numbers = np.where(is_included, ranks[roots], -1)
+    areas = np.bincount(numbers[is_included], runs.lengths[is_included])
+    return Pieces(runs.spread(numbers), runs.labels[is_root].astype(labels.dtype), areas)
 
-    # Counted over runs of one piece, which are far fewer than pixels.
-    flat = numbers.ravel()
-    run_starts = np.flatnonzero(np.concatenate([[True], flat[1:] != flat[:-1]]))
-    areas = np.bincount(flat[run_starts], np.diff(run_starts, append=flat.size))
-    piece_labels = np.zeros(len(areas), labels.dtype)
-    piece_labels[flat[run_starts]] = labels.ravel()[run_starts]
 
-    numbers -= 1
-    return Pieces(numbers, piece_labels[1:], areas[1:])
+def lowest_connected(n_nodes: int, pairs: np.ndarray) -> np.ndarray:
+    """For each node of a graph with the edges `pairs` (n, 2), the lowest node that it can reach."""
+    roots = np.arange(n_nodes)
+    first, second = pairs.T
+    while len(first):
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        roots = chain_ends(roots)
+        first = roots[first]
+        second = roots[second]
+        is_apart = first != second
+        first = first[is_apart]
+        second = second[is_apart]
+    return roots
+
+
+def chain_ends(parents: np.ndarray) -> np.ndarray:
+    """For each node, the ancestor that is its own parent."""
+    while not np.array_equal(grandparents := parents[parents], parents):
+        parents = grandparents
+    return parents
 
 
 def touching(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +109,4 @@ def best_hosts(
 
     targets = np.arange(len(areas))
     targets[guests[best]] = hosts[best]
-    while (targets[targets] != targets).any():
-        targets = targets[targets]
-    return targets
+    return chain_ends(targets)

@@ -14,8 +14,8 @@ from segmix.pictures.channels import with_alpha
 from segmix.pictures.display import as_display
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
 from segmix.pictures.picture import Header
+from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow
-from segmix.segmentation.result import Labelling
 from segmix.tasks.base import Table
 
 FORMAT = "segmix-result"

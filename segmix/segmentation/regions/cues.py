@@ -14,10 +14,10 @@ import numpy as np
 from segmix.mixture.em import Stopping, run_em
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.responsibilities import rough_responsibilities
-from segmix.mixture.rows import Rows, map_chunks
+from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import kmeans_plus_plus
 from segmix.pictures.color import lab
-from segmix.threads import thread_map
+from segmix.threads import spans, thread_map
 
 N_WORDS = {"color": 20, "chroma": 10, "texture": 16, "lightness": 8}  # of each mixture
 N_SAMPLES = 6000
@@ -36,7 +36,7 @@ LINE_SIGMA = 1.5
 CHROMA_WEIGHT = 2  # of a chroma edge beside a lightness edge, in a contrast
 WORD_RELIEF = 5  # the weight of the color words' edges beside the contrast, in the relief
 
-# The planes of `Cues.edges`, in the order in which the trees see them.
+# The maps of `Cues.edges`, in the order in which the trees see them.
 EDGE_MAPS = (
     # Slopes in CIELAB.
     "finest lightness",
@@ -75,8 +75,8 @@ Maps = dict[str, np.ndarray]
 @dataclass(frozen=True)
 class Cues:
     lab: np.ndarray  # (height, width, 3)
-    words: Maps  # responsibilities under each mixture of N_WORDS, (height, width, n_words)
-    edges: np.ndarray  # (height, width, len(EDGE_MAPS))
+    words: Maps  # responsibilities under each mixture of N_WORDS, (n_words, height, width)
+    edges: Maps  # each of EDGE_MAPS, (height, width)
     relief: np.ndarray  # (height, width): the edge strength on which superpixels are found
 
     @classmethod
@@ -84,10 +84,9 @@ class Cues:
         image = np.ascontiguousarray(lab(rgb.reshape(-1, 3), 255).T).reshape(rgb.shape)
         lightness = np.ascontiguousarray(image[..., 0])
         words = _words(image, lightness, seed)
-        maps = _edge_maps(image, lightness, words)
-        edges = np.stack([maps[name] for name in EDGE_MAPS])
-        relief = maps["wide contrast"] + WORD_RELIEF * maps["fine color words"]
-        return cls(image, words, np.moveaxis(edges, 0, -1), relief)
+        edges = _edge_maps(image, lightness, words)
+        relief = edges["wide contrast"] + WORD_RELIEF * edges["fine color words"]
+        return cls(image, words, edges, relief)
 
 
 def blur(image: np.ndarray, sigma: float) -> np.ndarray:
@@ -98,7 +97,7 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def _words(image: np.ndarray, lightness: np.ndarray, seed: int) -> Maps:
-    """The responsibilities (height, width, n_words) under each mixture of N_WORDS."""
+    """The responsibilities (n_words, height, width) under each mixture of N_WORDS."""
     soft = blur(image, sigma=0.8)
     features = {
         "color": soft,
@@ -136,7 +135,7 @@ def _texture(lightness: np.ndarray) -> np.ndarray:
 
 
 def _responsibilities(features: np.ndarray, k: int, seed: int) -> np.ndarray:
-    """(height, width, k), under a mixture fitted to a sample of `features` (height, width, n)."""
+    """(k, height, width), under a mixture fitted to a sample of `features` (height, width, n)."""
     height, width, n_features = features.shape
     values = features.reshape(-1, n_features)
     rng = np.random.default_rng(seed)
@@ -146,11 +145,11 @@ def _responsibilities(features: np.ndarray, k: int, seed: int) -> np.ndarray:
     start = family.start(kmeans_plus_plus(sample, k, rng), sample)
     mixture = run_em(family, start, sample, STOPPING).parameters
 
-    def shares_of(chunk: np.ndarray) -> np.ndarray:
-        return rough_responsibilities(mixture.log_joint(chunk)).T
-
-    shares = map_chunks(shares_of, values, mixture.chunk_size)
-    return np.ascontiguousarray(shares).reshape(height, width, k)
+    shares = np.empty((k, len(values)), np.float32)
+    for chunk in spans(len(values), mixture.chunk_size):
+        logs = mixture.log_joint(values[chunk]).astype(np.float32)
+        shares[:, chunk] = rough_responsibilities(logs)
+    return shares.reshape(k, height, width)
 
 
 def _edge_maps(image: np.ndarray, lightness: np.ndarray, words: Maps) -> Maps:
@@ -200,18 +199,20 @@ def _lab_edges(image: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]
 
 def _word_edges(words: np.ndarray) -> Maps:
     """How fast the local distribution changes, in Hellinger's measure, at each of WORD_SCALES."""
-    height, width = words.shape[:2]
+    _, height, width = words.shape
+    planes = list(words)
     edges = {}
     for scale in WORD_SCALES:
-        if min(words.shape[:2]) > 2:
-            words = cv2.resize(words, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_LINEAR)
-        roots = np.sqrt(blur(words, WORD_SIGMA) + WORD_FLOOR)
-        squares = _squared_slope(roots, dx=0, dy=1) + _squared_slope(roots, dx=1, dy=0)
+        if min(planes[0].shape) > 2:
+            planes = [cv2.resize(plane, None, fx=0.5, fy=0.5) for plane in planes]
+        squares = np.sum([_squared_root_slope(plane) for plane in planes], axis=0)
         edges[scale] = cv2.resize(np.sqrt(squares), (width, height))
     return edges
 
 
-def _squared_slope(roots: np.ndarray, dx: int, dy: int) -> np.ndarray:
-    """The squared derivative of (height, width, n_words) along one axis, summed over the words."""
-    slope = cv2.Sobel(roots, -1, dx, dy, ksize=1, scale=WORD_SIGMA / 2)
-    return np.einsum("yxk,yxk->yx", slope, slope)
+def _squared_root_slope(word: np.ndarray) -> np.ndarray:
+    """The squared slope of the root of one word's responsibilities, (height, width)."""
+    roots = np.sqrt(blur(word, WORD_SIGMA) + WORD_FLOOR)
+    across = cv2.Sobel(roots, -1, dx=1, dy=0, ksize=1, scale=WORD_SIGMA / 2)
+    down = cv2.Sobel(roots, -1, dx=0, dy=1, ksize=1, scale=WORD_SIGMA / 2)
+    return across**2 + down**2

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.ndimage import find_objects
 
 from segmix.models.model import default_names
 from segmix.pictures.color import lab
 from segmix.pictures.picture import Picture
 from segmix.pictures.scale import to_bytes
+from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow, mark_excluded
-from segmix.segmentation.result import Labelling
+from segmix.segmentation.runs import Runs
 from segmix.threads import spans, thread_map
 
 BAND_ROWS = 64
@@ -33,11 +33,11 @@ class Regions(Labelling):
     @cached_property
     def classes(self) -> list[ClassRow]:
         """For each region, what a class has and also its `area`, `centroid` and `bbox`."""
-        boxes = find_objects(self.labels + 1, len(self.names))  # the excluded label wraps to 0
+        boxes = _boxes(self.labels, len(self.names)).tolist()
         centroids = self.centroids.round(2).tolist()
         table: list[ClassRow] = []
-        for row, (x, y), (ys, xs) in zip(self._class_rows(), centroids, boxes):
-            bbox = (xs.start, ys.start, xs.stop - xs.start, ys.stop - ys.start)
+        for row, (x, y), box in zip(self._class_rows(), centroids, boxes):
+            bbox = tuple(box)
             table.append(RegionRow(**vars(row), area=row.pixels, centroid=(x, y), bbox=bbox))
         return table
 
@@ -78,18 +78,21 @@ def _centroids_and_colors(
 
 def _band_sums(labels: np.ndarray, rgb: np.ndarray, n_regions: int, rows: slice) -> np.ndarray:
     """(6, n_regions): each region's area in these rows, and its sums of x, y, red, green, blue."""
-    # Summed over runs of one label along a row, which are long.
-    band = labels[rows]
-    starts_run = np.ones(band.shape, bool)
-    starts_run[:, 1:] = band[:, 1:] != band[:, :-1]
-    starts = np.flatnonzero(starts_run)
-    lengths = np.diff(starts, append=band.size)
+    runs = Runs.of(labels[rows])
+    y, x = np.divmod(runs.starts, runs.width)
+    x_sums = runs.lengths * (x + (runs.lengths - 1) / 2)
+    y_sums = runs.lengths * (y + rows.start)
+    run_sums = [runs.lengths, x_sums, y_sums, *runs.sums(rgb[rows], np.uint32).T]
+    return np.array([np.bincount(runs.labels, sums, n_regions)[:n_regions] for sums in run_sums])
 
-    y, x = np.divmod(starts, band.shape[1])
-    x_sums = lengths * (x + (lengths - 1) / 2)
-    y_sums = lengths * (y + rows.start)
-    color_sums = np.add.reduceat(rgb[rows].reshape(-1, 3), starts, dtype=np.uint32)
 
-    run_labels = band.ravel()[starts]
-    run_sums = [lengths, x_sums, y_sums, *color_sums.T]
-    return np.array([np.bincount(run_labels, sums, n_regions)[:n_regions] for sums in run_sums])
+def _boxes(labels: np.ndarray, n_regions: int) -> np.ndarray:
+    """(n_regions, 4): x, y, width and height."""
+    runs = Runs.of(labels)
+    regions = np.minimum(runs.labels, n_regions)  # one more holds what is left out
+    y, x = np.divmod(runs.starts, runs.width)
+    starts = np.full((n_regions + 1, 2), labels.size)
+    stops = np.zeros_like(starts)
+    np.minimum.at(starts, regions, np.column_stack([x, y]))
+    np.maximum.at(stops, regions, np.column_stack([x + runs.lengths, y + 1]))
+    return np.hstack([starts, stops - starts])[:n_regions]

@@ -1,13 +1,13 @@
 """Regions and the borders between them, as sums that simply add up when regions merge."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from segmix.segmentation.pieces import distinct_pairs, touching
 from segmix.segmentation.regions import sums
-from segmix.segmentation.regions.cues import Cues
+from segmix.segmentation.regions.cues import EDGE_MAPS, Cues
 
 LEAST_CHANCE = 0.01  # of a contour, so that its negative power is finite
 
@@ -24,12 +24,14 @@ class Graph:
     def of(cls, cues: Cues, labels: np.ndarray) -> "Graph":
         """`labels` run from 0, with −1 for pixels that are left out."""
         unit = np.float32(np.sqrt(labels.size))
-        places = np.moveaxis(np.indices(labels.shape, np.float32), 0, -1) / unit
+        places = np.indices(labels.shape, np.float32) / unit
         regions = _region_sums(cues, labels, places)
 
         first, second = touching(labels)
         sides = labels.ravel()[np.column_stack([first, second])]
-        pairs, borders = _joined(sides, _border_terms(cues, places, first, second))
+        pairs, which = distinct_pairs(sides)
+        terms = _border_terms(cues, places, first, second)
+        borders = np.column_stack([np.bincount(which, term) for term in terms])
         return cls(regions, pairs, borders)
 
     @property
@@ -61,7 +63,10 @@ class Graph:
 def group_sums(groups: np.ndarray, values: np.ndarray, count: int | None = None) -> np.ndarray:
     """The rows of `values` (n, m), added up by their `groups` (n,) into (count, m)."""
     count = count or groups.max(initial=-1) + 1
-    return _membership(groups, count) @ values
+    n_columns = values.shape[1]
+    cells = (groups * n_columns)[:, None] + np.arange(n_columns)
+    totals = np.bincount(cells.ravel(), values.ravel(), minlength=count * n_columns)
+    return totals.reshape(count, n_columns)
 
 
 def outline_sums(pairs: np.ndarray, values: np.ndarray, n_regions: int) -> np.ndarray:
@@ -69,51 +74,45 @@ def outline_sums(pairs: np.ndarray, values: np.ndarray, n_regions: int) -> np.nd
     return group_sums(pairs.T.ravel(), np.tile(values, (2, 1)), n_regions)
 
 
-def _membership(groups: np.ndarray, count: int) -> csr_array:
-    """(count, n), with a one where an item is in a group."""
-    items = np.arange(len(groups))
-    ones = np.ones(len(groups), np.float32)
-    return csr_array((ones, (groups, items)), shape=(count, len(groups)))
-
-
 def _region_sums(cues: Cues, labels: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(n_regions, N_REGION_SUMS), given each pixel's y and x in `places` (height, width, 2)."""
-    n_regions = labels.max() + 1
-    members = _membership(labels.ravel() + 1, n_regions + 1)[1:]  # without the pixels left out
+    """(n_regions, N_REGION_SUMS), given each pixel's y and x in `places` (2, height, width)."""
+    areas = np.bincount(labels.ravel() + 1)
+    by_region = np.argsort(labels, axis=None, kind="stable")
+    starts = np.cumsum(areas)[:-1]  # after the pixels left out
 
-    def total(plane: np.ndarray) -> np.ndarray:
-        return members @ plane.reshape(labels.size, *plane.shape[2:])
+    def totals(planes: Iterable[np.ndarray]) -> np.ndarray:
+        return np.column_stack([np.add.reduceat(it.ravel()[by_region], starts) for it in planes])
 
     frame = np.ones(labels.shape, np.float32)
     frame[1:-1, 1:-1] = 0
+    lab = np.moveaxis(cues.lab, -1, 0)
 
-    regions = np.zeros((n_regions, sums.N_REGION_SUMS))
-    regions[:, sums.AREA] = total(np.ones(labels.shape, np.float32))
-    regions[:, sums.FRAME] = total(frame)
-    regions[:, sums.PLACE] = total(places)
-    regions[:, sums.PLACE_SQUARES] = total(places**2)
-    regions[:, sums.LAB] = total(cues.lab)
-    regions[:, sums.LAB_SQUARES] = total(cues.lab**2)
-    regions[:, sums.GRAIN] = total(cues.edges[..., sums.GRAIN_MAPS])
+    regions = np.empty((len(starts), sums.N_REGION_SUMS))
+    regions[:, sums.AREA] = areas[1:]
+    regions[:, [sums.FRAME]] = totals([frame])
+    regions[:, sums.PLACE] = totals(places)
+    regions[:, sums.PLACE_SQUARES] = totals(places**2)
+    regions[:, sums.LAB] = totals(lab)
+    regions[:, sums.LAB_SQUARES] = totals(lab**2)
+    regions[:, sums.GRAIN] = totals(cues.edges[name] for name in sums.GRAIN_NAMES)
     for kind, columns in sums.WORDS.items():
-        regions[:, columns] = total(cues.words[kind])
+        regions[:, columns] = totals(cues.words[kind])
     return regions
 
 
 def _border_terms(
     cues: Cues, places: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
-    """(n, N_BORDER_SUMS): what each pair of touching pixels adds to its border. CONTOUR stays 0."""
-    middles = places.reshape(-1, 2)[first]
-    y, x = middles.T
-    edges = cues.edges.reshape(-1, cues.edges.shape[2])
+    """(N_BORDER_SUMS, n): what each pair of touching pixels adds to its border. CONTOUR stays 0."""
+    y, x = places.reshape(2, -1)[:, first]
+    edges = [cues.edges[name].ravel() for name in EDGE_MAPS]
 
-    terms = np.zeros((len(first), sums.N_BORDER_SUMS), np.float32)
-    terms[:, sums.LENGTH] = 1
-    terms[:, sums.UPRIGHT] = second == first + 1
-    terms[:, sums.MIDDLE] = middles
-    terms[:, sums.MIDDLE_PRODUCTS] = np.column_stack([y * y, x * x, x * y])
-    terms[:, sums.EDGES] = (edges[first] + edges[second]) / 2
+    terms = np.zeros((sums.N_BORDER_SUMS, len(first)), np.float32)
+    terms[sums.LENGTH] = 1
+    terms[sums.UPRIGHT] = second == first + 1
+    terms[sums.MIDDLE] = [y, x]
+    terms[sums.MIDDLE_PRODUCTS] = [y * y, x * x, x * y]
+    terms[sums.EDGES] = [(edge[first] + edge[second]) / 2 for edge in edges]
     return terms
 
 
@@ -121,4 +120,4 @@ def _joined(pairs: np.ndarray, borders: np.ndarray) -> tuple[np.ndarray, np.ndar
     """One pair and one row of sums for each two regions, without the borders inside a region."""
     apart = pairs[:, 0] != pairs[:, 1]
     distinct, which = distinct_pairs(pairs[apart])
-    return distinct, group_sums(which, borders[apart]).astype(float)
+    return distinct, group_sums(which, borders[apart])

@@ -6,20 +6,19 @@ removes the borders whose levels are no higher.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from segmix.segmentation.pieces import distinct_pairs
+from segmix.segmentation.pieces import distinct_pairs, lowest_connected
 from segmix.segmentation.regions import sums
 from segmix.segmentation.regions.evidence import border_evidence
 from segmix.segmentation.regions.graph import Graph
 from segmix.segmentation.regions.scene import Scene
 from segmix.segmentation.regions.trees import Trees
-from segmix.threads import thread_map
 
 N_OPINIONS = 3  # hierarchies, each from its own trees
-ROUND_SHARE = 0.15  # of the regions merge in one round, before every border is judged afresh
+SHARED_UNTIL = 400  # regions. The merges before are most of the work, and too small to dispute.
+ROUND_SHARE = 0.3  # of the regions, at most, merge in a round, before every border is judged afresh
 FEW_REGIONS = 40  # from here the share is halved, as each choice moves much area
 SIZE_WEIGHT = 0.04  # small regions go first, so that large ones are judged on full evidence
 USUAL_AREA = 2000
@@ -45,8 +44,10 @@ class Hierarchy:
 
     @classmethod
     def of(cls, scene: Scene, judges: Sequence[Trees]) -> "Hierarchy":
-        opinions = list(thread_map(partial(_border_levels, scene.graph), judges))
-        return cls(scene, opinions, _consensus(scene.graph, opinions))
+        graph = scene.graph
+        early = _Merging.start(graph).continued(judges[-1], until=SHARED_UNTIL)
+        opinions = [early.continued(trees, until=1).levels for trees in judges]
+        return cls(scene, opinions, _consensus(graph, opinions))
 
     def cut(self, stop: Stop) -> np.ndarray:
         """The region of each superpixel, (n_superpixels,)."""
@@ -63,24 +64,28 @@ class Round:
     owners: np.ndarray  # the region of each superpixel
     costs: np.ndarray  # of each border
     chosen: np.ndarray  # the borders that go
+    into: np.ndarray  # what each region becomes
+    merged: Graph  # and the graph of those
 
 
-def rounds(graph: Graph, judge: Judge) -> Iterator[Round]:
+def rounds(graph: Graph, judge: Judge, share: float = ROUND_SHARE) -> Iterator[Round]:
     """Judge every border and remove some of the cheapest, again and again until none is left."""
     owners = np.arange(graph.n_regions)
     while len(graph.pairs):
         evidence = border_evidence(graph)
         costs = judge(graph, evidence) + _size_terms(graph)
-        chosen = _cheapest_apart(graph.pairs, costs, _merges_in_a_round(graph.n_regions))
-        yield Round(graph, evidence, owners, costs, chosen)
-        into = _merge_targets(graph.n_regions, graph.pairs[chosen])
-        into = _renumbered(into)
-        graph = graph.merged(into)
+        chosen = _cheapest_apart(graph.pairs, costs, _merges_in_a_round(graph.n_regions, share))
+        into = _renumbered(_merge_targets(graph.n_regions, graph.pairs[chosen]))
+        merged = graph.merged(into)
+        yield Round(graph, evidence, owners, costs, chosen, into, merged)
+        graph = merged
         owners = into[owners]
 
 
 def cut(n_nodes: int, pairs: np.ndarray, levels: np.ndarray, stop: Stop) -> np.ndarray:
     """The region of each node, (n_nodes,), after joining pairs from the lowest level to `stop`."""
+    if stop.count is None:
+        return _renumbered(lowest_connected(n_nodes, pairs[levels <= stop.height]))
     parents = list(range(n_nodes))
 
     def root(node: int) -> int:
@@ -91,7 +96,7 @@ def cut(n_nodes: int, pairs: np.ndarray, levels: np.ndarray, stop: Stop) -> np.n
 
     order = np.argsort(levels, kind="stable")
     low_enough = order[levels[order] <= stop.height]
-    merges_left = n_nodes - (stop.count or 1)
+    merges_left = n_nodes - stop.count
     for first, second in pairs[low_enough].tolist():
         if merges_left <= 0:
             break
@@ -103,23 +108,39 @@ def cut(n_nodes: int, pairs: np.ndarray, levels: np.ndarray, stop: Stop) -> np.n
     return _renumbered(np.array([root(node) for node in range(n_nodes)]))
 
 
-def _border_levels(graph: Graph, trees: Trees) -> np.ndarray:
-    """(n_borders,): the cost at which each border goes, raised to that of any merge beneath it."""
-    levels = np.zeros(len(graph.pairs))
-    heights = np.full(graph.n_regions, -np.inf)  # of the region that each superpixel is in
-    for step in rounds(graph, lambda _, evidence: trees.predict(evidence)):
-        merging = step.graph.pairs[step.chosen]
-        first, second = merging.T
-        region_heights = np.full(step.graph.n_regions, -np.inf)
-        region_heights[step.owners] = heights
-        beneath = np.maximum(region_heights[first], region_heights[second])
-        region_heights[first] = np.maximum(step.costs[step.chosen], beneath)
+@dataclass(frozen=True)
+class _Merging:
+    """How far the superpixels have merged."""
 
-        new_owners = _merge_targets(step.graph.n_regions, merging)[step.owners]
-        heights = region_heights[new_owners]
-        gone = _are_apart(graph.pairs, step.owners) & ~_are_apart(graph.pairs, new_owners)
-        levels[gone] = heights[graph.pairs[gone, 0]]
-    return levels
+    graph: Graph  # of the regions
+    heights: np.ndarray  # (n_regions,): the highest cost of any merge within each
+    sides: np.ndarray  # (n_borders, 2): the regions that meet at each border between superpixels
+    levels: np.ndarray  # (n_borders,): for each that has gone, the height of the region it made
+
+    @classmethod
+    def start(cls, graph: Graph) -> "_Merging":
+        heights = np.full(graph.n_regions, -np.inf)
+        return cls(graph, heights, graph.pairs, np.zeros(len(graph.pairs)))
+
+    def continued(self, trees: Trees, until: int) -> "_Merging":
+        """After the rounds that leave at most `until` regions, or none that touch."""
+        state = self
+        for step in rounds(self.graph, lambda _, evidence: trees.predict(evidence)):
+            state = state.after(step)
+            if state.graph.n_regions <= until:
+                break
+        return state
+
+    def after(self, step: Round) -> "_Merging":
+        heights = np.full(step.merged.n_regions, -np.inf)
+        np.maximum.at(heights, step.into, self.heights)
+        made = step.into[step.graph.pairs[step.chosen, 0]]
+        heights[made] = np.maximum(heights[made], step.costs[step.chosen])
+
+        sides = step.into[self.sides]
+        has_gone = _are_apart(self.sides) & ~_are_apart(sides)
+        levels = np.where(has_gone, heights[sides[:, 0]], self.levels)
+        return _Merging(step.merged, heights, sides, levels)
 
 
 def _consensus(graph: Graph, opinions: Sequence[np.ndarray]) -> np.ndarray:
@@ -139,8 +160,9 @@ def _consensus(graph: Graph, opinions: Sequence[np.ndarray]) -> np.ndarray:
     return levels
 
 
-def _merges_in_a_round(n_regions: int) -> int:
-    share = ROUND_SHARE if n_regions > FEW_REGIONS else ROUND_SHARE / 2
+def _merges_in_a_round(n_regions: int, share: float) -> int:
+    if n_regions <= FEW_REGIONS:
+        share /= 2
     return max(int(share * n_regions), 1)
 
 
@@ -157,8 +179,8 @@ def _renumbered(numbers: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def _are_apart(pairs: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    return owners[pairs[:, 0]] != owners[pairs[:, 1]]
+def _are_apart(pairs: np.ndarray) -> np.ndarray:
+    return pairs[:, 0] != pairs[:, 1]
 
 
 def _size_terms(graph: Graph) -> np.ndarray:

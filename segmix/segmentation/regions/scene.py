@@ -5,7 +5,6 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from segmix.pictures.gaps import fill_gaps
 from segmix.segmentation.regions.cues import Cues
@@ -46,6 +45,8 @@ class Scene:
         is_gap = self.labels < 0
         if not is_gap.any():
             return self.labels
+        from scipy.ndimage import distance_transform_edt
+
         rows, columns = distance_transform_edt(is_gap, return_distances=False, return_indices=True)
         return self.labels[rows, columns]
 

@@ -2,14 +2,16 @@
 
 import cv2
 import numpy as np
-from skimage.segmentation import watershed
 
+from segmix.segmentation.pieces import chain_ends
 from segmix.segmentation.regions.cues import blur
 
 SEED_WINDOW = np.ones((5, 5), np.uint8)  # a basin grows from each point that is lowest within this
 DIMPLE_SPACING = 10
 DIMPLE_SLOPE = 1e-3  # for each pixel; too slight to move a real edge
 WALL = np.float32(1e9)  # the relief of what is left out
+NEIGHBORS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.uint8)
+RISE = 2e-6  # of the water at each step, so that a flat is flooded from its nearest shore
 
 
 def superpixels(relief: np.ndarray, included: np.ndarray) -> np.ndarray:
@@ -18,9 +20,34 @@ def superpixels(relief: np.ndarray, included: np.ndarray) -> np.ndarray:
     smooth = np.where(included, blur(relief, sigma=1), WALL)
     is_lowest = smooth == cv2.erode(smooth, SEED_WINDOW)
     seeds = _numbered(is_lowest & included)
-    basins = watershed(relief, seeds, mask=included)
+    basins = watershed(np.where(included, relief, np.inf), seeds)
     unreached = _numbered(included & (basins == 0))  # islands of the mask that got no seed
     return np.where(unreached > 0, unreached + basins.max(), basins) - 1
+
+
+def watershed(relief: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The seed whose water reaches each pixel first, or 0 if an infinite relief bars them all.
+
+    scikit-image has this too, but importing it takes longer than the rest of a small photo's job.
+    """
+    levels = np.pad(_flood_levels(relief, seeds > 0), 1, constant_values=np.inf)
+    around = np.array([levels[:-2, 1:-1], levels[1:-1, :-2], levels[1:-1, 2:], levels[2:, 1:-1]])
+    width = relief.shape[1]
+    steps = np.array([-width, -1, 1, width])[around.argmin(axis=0)]
+    steps[(seeds > 0) | np.isinf(levels[1:-1, 1:-1])] = 0
+    sources = chain_ends(np.arange(relief.size) + steps.ravel())
+    return seeds.ravel()[sources].reshape(relief.shape)
+
+
+def _flood_levels(relief: np.ndarray, is_seed: np.ndarray) -> np.ndarray:
+    """How high water from the seeds must rise to reach each pixel, (height, width)."""
+    levels = np.where(is_seed, relief, np.inf)
+    while True:
+        offered = cv2.erode(levels, NEIGHBORS, borderValue=np.inf) * (1 + RISE)
+        lowered = np.minimum(levels, np.maximum(relief, offered))
+        if np.array_equal(lowered, levels):
+            return levels
+        levels = lowered
 
 
 def _dimples(height: int, width: int) -> np.ndarray:

@@ -1,14 +1,14 @@
 """Boosted regression trees, fitted by scripts/train_regions.py and stored as plain arrays."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 import numpy as np
 
 from segmix.mixture.rows import map_chunks
 
-CHUNK_ROWS = 256
+CHUNK_ROWS = 512
 
 # What trees see: columns (n,) and groups of columns (n, m). The names are for the reader; the trees
 # go by the order.
@@ -37,21 +37,26 @@ class Trees:
     def _predict(self, rows: np.ndarray) -> np.ndarray:
         """Walks all rows down all trees together, by flat positions, which are the fastest."""
         n_rows, n_features = rows.shape
-        n_trees, n_leaves = self.leaves.shape
-        depth = n_leaves.bit_length() - 1
-        rows = np.ascontiguousarray(rows)
+        cells = rows.ravel()
         row_starts = np.arange(n_rows)[:, None] * n_features
-        tree_starts = np.arange(n_trees) * n_leaves
+        (features, thresholds), *deeper = self._layers
 
-        nodes = np.ones((n_rows, n_trees), np.intp)
-        for _ in range(depth):
-            places = tree_starts + nodes
-            values = rows.take(row_starts + self.features.take(places))
-            goes_right = values > self.thresholds.take(places)
+        nodes = 2 * np.arange(len(self.leaves)) + (rows[:, features] > thresholds)
+        for features, thresholds in deeper:
+            places = features[nodes]
+            places += row_starts
+            goes_right = cells[places] > thresholds[nodes]
             nodes *= 2
             nodes += goes_right
-        reached = self.leaves.take(tree_starts + nodes - n_leaves)
-        return reached.sum(axis=1, dtype=float)
+        return self.leaves.ravel()[nodes].sum(axis=1, dtype=float)
+
+    @cached_property
+    def _layers(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The features and thresholds of all trees at each depth. Node i leads to 2i and 2i + 1."""
+        depth = self.leaves.shape[1].bit_length() - 1
+        layers = [slice(2**level, 2 ** (level + 1)) for level in range(depth)]
+        features = self.features.astype(np.intp)
+        return [(features[:, it].ravel(), self.thresholds[:, it].ravel()) for it in layers]
 
 
 @cache

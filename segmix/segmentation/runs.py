@@ -1,0 +1,44 @@
+"""Runs of one label along the rows of an image, which are far fewer than its pixels."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Runs:
+    starts: np.ndarray  # (n_runs,): flat positions, rising
+    lengths: np.ndarray  # (n_runs,)
+    labels: np.ndarray  # (n_runs,)
+    width: int  # of the image
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> Self:
+        starts_run = np.ones(labels.shape, bool)
+        np.not_equal(labels[:, 1:], labels[:, :-1], out=starts_run[:, 1:])
+        starts = np.flatnonzero(starts_run)
+        lengths = np.diff(starts, append=labels.size)
+        return cls(starts, lengths, labels.ravel()[starts], labels.shape[1])
+
+    def sums(self, plane: np.ndarray, dtype: type | None = None) -> np.ndarray:
+        """A plane (height, width, ...) added up along each run, (n_runs, ...)."""
+        pixels = plane.reshape(-1, *plane.shape[2:])
+        return np.add.reduceat(pixels, self.starts, dtype=dtype)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """(height, width), from a value for each run."""
+        return values.repeat(self.lengths).reshape(-1, self.width)
+
+    def stacked_pairs(self) -> np.ndarray:
+        """(n, 2): each two runs of which the first lies on top of the second, some twice."""
+        # Where two overlap, one of them starts within the other.
+        n_pixels = self.starts[-1] + self.lengths[-1]
+        uppers = np.flatnonzero(self.starts < n_pixels - self.width)
+        lowers = np.flatnonzero(self.starts >= self.width)
+        below = self._run_at(self.starts[uppers] + self.width)
+        above = self._run_at(self.starts[lowers] - self.width)
+        return np.column_stack([np.append(uppers, above), np.append(below, lowers)])
+
+    def _run_at(self, places: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, places, side="right") - 1
