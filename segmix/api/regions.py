@@ -1,5 +1,8 @@
 """`segmix.find_regions`."""
 
+import os
+from pathlib import Path
+
 from segmix.api.inputs import (
     Bands,
     ImageLike,
@@ -8,7 +11,11 @@ from segmix.api.inputs import (
     as_picture,
     given_options,
 )
-from segmix.segmentation.regions.find import Regions, find_picture_regions
+from segmix.files.strokes import match_strokes
+from segmix.files.text import blaming
+from segmix.segmentation.regions.find import Charted, Regions, find_picture_regions
+from segmix.segmentation.teaching.keys import Styles
+from segmix.segmentation.teaching.strokes import Layer, read_layer
 from segmix.settings.common import Limits
 from segmix.settings.reading import ReadSettings
 from segmix.settings.regions import RegionSettings
@@ -20,6 +27,7 @@ def find_regions(
     n: int | None = None,
     *,
     detail: float = RegionSettings.detail,
+    scribbles: ImageLike | None = None,
     mask: ImageLike | None = None,
     seed: int = RegionSettings.seed,
     bands: Bands | None = None,
@@ -31,7 +39,7 @@ def find_regions(
     """Cut an image into connected regions, like those that a person would outline.
 
     The keywords are the options of `segmix regions`. Give `n` for exactly that many, or raise
-    `detail` for more.
+    `detail` for more. With `scribbles`, there is one for each class of stroke.
     """
     options = given_options(find_regions, locals())
     settings = RegionSettings.from_options(options)
@@ -40,4 +48,25 @@ def find_regions(
     with cores(limits.jobs):
         picture = as_picture(image, limits.max_pixels, wanted)
         picture = as_masked_picture(picture, mask, (), limits.max_pixels, wanted)
-        return find_picture_regions(picture, settings)
+        if scribbles is None:
+            return find_picture_regions(picture, settings)
+        from segmix.segmentation.regions.cutting import cut_out
+
+        strokes, styles = _own_strokes(image, scribbles)
+        layer = as_layer(strokes, limits.max_pixels, wanted)
+        return cut_out(Charted.of(picture, settings.seed), layer, styles)
+
+
+def as_layer(strokes: ImageLike, max_pixels: int, wanted: ReadSettings) -> Layer:
+    picture = as_picture(strokes, max_pixels, wanted.for_labels())
+    with blaming(strokes if isinstance(strokes, str | os.PathLike) else ""):
+        return read_layer(picture)
+
+
+def _own_strokes(image: ImageLike, scribbles: ImageLike) -> tuple[ImageLike, Styles]:
+    """A folder of strokes is searched by the image's name."""
+    if not isinstance(image, str | os.PathLike) or not isinstance(scribbles, str | os.PathLike):
+        return scribbles, {}
+    path = Path(image)
+    matched = match_strokes([(path, Path(path.name))], Path(scribbles))
+    return matched.files[0], matched.styles

@@ -25,8 +25,9 @@ from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.pictures.exclusion import Ignored
 from segmix.segmentation.fitting import Fitted
+from segmix.segmentation.teaching.keys import Styles
 from segmix.segmentation.teaching.learn import learn_classes
-from segmix.segmentation.teaching.lesson import ClassStyle, Painted
+from segmix.segmentation.teaching.lesson import Painted
 from segmix.segmentation.teaching.strokes import read_strokes
 from segmix.settings.common import Limits
 from segmix.settings.reading import ReadSettings
@@ -110,7 +111,7 @@ class Teacher:
     def _learn(
         self,
         pairs: Sequence[tuple[Subject, ImageLike]],
-        styles: dict[str, ClassStyle],
+        styles: Styles,
         notes: tuple[str, ...],
     ) -> Taught:
         headers = (header_if_in_doubt(it.image, self.max_pixels, self.wanted) for it, _ in pairs)

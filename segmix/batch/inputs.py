@@ -18,6 +18,7 @@ RESULT_KINDS = {
     "uncertainty",
     "overlay",
     "masks",
+    "cutouts",
     "probabilities",
     "outliers",
     "soft",

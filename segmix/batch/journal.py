@@ -30,7 +30,7 @@ class Journal:
 
     def fingerprint(self, source: Input) -> str:
         """Take it before the work, so that an input that changes meanwhile is done again."""
-        paths = [path for path in (source.path, source.mask) if path]
+        paths = [path for path in (source.path, source.mask, source.strokes) if path]
         stamps = [(str(path.absolute()), _stamp(path, with_change_time=True)) for path in paths]
         return _digest(self._settings, stamps)
 

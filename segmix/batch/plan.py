@@ -58,8 +58,8 @@ def plan_outputs(
         names = _distinct_names([item.place for item in inputs])
         targets = [destination.folder / name for name in names]
     images = [item.path for item in inputs]
-    masks = [item.mask for item in inputs if item.mask]
-    families = _by_family([*images, *masks, *also_read])
+    companions = [path for item in inputs for path in (item.mask, item.strokes) if path]
+    families = _by_family([*images, *companions, *also_read])
     planned = []
     for target in targets:
         at_risk = _at_risk(target, families)

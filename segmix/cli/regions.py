@@ -16,6 +16,13 @@ OPTIONS = [
         default=RegionSettings.detail,
         help="Try 2 for more regions, 0.5 for fewer.",
     ),
+    options.file_option(
+        "Regions",
+        "--scribbles",
+        "Cut out what these strokes mark: a transparent layer or a label image, "
+        "or a folder of them named like their images.",
+        "PATH",
+    ),
     options.MASK,
     *options.READING,
     options.output_option(),
@@ -25,12 +32,17 @@ OPTIONS = [
     options.SEED,
     *options.RUNNING,
 ]
-EXAMPLES = ["photo.jpg --save overlay", "photo.jpg -n 12 --save svg", "album/ --detail 2"]
+EXAMPLES = [
+    "photo.jpg --save overlay",
+    "photo.jpg -n 12 --save svg",
+    "photo.jpg --scribbles strokes.png --save cutouts",
+    "album/ --detail 2",
+]
 
 
 @options.command_of("regions", OPTIONS, EXAMPLES)
 def command(inputs: Sequence[str], given: Options) -> int:
-    """Find connected objects and surfaces.
+    """Find connected objects and surfaces, or cut out those that you paint.
 
     Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
     """
@@ -39,7 +51,8 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
+    styles = session.match_strokes(RegionsTask.main_suffixes) if "scribbles" in given else {}
     task = RegionsTask(
-        settings, session.save, session.report, session.limits.max_pixels, session.wanted
+        settings, session.save, session.report, session.limits.max_pixels, session.wanted, styles
     )
     return session.run(task, show_classes)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:  # only the commands that use these should pay for importing t
     from segmix.api.teach import Taught, Teacher
     from segmix.batch.fitting import Fitter
     from segmix.segmentation.fitting import Fitted
+    from segmix.segmentation.teaching.keys import Styles
     from segmix.tasks.fit import FittedModel
 
 Show = Callable[[object, Mapping[str, Any]], list[str]]
@@ -60,6 +61,7 @@ class Session:
         paths = [given[name] for name in FILE_OPTIONS if name in given]
         # --palette may be a list of colors, too long for `Path.exists`.
         self.also_read = [Path(text) for text in paths if os.path.exists(text)]  # noqa: PTH110
+        self._chosen: list[Input] = []  # if not all the inputs are to be run
         self._failures: list[str] = []
         self._told: set[str] = set()  # notes that many records repeat, and that are printed once
         self._meaning: list[str] = []
@@ -86,11 +88,21 @@ class Session:
         self._told.update(taught.fitted.notes)
         return taught.fitted
 
+    def match_strokes(self, main_suffixes: Sequence[str]) -> "Styles":
+        """Run only the inputs that have strokes, each with its own."""
+        from segmix.batch.strokes import with_strokes
+
+        destination = self.destination(main_suffixes, single=is_single_file(self.arguments))
+        scribbles = Path(self.given["scribbles"])
+        self._chosen, matched = with_strokes(self.inputs(destination.folder), scribbles)
+        self.console.notes(scribbles, matched.notes)
+        return matched.styles
+
     def run(self, task: Task, show: Show, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> int:
         """Do the task for each input, and return the exit status."""
         is_batch = not is_single_file(self.arguments)
         destination = self.destination(task.main_suffixes, single=not is_batch)
-        inputs = self.inputs(destination.folder, suffixes)
+        inputs = self._chosen or self.inputs(destination.folder, suffixes)
         planned = plan_outputs(inputs, destination, self.also_read)
         jobs = [Job(source, outputs) for source, outputs in zip(inputs, planned)]
         table = task.table if is_batch else None
@@ -191,7 +203,7 @@ class Session:
         if not self.report:
             return None
         command = click.get_current_context().info_name or ""
-        has_one_model = "model" in self.given or "scribbles" in self.given
+        has_one_model = command != "regions" and not {"model", "scribbles"}.isdisjoint(self.given)
         return Report(folder, command, has_one_model=has_one_model)
 
     def _write_overviews(self, overviews: Overviews) -> None:

@@ -9,7 +9,7 @@ from segmix.files.matching import STROKE_ENDINGS, Companions, images_under
 from segmix.files.palettes import parse_colors
 from segmix.files.tables import read_csv
 from segmix.files.text import blaming
-from segmix.segmentation.teaching.lesson import ClassStyle
+from segmix.segmentation.teaching.keys import ClassStyle
 
 CLASS_TABLE = "classes.csv"
 MAX_TABLE_BYTES = 1 << 20
@@ -90,10 +90,15 @@ def _painted(images: Sequence[tuple[Path, Path]], companions: Companions) -> dic
     return files
 
 
+def first_few(paths: Sequence[Path]) -> str:
+    names = ", ".join(path.as_posix() for path in paths[:MOST_NAMED])
+    if len(paths) > MOST_NAMED:
+        names += f" and {len(paths) - MOST_NAMED:,} more"
+    return names
+
+
 def _stray_note(strays: Sequence[Path]) -> str:
-    names = ", ".join(path.as_posix() for path in strays[:MOST_NAMED])
-    if len(strays) > MOST_NAMED:
-        names += f" and {len(strays) - MOST_NAMED:,} more"
+    names = first_few(strays)
     return f"scribbles that match no image are not used: {names}; name each like its image"
 
 

@@ -27,3 +27,8 @@ def as_rgba(colors: np.ndarray, visible: np.ndarray | bool = True) -> np.ndarray
 def with_alpha(colors: np.ndarray, visible: np.ndarray | None) -> np.ndarray:
     """RGBA if some pixels may be hidden, and otherwise RGB."""
     return colors if visible is None else as_rgba(colors, visible)
+
+
+def cutout(rgb: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """RGBA that holds nothing of what is not kept, even under its transparency."""
+    return as_rgba(rgb * is_kept[..., None], is_kept)

@@ -7,8 +7,11 @@ from segmix.settings.checks import Number, Options, Whole, check_fields, pick
 from segmix.settings.common import SEED
 from segmix.settings.conflicts import NoEffect, given, refuse_conflicts
 
-REGION_EXTRAS = ("overlay", "masks", "svg")
-CONFLICTS = [NoEffect(["detail"], given("n"), "with -n, which fixes the number of regions")]
+REGION_EXTRAS = ("overlay", "masks", "svg", "cutouts")
+CONFLICTS = [
+    NoEffect(["n", "detail"], given("scribbles"), "with --scribbles, which set the regions"),
+    NoEffect(["detail"], given("n"), "with -n, which fixes the number of regions"),
+]
 
 
 @dataclass(frozen=True)

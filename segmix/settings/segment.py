@@ -26,6 +26,7 @@ SEGMENT_EXTRAS = (
     "overlay",
     "masks",
     "svg",
+    "cutouts",
     "probabilities",
     "outliers",
     "soft",

@@ -21,10 +21,12 @@ class Input:
     place: Path  # its name in tables, and where it goes in the output folder
     mask: Path | None = None
     problem: str | None = None  # set if it is already known to fail
+    strokes: Path | None = None  # if it is worked on with its own alone
 
     def absolute(self) -> "Input":
         mask = self.mask.absolute() if self.mask else None
-        return replace(self, path=self.path.absolute(), mask=mask)
+        strokes = self.strokes.absolute() if self.strokes else None
+        return replace(self, path=self.path.absolute(), mask=mask, strokes=strokes)
 
     def opened(
         self, max_pixels: int, ignored: Sequence[Ignored], wanted: ReadSettings

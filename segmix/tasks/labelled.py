@@ -10,22 +10,23 @@ import numpy as np
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures, lost_in
 from segmix.files.report.previews import encode_preview, preview_layers
-from segmix.pictures.channels import with_alpha
+from segmix.pictures.channels import cutout, with_alpha
 from segmix.pictures.display import as_display
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
-from segmix.pictures.picture import Header
+from segmix.pictures.picture import Header, Picture
 from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow
-from segmix.tasks.base import Table
+from segmix.tasks.base import Record, Table
 
 FORMAT = "segmix-result"
 VERSION = 1
 MAIN_SUFFIXES = (".png", *TIFF_SUFFIXES)
+NUMBERED_KINDS = {"masks", "probabilities", "cutouts"}  # with a picture for each label
 TABLE = Table(("label", "name", "color", "pixels", "percent", "uncertainty"), key="classes")
 
 
-def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
-    """By the kind that goes in each file's name."""
+def drawings(result: Labelling, save: Collection[str], photo: Picture) -> dict[str, Drawing]:
+    """By the kind that goes in each file's name. `photo` is the picture before any flattening."""
     included = result.picture.included
     drawn = {
         "segments": painted(result.labels, result.colors, included),
@@ -38,7 +39,16 @@ def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
     if "masks" in save:
         for label in range(len(result.names)):
             drawn[f"masks.{label}"] = (result.labels == label) * np.uint8(255)
+    if "cutouts" in save:
+        rgb = as_display(photo)
+        for label in range(len(result.names)):
+            drawn[f"cutouts.{label}"] = cutout(rgb, result.labels == label)
     return drawn
+
+
+def prune(save: Collection[str], record: Record, outputs: Outputs) -> None:
+    for kind in NUMBERED_KINDS.intersection(save):
+        outputs.prune(kind, len(record["classes"]))
 
 
 def preview(result: Labelling, drawn: dict[str, Drawing], rows: slice = slice(None)) -> np.ndarray:

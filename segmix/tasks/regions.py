@@ -1,16 +1,22 @@
 """`segmix regions`, for one image."""
 
 from dataclasses import asdict, dataclass
-from typing import ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
 
 from segmix.api.inputs import as_masked_picture
 from segmix.files.json_text import encode_json
 from segmix.files.outputs import Outputs
 from segmix.files.reading import read_picture
+from segmix.pictures.picture import Picture
+from segmix.segmentation.labelling import Labelling
 from segmix.settings.reading import ReadSettings
 from segmix.settings.regions import RegionSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
+
+if TYPE_CHECKING:
+    from segmix.segmentation.teaching.keys import Styles
 
 
 @dataclass(frozen=True)
@@ -20,24 +26,33 @@ class RegionsTask:
     report: bool
     max_pixels: int
     wanted: ReadSettings
+    styles: "Styles"  # of the classes, if the inputs have strokes
 
     main_suffixes: ClassVar[tuple[str, ...]] = labelled.MAIN_SUFFIXES
     table: ClassVar[Table | None] = labelled.TABLE
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        # Slow to import, and only workers need it.
-        from segmix.segmentation.regions.find import find_picture_regions
-
         picture = read_picture(source.path, self.max_pixels, self.wanted)
         picture = as_masked_picture(picture, source.mask, (), self.max_pixels, self.wanted)
-        result = find_picture_regions(picture, self.settings)
-        record = labelled.record(
-            result, asdict(self.settings) | self.wanted.as_json(), result.classes, {}, outputs
-        )
-        drawings = labelled.drawings(result, self.save)
+        result = self._regions(picture, source.strokes)
+        settings = {"seed": self.settings.seed} if source.strokes else asdict(self.settings)
+        settings |= self.wanted.as_json()
+        record = labelled.record(result, settings, result.classes, {}, outputs)
+        drawings = labelled.drawings(result, self.save, picture)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files[outputs.path("json")] = encode_json(record)
         written = outputs.write(files)
-        if "masks" in self.save:
-            outputs.prune("masks", len(result.classes))
+        labelled.prune(self.save, record, outputs)
         return record | {"outputs": written}
+
+    def _regions(self, picture: Picture, strokes: Path | None) -> Labelling:
+        # These are slow to import, and only workers need them.
+        from segmix.segmentation.regions.find import Charted, find_picture_regions
+
+        if not strokes:
+            return find_picture_regions(picture, self.settings)
+        from segmix.api.regions import as_layer
+        from segmix.segmentation.regions.cutting import cut_out
+
+        layer = as_layer(strokes, self.max_pixels, self.wanted)
+        return cut_out(Charted.of(picture, self.settings.seed), layer, self.styles)

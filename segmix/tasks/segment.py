@@ -61,13 +61,12 @@ class SegmentTask:
                 record = self._whole(raster, outputs)
             else:
                 record = self._streamed(raster, outputs)
-        for kind in {"masks", "probabilities"} & set(self.save):
-            outputs.prune(kind, len(record["classes"]))
+        labelled.prune(self.save, record, outputs)
         return record
 
     def _whole(self, picture: Picture, outputs: Outputs) -> Record:
         result = segment_picture(picture, self.settings, self.model, self.taught)
-        drawings = self._drawings(result)
+        drawings = self._drawings(result, picture)
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
@@ -75,12 +74,12 @@ class SegmentTask:
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files)}
 
-    def _streamed(self, raster: Raster, outputs: Outputs) -> Record:
+    def _streamed(self, photo: Raster, outputs: Outputs) -> Record:
         """One pass over the image to fit and one to label, with a strip in memory at a time."""
         from segmix.files.tiff import TiledTiff
 
         self._check_streamable(outputs)
-        raster = evenly_lit(raster, self.settings, self.model)
+        raster = evenly_lit(photo, self.settings, self.model)
         model, fitted = given_or_fitted(raster, self.settings, self.model)
         n_classes = len(model.names)
         totals = np.zeros((2, n_classes))
@@ -88,7 +87,10 @@ class SegmentTask:
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
             for result, rows in self._strips(raster, model, fitted or self.taught):
-                drawings = self._drawings(result)
+                strip = result.picture
+                if raster is not photo and "cutouts" in self.save:
+                    strip = photo.strip(slice(strip.top, strip.top + strip.shape[0]))
+                drawings = self._drawings(result, strip)
                 totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
                 if self.report:
                     previews.append(labelled.preview(result, drawings, rows))
@@ -151,8 +153,8 @@ class SegmentTask:
         settings["ignore"] = [str(ignored) for ignored in self.ignored]
         return settings | self.wanted.as_json()
 
-    def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
-        drawn = labelled.drawings(result, self.save)
+    def _drawings(self, result: Segmentation, photo: Picture) -> dict[str, Drawing]:
+        drawn = labelled.drawings(result, self.save, photo)
         included = result.picture.included
         if "probabilities" in self.save:
             levels = result.probability_levels

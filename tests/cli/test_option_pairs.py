@@ -19,7 +19,7 @@ OPTIONS = {
     "segment": f"""{FITTING}|--model classes.json|--smooth 1|--min-area 9|--uncertainty entropy
         |--save svg,soft,outliers""",
     "fit": f"{FITTING}|--block 2",
-    "regions": "-n 3|--detail 2|--mask m.png|--save masks|--seed 1",
+    "regions": "-n 3|--detail 2|--mask m.png|--save masks,cutouts|--scribbles s.png|--seed 1",
     "quantize": """-k 4|--space lab|--dither|--palette red,blue|--keep red|--model classes.json
         |--skip-if-larger|--save palette|--seed 1""",
     "compress": """--method palette|--method block|--method mixture|-k 4|--block 2|--psnr 30

@@ -24,11 +24,19 @@ class RegionRow(ClassRow):
     bbox: tuple[int, int, int, int]  # x, y, width, height
 
 
+@dataclass(frozen=True)
+class KeyedRegionRow(RegionRow):
+    key: str  # the color or number of its strokes
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Regions(Labelling):
-    """The connected regions of an image, with `labels` and `uncertainty` as in a `Segmentation`."""
+    """The regions of an image, with `labels` and `uncertainty` as in a `Segmentation`. Each is
+    connected, unless it is a class of strokes.
+    """
 
     centroids: np.ndarray  # (n_regions, 2): x, y
+    keys: tuple[str, ...] = ()  # if they are classes of strokes
 
     @cached_property
     def classes(self) -> list[ClassRow]:
@@ -39,22 +47,26 @@ class Regions(Labelling):
         for row, (x, y), box in zip(self._class_rows(), centroids, boxes):
             bbox = tuple(box)
             table.append(RegionRow(**vars(row), area=row.pixels, centroid=(x, y), bbox=bbox))
-        return table
+        return [KeyedRegionRow(**vars(row), key=key) for row, key in zip(table, self.keys)] or table
 
 
 def describe_regions(
-    labels: np.ndarray, uncertainty: np.ndarray, picture: Picture, rgb: np.ndarray
-) -> Regions:
-    """The regions with their mean colors and centroids, numbered from dark to light."""
+    labels: np.ndarray,
+    uncertainty: np.ndarray,
+    picture: Picture,
+    rgb: np.ndarray,
+    dark_first: bool = True,
+) -> tuple[Regions, np.ndarray]:
+    """The regions with their mean colors and centroids; and the label that each had before."""
     included = True if picture.included is None else picture.included
     n_regions = int(labels.max(where=included, initial=0)) + 1
     centroids, colors = _centroids_and_colors(labels, rgb, n_regions)
 
     lightness = lab(colors, 255)[0]
-    order = np.argsort(lightness, kind="stable")
+    order = np.argsort(lightness, kind="stable") if dark_first else np.arange(n_regions)
     new_numbers = np.argsort(order).astype(labels.dtype)
     renumbered = new_numbers.take(labels, mode="clip")
-    return Regions(
+    regions = Regions(
         labels=mark_excluded(renumbered, picture.included),
         uncertainty=uncertainty,
         picture=picture,
@@ -62,6 +74,7 @@ def describe_regions(
         colors=to_bytes(colors[order], 255),
         centroids=centroids[order],
     )
+    return regions, order
 
 
 def _centroids_and_colors(

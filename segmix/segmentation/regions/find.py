@@ -5,6 +5,8 @@ them, and the superpixels merge, weakest border first, into a hierarchy. One cut
 hierarchy gives the regions, which are then carried to the picture's own size.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from segmix.errors import InputError
@@ -19,26 +21,40 @@ from segmix.segmentation.regions.scene import Scene
 from segmix.segmentation.regions.trees import stored_trees
 from segmix.settings.regions import RegionSettings
 
-__all__ = ["Regions", "find_picture_regions"]
+__all__ = ["Charted", "Regions", "find_picture_regions"]
 
 BEST_HEIGHT = 0.41  # of the cut with the best covering on BSDS500's train split
 HEIGHT_PER_DOUBLING = 0.12  # twice the --detail cuts this much lower
 
 
+@dataclass(frozen=True)
+class Charted:
+    """A picture with its hierarchy, which is most of the work and serves any cut."""
+
+    picture: Picture
+    rgb: np.ndarray  # as it is shown
+    hierarchy: Hierarchy
+
+    @classmethod
+    def of(cls, picture: Picture, seed: int) -> "Charted":
+        if picture.is_empty:
+            raise InputError(NOTHING_LEFT)
+        rgb = as_display(picture)
+        return cls(picture, rgb, _merge_superpixels(Scene.of(rgb, picture.included, seed)))
+
+
 def find_picture_regions(picture: Picture, settings: RegionSettings) -> Regions:
-    if picture.is_empty:
-        raise InputError(NOTHING_LEFT)
-    rgb = as_display(picture)
-    scene = Scene.of(rgb, picture.included, settings.seed)
-    hierarchy = _merge_superpixels(scene)
+    charted = Charted.of(picture, settings.seed)
+    hierarchy = charted.hierarchy
 
     stop = _where_to_stop(settings)
     owners = hierarchy.cut(stop)  # the region of each superpixel
     n_regions = int(owners.max()) + 1
 
-    labels = full_size_labels(hierarchy, stop, n_regions, rgb, picture.included)
+    labels = full_size_labels(hierarchy, stop, n_regions, charted.rgb, picture.included)
     uncertainty = full_size_uncertainty(hierarchy, owners, stored_trees("doubts"), picture)
-    return describe_regions(labels, uncertainty, picture, rgb)
+    regions, _ = describe_regions(labels, uncertainty, picture, charted.rgb)
+    return regions
 
 
 def _merge_superpixels(scene: Scene) -> Hierarchy:

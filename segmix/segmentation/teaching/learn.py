@@ -1,18 +1,18 @@
 """From painted images to a model of their classes, by either method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from segmix.errors import InputError
 from segmix.models.classes import ColorClasses
 from segmix.pictures.color import lab
 from segmix.pictures.drawings import label_colors
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.teaching.by_color import fit_by_color
-from segmix.segmentation.teaching.lesson import ClassStyle, Lesson, Painted, paint_of
+from segmix.segmentation.teaching.keys import Styles, paint_of, styled
+from segmix.segmentation.teaching.lesson import Lesson, Painted
 from segmix.segmentation.teaching.taught import fit_taught
 from segmix.settings.segment import FitSettings
 
@@ -23,9 +23,7 @@ BY_COLOR = (
 )
 
 
-def learn_classes(
-    images: Sequence[Painted], styles: Mapping[str, ClassStyle], settings: FitSettings
-) -> Fitted:
+def learn_classes(images: Sequence[Painted], styles: Styles, settings: FitSettings) -> Fitted:
     lesson = Lesson.of(images, styles, settings)
     if settings.method == "taught":
         fitted = fit_taught(lesson, settings)
@@ -35,7 +33,9 @@ def learn_classes(
         fitted = fit_by_color(lesson, settings)
         colors = fitted.model.colors
         notes = (BY_COLOR, *lesson.notes)
-    model = _styled(fitted.model, colors, lesson.styles)
+    keys = fitted.model.names
+    names, colors = styled(keys, colors, styles)
+    model = replace(fitted.model, names=names, colors=colors, keys=keys)
     return replace(fitted, model=model, notes=notes + fitted.notes)
 
 
@@ -47,16 +47,3 @@ def _telling_colors(model: ColorClasses, lesson: Lesson) -> np.ndarray:
     if lesson.has_paints:
         return np.array([paint_of(key) for key in model.names])
     return label_colors()[: len(model.names)]
-
-
-def _styled(
-    model: ColorClasses, colors: np.ndarray, styles: Mapping[str, ClassStyle]
-) -> ColorClasses:
-    """From a model whose names are its keys."""
-    keys = model.names
-    wanted = [styles[key] for key in keys]
-    names = tuple(style.name or key for style, key in zip(wanted, keys))
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"two classes are both named {repeated[0]!r}; rename one in classes.csv")
-    colors = np.array([style.color or own for style, own in zip(wanted, colors)], np.uint8)
-    return replace(model, names=names, colors=colors, keys=keys)

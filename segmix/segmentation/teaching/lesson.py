@@ -1,9 +1,9 @@
 """What there is to learn from: the painted images, and the classes that their strokes make."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,18 +14,11 @@ from segmix.pictures.picture import Header, Raster
 from segmix.pictures.strips import strips
 from segmix.segmentation.fitting import summary_of, summary_size
 from segmix.segmentation.lighting import flattened
-from segmix.segmentation.teaching.paints import MOST_CLASSES, SAME_PAINT
+from segmix.segmentation.teaching.keys import Styles, check_kept, check_keys, is_paint, nearest_key
 from segmix.segmentation.teaching.strokes import Stroke
 from segmix.settings.segment import FitSettings
 
 LEAST_KEPT = 0.1  # a class with less of its strokes on included pixels is one that is left out
-
-
-class ClassStyle(NamedTuple):
-    """What the user wants a class to be called, and drawn in."""
-
-    name: str | None = None
-    color: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -55,67 +48,32 @@ class Painted:
 class Lesson:
     images: Sequence[Painted]  # with only the strokes on included pixels, under the keys below
     keys: tuple[str, ...]
-    styles: Mapping[str, ClassStyle]  # for each key
     summary: Summary  # of all their pixels
     notes: tuple[str, ...]
 
     @classmethod
-    def of(
-        cls, images: Sequence[Painted], styles: Mapping[str, ClassStyle], settings: FitSettings
-    ) -> Self:
+    def of(cls, images: Sequence[Painted], styles: Styles, settings: FitSettings) -> Self:
         images = _with_shared_keys([image for image in images if image.strokes])
-        _check_keys(_keys_of(images))
+        check_keys(_keys_of(images))
         kept, summary, notes = _look_through(images, settings)
         left_out = [key for key in _keys_of(images) if _is_left_out(key, images, kept)]
         kept = [_without(image, left_out) for image in kept]
         kept = [image for image in kept if image.strokes]
         keys = _keys_of(kept)
-        if len(keys) < 2:
-            raise InputError("a stroke lies only on pixels that are left out; paint it on the rest")
-        notes += [f"class {key} is painted on what is left out, and is dropped" for key in left_out]
+        notes += check_kept(keys, left_out)
         notes += _unused_rows(styles, _keys_of(images))
-        own_styles = {
-            key: styles.get(_nearest_key(key, list(styles)), ClassStyle()) for key in keys
-        }
-        return cls(kept, keys, own_styles, summary, tuple(notes))
+        return cls(kept, keys, summary, tuple(notes))
 
     @property
     def has_paints(self) -> bool:
         """Whether the keys are colors, and not numbers."""
-        return _is_paint(self.keys[0])
-
-
-def paint_of(key: str) -> np.ndarray:
-    return np.frombuffer(bytes.fromhex(key[1:]), np.uint8)
-
-
-def _is_paint(key: str) -> bool:
-    return key.startswith("#")
+        return is_paint(self.keys[0])
 
 
 def _keys_of(images: Sequence[Painted]) -> tuple[str, ...]:
     """Numbers in rising order, or paints in the order in which they were met."""
     keys = dict.fromkeys(stroke.key for image in images for stroke in image.strokes)
-    return tuple(sorted(keys, key=lambda key: 0 if _is_paint(key) else int(key)))
-
-
-def _check_keys(keys: tuple[str, ...]) -> None:
-    if len({_is_paint(key) for key in keys}) > 1:
-        raise InputError(
-            "some scribbles are layers of colors and some are label images; save all as one kind"
-        )
-    if not keys:
-        raise InputError("the scribbles are blank; paint strokes for at least two classes")
-    if len(keys) == 1:
-        raise InputError(
-            f"the scribbles have only one class, {keys[0]}; "
-            "paint at least one more, in another color or number"
-        )
-    if len(keys) > MOST_CLASSES:
-        raise InputError(
-            f"the scribbles have {len(keys)} classes, over {MOST_CLASSES}; "
-            "give a class the same color or number in every image"
-        )
+    return tuple(sorted(keys, key=lambda key: 0 if is_paint(key) else int(key)))
 
 
 def _with_shared_keys(images: Sequence[Painted]) -> list[Painted]:
@@ -123,26 +81,17 @@ def _with_shared_keys(images: Sequence[Painted]) -> list[Painted]:
     strokes = [stroke for image in images for stroke in image.strokes]
     keys: list[str] = []
     for stroke in sorted(strokes, key=lambda stroke: -stroke.n_pixels):
-        if _nearest_key(stroke.key, keys) not in keys:
+        if nearest_key(stroke.key, keys) not in keys:
             keys.append(stroke.key)
     shared = []
     for image in images:
-        renamed = [replace(stroke, key=_nearest_key(stroke.key, keys)) for stroke in image.strokes]
+        renamed = [replace(stroke, key=nearest_key(stroke.key, keys)) for stroke in image.strokes]
         shared.append(replace(image, strokes=renamed))
     return shared
 
 
-def _nearest_key(key: str, others: Sequence[str]) -> str:
-    """The one of `others` that is the same paint, or else `key` itself."""
-    paints = [other for other in others if _is_paint(other)]
-    if not _is_paint(key) or not paints:
-        return key
-    distances = [np.linalg.norm(paint_of(key).astype(int) - paint_of(other)) for other in paints]
-    return paints[int(np.argmin(distances))] if min(distances) <= SAME_PAINT else key
-
-
-def _unused_rows(styles: Mapping[str, ClassStyle], keys: Sequence[str]) -> list[str]:
-    used = {_nearest_key(key, list(styles)) for key in keys}
+def _unused_rows(styles: Styles, keys: Sequence[str]) -> list[str]:
+    used = {nearest_key(key, list(styles)) for key in keys}
     unused = [key for key in styles if key not in used]
     if not unused:
         return []

@@ -9,8 +9,9 @@ import numpy as np
 from segmix.errors import InputError
 from segmix.pictures.color import hex_code
 from segmix.pictures.display import as_display
-from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.strips import strips, widened
+from segmix.segmentation.teaching.keys import is_paint, paint_of
 from segmix.segmentation.teaching.paints import (
     MOST_CLASSES,
     SAME_PAINT,
@@ -47,6 +48,15 @@ class Stroke:
         return np.divmod(self.places[start:stop] - rows.start * width, width)
 
 
+@dataclass(frozen=True)
+class Layer:
+    """Every painted pixel of one image."""
+
+    header: Header
+    keys: tuple[str, ...]
+    marks: np.ndarray  # (height, width), uint8: 0 where bare, and otherwise 1 + a place in `keys`
+
+
 class _Dabs(NamedTuple):
     """Painted pixels."""
 
@@ -76,6 +86,20 @@ def read_strokes(raster: Raster) -> list[Stroke]:
             "paint each class in one flat color, and save as PNG"
         )
     return [_stroke(key, dabs, labels == label) for label, key in enumerate(keys)]
+
+
+def read_layer(picture: Picture) -> Layer:
+    keys = tuple(stroke.key for stroke in read_strokes(picture))
+    marks = np.zeros(picture.shape, np.uint8)
+    if keys and is_paint(keys[0]):
+        assert picture.alpha is not None
+        is_painted, _ = _paint_of(picture.alpha)
+        paints = np.array([paint_of(key) for key in keys], float)
+        marks[is_painted] = 1 + paint_labels(as_display(picture)[is_painted], paints)
+    else:
+        for mark, key in enumerate(keys, 1):
+            marks[picture.pixels[..., 0] == int(key)] = mark
+    return Layer(picture.header, keys, marks)
 
 
 def _by_paint(dabs: _Dabs) -> tuple[list[str], np.ndarray]:
