@@ -16,7 +16,17 @@ from pathlib import Path
 
 from benchmarks.measure import machine
 
-TOPICS = ["segment", "taught", "palettes", "folders", "regions", "codec", "restoration", "toolbox"]
+TOPICS = [
+    "segment",
+    "taught",
+    "painting",
+    "palettes",
+    "folders",
+    "regions",
+    "codec",
+    "restoration",
+    "toolbox",
+]
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "benchmarks.md"
 INTRODUCTION = (

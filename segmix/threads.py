@@ -28,7 +28,7 @@ LARGE_BLOCK = 16 << 20
 GC_THRESHOLD = 50_000  # imports make many objects and no garbage
 
 _budget: ContextVar[int | None] = ContextVar("cores", default=None)
-
+_is_unwanted: ContextVar[Callable[[], bool] | None] = ContextVar("is_unwanted", default=None)
 
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []  # an entry for each user: the limit itself first, and then Nones
@@ -65,8 +65,30 @@ def cores(jobs: int | None = None) -> Iterator[None]:
             _budget.reset(token)
 
 
+class Abandoned(BaseException):
+    """Work that is no longer wanted. Like an interrupt, it is no failure of that work."""
+
+
+@contextmanager
+def abandoning(is_unwanted: Callable[[], bool]) -> Iterator[None]:
+    """This thread's work in the block raises `Abandoned` soon after `is_unwanted` turns true."""
+    token = _is_unwanted.set(is_unwanted)
+    try:
+        checkpoint()
+        yield
+    finally:
+        _is_unwanted.reset(token)
+
+
+def checkpoint() -> None:
+    is_unwanted = _is_unwanted.get()
+    if is_unwanted and is_unwanted():
+        raise Abandoned
+
+
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Yield `function(item)` in order. A map inside another one runs on its caller's thread."""
+    checkpoint()
     items = list(items)
     if len(items) < 2 or available_cores() == 1:
         return map(function, items)
@@ -75,7 +97,7 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
 
 def thread_each(function: Callable[[Item], object], items: Iterable[Item]) -> None:
     for _ in thread_map(function, items):
-        pass
+        checkpoint()
 
 
 def in_background(function: Callable[[], Result]) -> Callable[[], Result]:

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,6 +54,40 @@ def refused(cli):
         return line
 
     return command
+
+
+@pytest.fixture
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("chromium is not on the path")
+    from playwright.sync_api import sync_playwright
+
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium) as launched,
+    ):
+        yield launched
+
+
+@pytest.fixture
+def browse_disk(browser):
+    """Opens a page from disk. Any script error, dialog or request that leaves the disk fails."""
+    problems = []
+    context = browser.new_context()
+
+    def open_page(path, width=1200):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        for event in ("pageerror", "dialog", "requestfailed"):
+            page.on(event, lambda problem: problems.append(problem))
+        own = ("file:", "data:", "blob:")
+        page.on("request", lambda it: it.url.startswith(own) or problems.append(it))
+        page.goto(Path(path).resolve().as_uri())
+        return page
+
+    yield open_page
+    assert problems == []
 
 
 @pytest.fixture

@@ -48,6 +48,9 @@ class Honesty(NamedTuple):
 
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
+    small = bsds.photos(data, "val")[0]
+    least, regions = race(floor(small, scratch), segmix("regions", small, "-o", scratch), rounds=9)
+    yield time_row("`regions`, 481×321, over the floor", regions, least, at_most=5)
     coast = data / "large/coast-10mp.jpg"
     least, regions, smooth = race(
         floor(coast, scratch),
@@ -55,7 +58,7 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         segmix("segment", coast, "--smooth", 1, "-o", scratch),
         rounds=3,
     )
-    yield time_row("`regions`, 10 megapixels, over the floor", regions, least, at_most=8)
+    yield time_row("The same, 10 megapixels", regions, least, at_most=8)
     yield time_row("`segment --smooth 1`, the same", smooth, least, at_most=12)
     yield memory_row("Its peak memory", smooth, at_most=1000)
     yield from blob_rows("Blobs", contrast=0.4, space="lab")

@@ -25,6 +25,7 @@ from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.pictures.exclusion import Ignored
 from segmix.segmentation.fitting import Fitted
+from segmix.segmentation.teaching.draft import Drafter
 from segmix.segmentation.teaching.keys import Styles
 from segmix.segmentation.teaching.learn import learn_classes
 from segmix.segmentation.teaching.lesson import Painted
@@ -87,6 +88,7 @@ class Taught:
     fitted: Fitted
     n_images: int  # that have strokes
     files: tuple[Path, ...]  # of the strokes
+    drafter: Drafter | None
 
 
 @dataclass(frozen=True)
@@ -117,11 +119,12 @@ class Teacher:
         headers = (header_if_in_doubt(it.image, self.max_pixels, self.wanted) for it, _ in pairs)
         space, wanted = shared_reading(filter(None, headers), self.settings.space, self.wanted)
         images = [self._painted(subject, layer, wanted) for subject, layer in pairs]
-        fitted = learn_classes(images, styles, replace(self.settings, space=space))
+        fitted, drafter = learn_classes(images, styles, replace(self.settings, space=space))
         return Taught(
             fitted=replace(fitted, notes=notes + fitted.notes),
             n_images=sum(1 for image in images if image.strokes),
             files=tuple(Path(str(layer)) for _, layer in pairs if _is_path(layer)),
+            drafter=drafter,
         )
 
     def _painted(self, subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:

@@ -9,7 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from segmix.files.marks import is_ours
-from segmix.settings.common import DEFAULT_OUTPUT
+from segmix.settings.common import DEFAULT_OUTPUT, SET_ASIDE
 from segmix.tasks.base import Input
 
 RESULT_KINDS = {
@@ -26,7 +26,7 @@ RESULT_KINDS = {
     "codebook",
     "preview",
 }
-CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT}
+CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT, SET_ASIDE}
 
 
 def find_inputs(

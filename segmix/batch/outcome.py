@@ -17,11 +17,15 @@ class Failure:
 def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failure:
     try:
         return function(*arguments)
-    except SegmixError as error:
-        return Failure(str(error))
-    except MemoryError:
-        return Failure("ran out of memory; lower --jobs, or use a smaller image")
     except Exception as error:
-        return Failure(
-            f"a fault in segmix ({type(error).__name__}: {error}); please report it, with this file"
-        )
+        return failure_of(error)
+
+
+def failure_of(error: Exception) -> Failure:
+    if isinstance(error, SegmixError):
+        return Failure(str(error))
+    if isinstance(error, MemoryError):
+        return Failure("ran out of memory; lower --jobs, or use a smaller image")
+    return Failure(
+        f"a fault in segmix ({type(error).__name__}: {error}); please report it, with this file"
+    )

@@ -1,7 +1,6 @@
 """Choosing every output name before any work starts, so that none collide."""
 
 import os
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from segmix.batch.inputs import RESULT_KINDS
 from segmix.errors import UsageError
+from segmix.files.matching import folded
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.tasks.base import Input
@@ -80,24 +80,24 @@ def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
 def _distinct_names(places: Sequence[Path]) -> list[Path]:
     """Each name loses its suffix, unless it then matches another, even where case is ignored."""
     stems = [place.parent / place.stem for place in places]
-    uses = Counter(map(_folded, stems))
+    uses = Counter(map(folded, stems))
     names = []
     taken = set()
     for place, stem in zip(places, stems):
-        collides = uses[_folded(stem)] > 1 or _is_named_like_result(stem, uses)
+        collides = uses[folded(stem)] > 1 or _is_named_like_result(stem, uses)
         wanted = place if collides else stem
         name = wanted
         numbers = count(2)
-        while _folded(name) in taken:
+        while folded(name) in taken:
             name = wanted.with_name(f"{wanted.name}-{next(numbers)}")
-        taken.add(_folded(name))
+        taken.add(folded(name))
         names.append(name)
     return names
 
 
 def _is_named_like_result(stem: Path, folded_stems: Collection[str]) -> bool:
     """Like `photo.labels` or `photo.masks.3`, where `photo` is an input too."""
-    unnumbered = _folded(stem).rstrip("0123456789").rstrip(".")
+    unnumbered = folded(stem).rstrip("0123456789").rstrip(".")
     base, _, kind = unnumbered.rpartition(".")
     return base in folded_stems and (kind in RESULT_KINDS or kind == "model")
 
@@ -116,15 +116,10 @@ def _by_family(paths: Sequence[Path]) -> dict[str, set[Path]]:
 def _at_risk(target: Path, families: dict[str, set[Path]]) -> tuple[Path, ...]:
     """The user's files that an output whose name starts with `target` could land on."""
     family = families.get(_family(target.parent.resolve(), target.name), ())
-    start = _folded(target.name)
-    return tuple(path for path in family if _folded(path.name).startswith(start))
+    start = folded(target.name)
+    return tuple(path for path in family if folded(path.name).startswith(start))
 
 
 def _family(folder: Path, name: str) -> str:
     """All the outputs of one input share their folder and their name up to the first dot."""
-    return _folded(folder / name.partition(".")[0])
-
-
-def _folded(path: Path | str) -> str:
-    """The same for any two names that some file system would take for one."""
-    return unicodedata.normalize("NFC", str(path)).casefold()
+    return folded(folder / name.partition(".")[0])

@@ -89,11 +89,15 @@ class _Worker:
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", "segmix.batch.worker", str(self._n_threads)]
-        search_path = os.pathsep.join(folder for folder in sys.path if folder)
-        environment = os.environ | {"PYTHONPATH": search_path}
         return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=child_environment()
         )
+
+
+def child_environment() -> dict[str, str]:
+    """In which another Python process imports what this one does."""
+    search_path = os.pathsep.join(folder for folder in sys.path if folder)
+    return os.environ | {"PYTHONPATH": search_path}
 
 
 def _leave_interrupts_to_main_thread() -> None:

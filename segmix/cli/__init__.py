@@ -7,7 +7,18 @@ from collections.abc import Sequence
 import click
 
 from segmix import __version__
-from segmix.cli import compress, console, decompress, denoise, fit, info, quantize, regions, segment
+from segmix.cli import (
+    compress,
+    console,
+    decompress,
+    denoise,
+    fit,
+    info,
+    paint,
+    quantize,
+    regions,
+    segment,
+)
 from segmix.errors import SegmixError, UsageError
 from segmix.threads import own_the_process
 
@@ -20,6 +31,7 @@ INTERRUPTED = 130
     commands=[
         segment.command,
         regions.command,
+        paint.command,
         fit.command,
         quantize.command,
         compress.command,

@@ -4,8 +4,7 @@ from functools import partial
 
 import click
 
-from segmix.cli.options import MASK, Option, file_option, whole_or_word
-from segmix.settings.common import IGNORE_TOLERANCE
+from segmix.cli.options import IGNORE, MASK, Option, file_option, whole_or_word
 from segmix.settings.segment import (
     COVARIANCES,
     LINKAGES,
@@ -68,14 +67,7 @@ FIT_OPTIONS = [
     ),
     classes("--flatten", is_flag=True, help="Divide out uneven lighting first."),
     MASK,
-    Option(
-        "Leaving out",
-        "--ignore",
-        metavar="COLOR[:TOLERANCE]",
-        multiple=True,
-        help=f"Leave out a color and all within {IGNORE_TOLERANCE:g} CIELAB units of it; or, "
-        "with `background`, the backdrop that is found in each image. May be repeated.",
-    ),
+    IGNORE,
     fitting(
         "--sample",
         metavar="N|all",

@@ -9,7 +9,7 @@ from click.core import ParameterSource
 
 from segmix.cli import pipes
 from segmix.errors import UsageError
-from segmix.settings.common import DEFAULT_OUTPUT, Limits
+from segmix.settings.common import DEFAULT_OUTPUT, IGNORE_TOLERANCE, Limits
 
 
 class Option(click.Option):
@@ -22,6 +22,8 @@ class Option(click.Option):
 class Command(click.Command):
     """Its function gets the inputs and only the given options, since each must have an effect."""
 
+    takes_pipes = True
+
     def invoke(self, ctx: click.Context) -> Any:
         assert self.name and self.callback
         given = {
@@ -30,6 +32,8 @@ class Command(click.Command):
             if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
         }
         inputs = given.pop("inputs")
+        if not self.takes_pipes:
+            pipes.refuse(self.name, inputs, given)
         return pipes.run(self.name, self.callback, inputs, given)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -52,7 +56,7 @@ class Command(click.Command):
 
 
 def command_of(
-    name: str, options: Sequence[Option], examples: Sequence[str]
+    name: str, options: Sequence[Option], examples: Sequence[str], takes_pipes: bool = True
 ) -> Callable[..., click.Command]:
     """A decorator that makes a command of a function, whose docstring becomes its help."""
     inputs = click.Argument(
@@ -61,8 +65,13 @@ def command_of(
     epilog = "\n".join(f"segmix {name} {example}" for example in examples)
 
     def decorate(function: Callable[..., int]) -> click.Command:
-        text = f"{inspect.getdoc(function)}\n\nAn INPUT of - is standard input."
-        return Command(name, callback=function, params=[inputs, *options], help=text, epilog=epilog)
+        text = inspect.getdoc(function) or ""
+        if takes_pipes:
+            text += "\n\nAn INPUT of - is standard input."
+        params = [inputs, *options]
+        command = Command(name, callback=function, params=params, help=text, epilog=epilog)
+        command.takes_pipes = takes_pipes
+        return command
 
     return decorate
 
@@ -114,6 +123,14 @@ MASK = file_option(
     "Use only what is white in this image, or in a folder's image of the same name.",
     "PATH",
 )
+IGNORE = Option(
+    "Leaving out",
+    "--ignore",
+    metavar="COLOR[:TOLERANCE]",
+    multiple=True,
+    help=f"Leave out a color and all within {IGNORE_TOLERANCE:g} CIELAB units of it; or, "
+    "with `background`, the backdrop that is found in each image. May be repeated.",
+)
 READING = [
     Option("Reading", "--bands", metavar="4,3,2", help="Which bands or channels to use, from 1."),
     Option(
@@ -142,7 +159,7 @@ WRITING = [
     JSON,
     Option("Output", "-q", "--quiet", is_flag=True, help="Print only failures."),
 ]
-RUNNING = [
+LIMITS = [
     Option(
         "Running", "--jobs", metavar="N", type=int, show_default="all", help="Cores to use in all."
     ),
@@ -153,6 +170,9 @@ RUNNING = [
         default=Limits.max_pixels,
         help="Refuse larger images.",
     ),
+]
+RUNNING = [
+    *LIMITS,
     Option(
         "Running",
         "--scheduler",

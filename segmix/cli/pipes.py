@@ -60,6 +60,13 @@ def run(command: str, perform: Perform, inputs: Sequence[str], given: Options) -
             return perform(inputs, given)
 
 
+def refuse(command: str, inputs: Sequence[str], given: Options) -> None:
+    """For a command that comes back to its files."""
+    files = [given[option] for option in FILE_OPTIONS if option in given]
+    if any(map(_is_pipe, [*inputs, *files])) or given.get("output") in STDOUT_SPELLINGS:
+        raise UsageError(f"{command} cannot use a pipe; give it files and folders")
+
+
 def _is_pipe(argument: str) -> bool:
     """Standard input, a named pipe, or the shell's `<(...)`."""
     try:

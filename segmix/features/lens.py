@@ -113,7 +113,14 @@ class View:
 
     def at(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The features (n, n_features) of the strip's pixels in rows `y` and columns `x`."""
-        return self.pyramid.at((y - self.top + 0.5) / self.step, (x - self.left + 0.5) / self.step)
+        return self.pyramid.at(*self._in_pyramid(y, x))
+
+    def on_grid(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The same where each row crosses each column, as (n_features, len(y), len(x))."""
+        return self.pyramid.on_grid(*self._in_pyramid(y, x))
+
+    def _in_pyramid(self, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (y - self.top + 0.5) / self.step, (x - self.left + 0.5) / self.step
 
     def planes(self, tile: Tile, make: Callable[[Pyramid], np.ndarray]) -> np.ndarray:
         """What `make` gives for each working pixel, as (K, height, width) over the tile."""

@@ -102,6 +102,16 @@ class Pyramid:
         ]
         return np.vstack(parts).T
 
+    def on_grid(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The same where each of `y` crosses each of `x`, as (n_features, len(y), len(x))."""
+        parts = []
+        for level, planes in enumerate(self.levels):
+            above, below, down = _between(y / 2**level, planes.shape[1])
+            left, right, across = _between(x / 2**level, planes.shape[2])
+            lines = planes[:, above] * (1 - down[:, None]) + planes[:, below] * down[:, None]
+            parts.append(lines.take(left, 2) * (1 - across) + lines.take(right, 2) * across)
+        return np.vstack(parts)
+
     def combined(self, weights: np.ndarray) -> np.ndarray:
         """Each pixel's features times `weights` (K, n_features), as (K, height, width)."""
         ends = np.cumsum([len(planes) for planes in self.levels])

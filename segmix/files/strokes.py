@@ -4,12 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from segmix.errors import InputError, UsageError
 from segmix.files.matching import STROKE_ENDINGS, Companions, images_under
 from segmix.files.palettes import parse_colors
-from segmix.files.tables import read_csv
+from segmix.files.png import encode_png
+from segmix.files.tables import encode_csv, read_csv
 from segmix.files.text import blaming
-from segmix.segmentation.teaching.keys import ClassStyle
+from segmix.pictures.channels import as_rgba
+from segmix.pictures.drawings import Indexed, label_colors
+from segmix.segmentation.teaching.keys import ClassStyle, Styles, is_paint, paint_of
+from segmix.segmentation.teaching.strokes import Layer
 
 CLASS_TABLE = "classes.csv"
 MAX_TABLE_BYTES = 1 << 20
@@ -31,7 +37,7 @@ def match_strokes(images: Sequence[tuple[Path, Path]], strokes: Path) -> Matched
     if not strokes.is_dir():
         return Matched(_painted_by_file(images, strokes), {})
     candidates = images_under(strokes)
-    files = _painted(images, Companions(strokes, candidates, STROKE_ENDINGS))
+    files = find_strokes(images, strokes, candidates)
     if not files:
         raise InputError(
             f"{strokes}: no scribbles in it match an image; "
@@ -42,6 +48,35 @@ def match_strokes(images: Sequence[tuple[Path, Path]], strokes: Path) -> Matched
     table = strokes / CLASS_TABLE
     styles = read_styles(table) if table.exists() else {}
     return Matched(files, styles, (_stray_note(strays),) if strays else ())
+
+
+def find_strokes(
+    images: Sequence[tuple[Path, Path]], folder: Path, candidates: Sequence[Path]
+) -> dict[int, Path]:
+    """Which of the files under a folder belongs to each image that has one."""
+    return _painted(images, Companions(folder, candidates, STROKE_ENDINGS))
+
+
+def encode_layer(layer: Layer) -> bytes:
+    """Paints as a transparent layer, or numbers as a label image with a color table."""
+    if is_paint(layer.keys[0]):
+        paints = np.array([(0, 0, 0), *map(paint_of, layer.keys)], np.uint8)
+        return encode_png(as_rgba(paints[layer.marks], layer.marks > 0))
+    numbers = np.array([0, *map(int, layer.keys)])
+    if numbers.max() > np.iinfo(np.uint16).max:
+        raise InputError(f"a PNG cannot hold the label {numbers.max()}; give it a lower number")
+    if numbers.max() > np.iinfo(np.uint8).max:
+        return encode_png(numbers.astype(np.uint16)[layer.marks])
+    palette = np.vstack([np.zeros((1, 3), np.uint8), label_colors()[: numbers.max()]])
+    return encode_png(Indexed(palette, numbers.astype(np.uint8)[layer.marks]))
+
+
+def encode_styles(styles: Styles) -> bytes:
+    rows = [
+        [key, style.name or "", "#" + bytes(style.color).hex() if style.color else ""]
+        for key, style in styles.items()
+    ]
+    return encode_csv(["key", "name", "color"], rows)
 
 
 def read_styles(path: Path) -> dict[str, ClassStyle]:

@@ -9,6 +9,7 @@ from segmix.features.lens import Lens
 from segmix.features.pyramid import Pyramid
 from segmix.features.survey import survey
 from segmix.mixture.conditional import Lines
+from segmix.mixture.responsibilities import rough_responsibilities
 from segmix.models.classes import ColorClasses
 from segmix.models.evidence import ClassModel, Evidence
 from segmix.models.familiarity import Familiar
@@ -70,6 +71,13 @@ class TaughtClasses(ColorClasses):
     def for_image(self, raster: Raster) -> ClassModel:
         seen = survey(raster, self.lens)
         return _TaughtForImage(self, seen.typical, self.familiar.unlike_share(seen.features))
+
+    def doubt_about(self, raster: Raster) -> tuple[float, float]:
+        """From a survey alone: the image's mean chance of error, and its unfamiliar share."""
+        seen = survey(raster, self.lens)
+        unlike_share = self.familiar.unlike_share(seen.features)
+        logs = self.verdict.of_rows(seen.features, seen.typical) / (1 + UNLIKE_DOUBT * unlike_share)
+        return float(1 - rough_responsibilities(logs).max(axis=0).mean()), unlike_share
 
 
 @dataclass(frozen=True)

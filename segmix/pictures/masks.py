@@ -13,6 +13,7 @@ from segmix.pictures.strips import strips
 
 TONE = 0.12  # of the brightest: so near to black, or to white, is that tone
 TWO_TONED = 0.9  # of a layer's paint is black or white, if it is the white that marks
+QUARTER_TURNS = (5, 6, 7, 8)  # the EXIF orientations that swap height and width
 TAKEN_AS_LABELS = "its mask holds labels, so every pixel of it that is not 0 is marked"
 BY_COLOR = "its mask's color table does not start with black, and the bright pixels are marked"
 CUT_AT_HALF = "its mask has many values in between, and marks only the pixels over {:g}"
@@ -69,7 +70,8 @@ def check_fit(own: Header, image: Header, subject: str) -> tuple[str, ...]:
         if is_turned and (own.width, own.height) == (image.height, image.width):
             raise InputError(f"{sizes}, once turned by its {turning}; turn them the same way")
         raise InputError(f"{sizes}; make them the same size")
-    if not is_turned:
+    is_told_by_size = image.tags.orientation in QUARTER_TURNS and image.height != image.width
+    if not is_turned or is_told_by_size:
         return ()
     return (f"it is turned by its {turning}, and {subject} not; check that they line up",)
 

@@ -1,11 +1,14 @@
 """The job of `segment`: even out the light, fit unless a model is given, and classify."""
 
+from collections.abc import Iterator
 from typing import cast
 
 from segmix.errors import InputError
 from segmix.models.classes import ColorClasses
 from segmix.pictures.exclusion import NOTHING_LEFT
 from segmix.pictures.picture import Picture, Raster
+from segmix.pictures.strips import strips, widened
+from segmix.segmentation.classify import label_reach
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.result import Segmentation
 from segmix.settings.segment import SegmentSettings
@@ -28,6 +31,21 @@ def segment_picture(
     model, own_fit = given_or_fitted(picture, settings, model)
     wait_for_table()
     return Segmentation.of(picture, model, model.for_image(picture), settings, own_fit or fitted)
+
+
+def segment_strips(
+    raster: Raster,
+    settings: SegmentSettings,
+    model: ColorClasses,
+    fitted: Fitted | None = None,
+    margin: int = 0,
+) -> Iterator[tuple[Segmentation, slice]]:
+    """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
+    judge = model.for_image(raster)
+    reach = label_reach(judge, settings, raster.header) + margin
+    for rows in strips(raster.header):
+        wider, own = widened(rows, reach, raster.header.height)
+        yield Segmentation.of(raster.strip(wider), model, judge, settings, fitted), own
 
 
 def evenly_lit(raster: Raster, settings: SegmentSettings, model: ColorClasses | None) -> Raster:

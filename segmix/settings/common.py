@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from segmix.settings.checks import Whole, check_fields
 
 DEFAULT_OUTPUT = "segmix-out"
+SET_ASIDE = "segmix-replaced"  # in the output folder, for what would otherwise be lost
 MASK_OPTIONS = ("mask", "missing")
 FILE_OPTIONS = ("model", "palette", "scribbles", *MASK_OPTIONS)  # those that name a file to read
 # A TIFF with more pixels or more bytes than these is read piece by piece.

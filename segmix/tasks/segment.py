@@ -2,7 +2,6 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,12 +21,10 @@ from segmix.pictures.channels import with_alpha
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing
 from segmix.pictures.exclusion import NOTHING_LEFT, Ignored
 from segmix.pictures.picture import Picture, Raster
-from segmix.pictures.strips import strips, widened
-from segmix.segmentation.classify import label_reach
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, tally, with_keys
 from segmix.segmentation.result import Segmentation
-from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture
+from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture, segment_strips
 from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
@@ -84,9 +81,11 @@ class SegmentTask:
         n_classes = len(model.names)
         totals = np.zeros((2, n_classes))
         previews = []
+        margin = OVERLAY_REACH if "overlay" in self.save else 0
+        parts = segment_strips(raster, self.settings, model, fitted or self.taught, margin)
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
-            for result, rows in self._strips(raster, model, fitted or self.taught):
+            for result, rows in parts:
                 strip = result.picture
                 if raster is not photo and "cutouts" in self.save:
                     strip = photo.strip(slice(strip.top, strip.top + strip.shape[0]))
@@ -119,18 +118,6 @@ class SegmentTask:
                 "is read in strips, being so large; "
                 f"leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
-
-    def _strips(
-        self, raster: Raster, model: ColorClasses, fitted: Fitted | None
-    ) -> Iterator[tuple[Segmentation, slice]]:
-        """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
-        judge = model.for_image(raster)
-        reach = label_reach(judge, self.settings, raster.header)
-        if "overlay" in self.save:
-            reach += OVERLAY_REACH
-        for rows in strips(raster.header):
-            wider, own = widened(rows, reach, raster.header.height)
-            yield Segmentation.of(raster.strip(wider), model, judge, self.settings, fitted), own
 
     def _record(self, result: Segmentation, rows: list[ClassRow], outputs: Outputs) -> Record:
         """`result` is of the whole image or of any strip, and `rows` are of the whole."""

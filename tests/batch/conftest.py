@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -35,9 +36,12 @@ def half_way():
             stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,
+            # A shell has the jobs that it starts in the background ignore Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         started.append(process)
-        while len(list(Path(output).glob("*.json"))) < 4:
+        journal = Path(output, ".segmix-journal")
+        while not journal.exists() or journal.read_text().count("\n") < 4:
             assert process.poll() is None, process.communicate()
             time.sleep(0.005)
         return process

@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,44 +9,13 @@ from segmix.files.report import Report
 from tests.scenes import COLORS, SAMPLES, load, photo, psnr, save, stripes
 
 HOSTILE = "<img src=x onerror=alert(1)> #1 100%?"
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-
-
-@pytest.fixture
-def browse():
-    """Opens a report from disk. Any script error, dialog or request that leaves the disk fails."""
-    if not CHROMIUM:
-        pytest.skip("chromium is not on the path")
-    from playwright.sync_api import sync_playwright
-
-    problems = []
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=CHROMIUM) as browser,
-    ):
-
-        def open_page(path, width=1200):
-            page = browser.new_page(viewport={"width": width, "height": 900})
-            for event in ("pageerror", "dialog", "requestfailed"):
-                page.on(event, lambda problem: problems.append(problem))
-            page.on(
-                "request",
-                lambda request: (
-                    request.url.startswith(("file:", "data:")) or problems.append(request)
-                ),
-            )
-            page.goto(Path(path).resolve().as_uri())
-            return page
-
-        yield open_page
-    assert problems == []
 
 
 def names(page):
     return page.locator("tbody td:first-child").all_text_contents()
 
 
-def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse):
+def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse_disk):
     for name, noise in {"clean": 2, HOSTILE: 30, "sub/worst": 60}.items():
         save(stripes(COLORS[:3], noise=noise)[0], f"in/{name}.png")
     Path("in/<b>broken.png").write_text("no")
@@ -56,7 +24,7 @@ def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse):
     )
     for _ in range(2):
         cli("segment", "in", "--model", "m.json", "--report", status=1)
-    page = browse(Path("segmix-out").rename("moved") / "report.html")
+    page = browse_disk(Path("segmix-out").rename("moved") / "report.html")
     assert (
         names(page)
         == page.locator("article h2").all_text_contents()
@@ -72,14 +40,14 @@ def test_a_folder_report_sorts_filters_and_keeps_names_as_text(cli, browse):
 
 
 @pytest.mark.parametrize("command", ["segment", "regions", "quantize", "compress", "denoise"])
-def test_the_slider_works_by_keyboard_in_a_narrow_window(cli, browse, command):
+def test_the_slider_works_by_keyboard_in_a_narrow_window(cli, browse_disk, command):
     cli(
         command,
         save(photo(), f"{'long' * 30}.png"),
         "--report",
         *(["-k", 4] if command == "quantize" else []),
     )
-    page = browse("segmix-out/report.html", width=360)
+    page = browse_disk("segmix-out/report.html", width=360)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert ("PSNR" in page.inner_text("article")) == (command in ("quantize", "compress"))
     page.get_by_role("slider").press("End")
@@ -94,7 +62,7 @@ def test_the_slider_works_by_keyboard_in_a_narrow_window(cli, browse, command):
     )
 
 
-def test_two_thousand_images_come_down_to_twenty(cli, browse):
+def test_two_thousand_images_come_down_to_twenty(cli, browse_disk):
     [record] = cli("segment", save(photo(), "a.png"), "--report", "--json", "-o", ".").records
     report = Report(Path(), "segment", has_one_model=True)
     for number in range(2000):
@@ -104,7 +72,7 @@ def test_two_thousand_images_come_down_to_twenty(cli, browse):
             record | {"classes": classes, "outputs": list(map(Path, record["outputs"]))},
         )
     Path("many.html").write_bytes(report.encode())
-    page = browse("many.html")
+    page = browse_disk("many.html")
     assert page.locator("article h2").all_text_contents() == [
         f"{number}.png" for number in range(1999, 1979, -1)
     ]
@@ -122,7 +90,7 @@ def test_a_streamed_image_has_a_preview_too(cli, monkeypatch):
     assert psnr(photo(1), load("a.preview.webp", "RGB")[:400]) > 30
 
 
-def test_a_taught_report_has_the_accuracy_and_puts_strange_images_first(cli, browse):
+def test_a_taught_report_has_the_accuracy_and_puts_strange_images_first(cli, browse_disk):
     for name, (colors, noise) in {"a": (COLORS[:2], 9), "b": (COLORS[:2], 12)}.items():
         pixels, truth = stripes(colors, noise=noise)
         save(pixels, f"in/{name}.png")
@@ -130,7 +98,7 @@ def test_a_taught_report_has_the_accuracy_and_puts_strange_images_first(cli, bro
     save(((truth + 1) * (np.indices(truth.shape)[0] < 4)).astype(np.uint8), "strokes/a.png")
     Path("strokes/classes.csv").write_text(f"key,name\n1,{HOSTILE}\n")
     cli("segment", "in", "--scribbles", "strokes", "--report")
-    page = browse("segmix-out/report.html")
+    page = browse_disk("segmix-out/report.html")
     assert names(page)[0] == "strange.pngunlike the painted images"
     assert HOSTILE in page.inner_text("#accuracy")
     assert "taught by strokes" in page.inner_text("#meaning")

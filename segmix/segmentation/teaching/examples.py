@@ -61,7 +61,7 @@ def _study(image: Painted, lesson: Lesson, lens: Lens, settings: FitSettings) ->
     classes = []
     for stroke in image.strokes:
         n_images = sum(stroke.key in [it.key for it in other.strokes] for other in lesson.images)
-        some = _evenly(len(stroke.places), max(ROWS_A_CLASS // n_images, LEAST_ROWS))
+        some = evenly(len(stroke.places), max(ROWS_A_CLASS // n_images, LEAST_ROWS))
         places.append(stroke.places[some])
         classes.append(np.full(len(some), lesson.keys.index(stroke.key)))
     flat = np.concatenate(places)
@@ -69,7 +69,7 @@ def _study(image: Painted, lesson: Lesson, lens: Lens, settings: FitSettings) ->
         header = raster.header
         features = lens.features_at(raster, flat)
         seen = survey(raster, lens)
-    some = _evenly(len(seen.pixels), max(SURVEYED_ROWS // len(lesson.images), LEAST_ROWS))
+    some = evenly(len(seen.pixels), max(SURVEYED_ROWS // len(lesson.images), LEAST_ROWS))
     return Studied(
         features=features,
         classes=np.concatenate(classes),
@@ -87,7 +87,7 @@ def _shown(seen: Survey, header: Header) -> np.ndarray:
     return false_color(seen.pixels, header.examples)
 
 
-def _evenly(length: int, most: int) -> np.ndarray:
+def evenly(length: int, most: int) -> np.ndarray:
     return np.linspace(0, length - 1, min(length, most)).astype(np.intp)
 
 

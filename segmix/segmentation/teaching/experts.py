@@ -13,6 +13,7 @@ from segmix.mixture.conditional import Lines, fit_lines
 from segmix.mixture.responsibilities import rough_responsibilities
 from segmix.mixture.rows import Rows
 from segmix.models.taught import Verdict
+from segmix.threads import checkpoint
 
 PENALTY = 1e-2  # on the slopes of texture and context
 COLOR_PENALTY = 1e-3  # on those of color, beside them
@@ -97,19 +98,21 @@ def weigh_experts(examples: Examples, features: list[Feature], seed: int) -> Pan
     return Panel(weights, together, _brier_score(together, examples.classes))
 
 
-def fit_verdict(examples: Examples, features: list[Feature], panel: Panel, seed: int) -> Verdict:
+def fit_verdict(
+    examples: Examples, features: list[Feature], weights: np.ndarray, seed: int
+) -> Verdict:
     """Fit each expert to all the strokes, and add up the linear ones."""
     everything = np.arange(len(examples.classes))
     mixed, *linear = [_fit(expert, examples, everything, features, seed) for expert in EXPERTS]
     slopes = np.zeros((examples.n_classes, len(features)))
     own_slopes = np.zeros_like(slopes)
     biases = np.zeros(examples.n_classes)
-    for expert, lines, weight in zip(EXPERTS[1:], linear, panel.weights[1:]):
+    for expert, lines, weight in zip(EXPERTS[1:], linear, weights[1:]):
         seen, owned = _columns(expert, features)
         slopes[:, seen] += weight * lines.slopes[:, 0]
         own_slopes[:, seen] += weight * lines.slopes[:, 0] * owned
         biases += weight * lines.biases[:, 0]
-    return Verdict(slopes, own_slopes, biases, mixed, float(panel.weights[0]))
+    return Verdict(slopes, own_slopes, biases, mixed, float(weights[0]))
 
 
 def adjusted(verdict: Verdict, shifts: np.ndarray, factor: float) -> Verdict:
@@ -139,6 +142,7 @@ def _held_out_logs(
 def _fit(
     expert: Expert, examples: Examples, which: np.ndarray, features: list[Feature], seed: int
 ) -> Lines:
+    checkpoint()
     classes = examples.classes[which]
     rows = Rows(_inputs(expert, examples, which, features), _balanced(classes))
     penalties = np.array([expert.penalty(it) for it in features if expert.sees(it)])

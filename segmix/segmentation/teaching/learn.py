@@ -11,6 +11,7 @@ from segmix.pictures.color import lab
 from segmix.pictures.drawings import label_colors
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.teaching.by_color import fit_by_color
+from segmix.segmentation.teaching.draft import Drafter
 from segmix.segmentation.teaching.keys import Styles, paint_of, styled
 from segmix.segmentation.teaching.lesson import Lesson, Painted
 from segmix.segmentation.teaching.taught import fit_taught
@@ -23,10 +24,14 @@ BY_COLOR = (
 )
 
 
-def learn_classes(images: Sequence[Painted], styles: Styles, settings: FitSettings) -> Fitted:
+def learn_classes(
+    images: Sequence[Painted], styles: Styles, settings: FitSettings
+) -> tuple[Fitted, Drafter | None]:
+    """Only the taught method can draft an answer to further strokes."""
+    drafter = None
     lesson = Lesson.of(images, styles, settings)
     if settings.method == "taught":
-        fitted = fit_taught(lesson, settings)
+        fitted, drafter = fit_taught(lesson, settings)
         colors = _telling_colors(fitted.model, lesson)
         notes = lesson.notes
     else:
@@ -36,7 +41,7 @@ def learn_classes(images: Sequence[Painted], styles: Styles, settings: FitSettin
     keys = fitted.model.names
     names, colors = styled(keys, colors, styles)
     model = replace(fitted.model, names=names, colors=colors, keys=keys)
-    return replace(fitted, model=model, notes=notes + fitted.notes)
+    return replace(fitted, model=model, notes=notes + fitted.notes), drafter
 
 
 def _telling_colors(model: ColorClasses, lesson: Lesson) -> np.ndarray:

@@ -18,6 +18,7 @@ from segmix.segmentation.teaching.keys import Styles, check_kept, check_keys, is
 from segmix.segmentation.teaching.strokes import Stroke
 from segmix.settings.segment import FitSettings
 
+UNUSED_ROWS = "the table of classes has rows for"
 LEAST_KEPT = 0.1  # a class with less of its strokes on included pixels is one that is left out
 
 
@@ -96,8 +97,7 @@ def _unused_rows(styles: Styles, keys: Sequence[str]) -> list[str]:
     if not unused:
         return []
     return [
-        f"the table of classes has rows for {', '.join(unused)}, which no stroke has; "
-        f"the strokes are {', '.join(keys)}"
+        f"{UNUSED_ROWS} {', '.join(unused)}, which no stroke has; the strokes are {', '.join(keys)}"
     ]
 
 

@@ -17,6 +17,7 @@ from segmix.pictures.color import lab
 from segmix.pictures.scale import to_bytes
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.problem import Problem
+from segmix.segmentation.teaching.draft import Drafter, Sampled
 from segmix.segmentation.teaching.examples import Studied, examples_of, study
 from segmix.segmentation.teaching.experts import (
     Examples,
@@ -52,12 +53,12 @@ class _Trial:
     panel: Panel
 
 
-def fit_taught(lesson: Lesson, settings: FitSettings) -> Fitted:
-    """Its classes are named by their keys."""
+def fit_taught(lesson: Lesson, settings: FitSettings) -> tuple[Fitted, Drafter]:
+    """The model's classes are named by their keys."""
     problem = Problem.of(lesson.summary, settings)
     trial = _best_trial(lesson, Lens(problem.recipe, _gain(problem)), settings)
     features = trial.lens.features
-    verdict = fit_verdict(trial.examples, features, trial.panel, settings.seed)
+    verdict = fit_verdict(trial.examples, features, trial.panel.weights, settings.seed)
 
     logs = np.hstack([verdict.of_rows(image.others, image.typical) for image in trial.studied])
     shares = fit_shares(logs)
@@ -83,7 +84,22 @@ def fit_taught(lesson: Lesson, settings: FitSettings) -> Fitted:
     )
     if lesson.has_paints:
         model = _in_order(model, np.argsort(lab(colors, 1)[0], kind="stable"))
-    return Fitted.of(model, shares, problem.rows, notes=[], k_scores={})
+    drafter = Drafter(
+        lens=trial.lens,
+        images={it.name: _sampled(own, lesson) for it, own in zip(lesson.images, trial.studied)},
+        weights=trial.panel.weights,
+        shifts=dict(zip(lesson.keys, shifts)),
+        tempering=tempering,
+        familiar=model.familiar,
+        seed=settings.seed,
+    )
+    return Fitted.of(model, shares, problem.rows, notes=[], k_scores={}), drafter
+
+
+def _sampled(image: Studied, lesson: Lesson) -> Sampled:
+    labels = np.unique(image.classes)
+    features = {lesson.keys[label]: image.features[image.classes == label] for label in labels}
+    return Sampled(features, image.typical)
 
 
 def _gain(problem: Problem) -> float:

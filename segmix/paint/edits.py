@@ -1,0 +1,63 @@
+"""Painting, undoing and redoing. Each edit has a name, so that one sent twice is made once."""
+
+from dataclasses import dataclass
+
+from segmix.errors import InputError
+from segmix.paint.brush import Brushstroke, Change
+from segmix.paint.folder import StrokesFolder
+from segmix.pictures.picture import Header
+
+MOST_EDITS = 1000
+MOST_PIXELS = 30_000_000  # of all the edits that can be undone
+
+
+@dataclass(frozen=True)
+class _Edit:
+    number: int  # of its image
+    header: Header
+    change: Change
+    is_undone: bool = False
+
+
+class Edits:
+    def __init__(self, folder: StrokesFolder) -> None:
+        self._folder = folder
+        self._made: dict[str, _Edit] = {}  # the oldest first
+
+    def paint(self, name: str, number: int, header: Header, stroke: Brushstroke) -> None:
+        limit = self._folder.job.limits.max_pixels
+        if header.height * header.width > limit:
+            raise InputError(
+                f"an image of over {limit:,} pixels cannot be painted; paint on a crop of it"
+            )
+        with self._folder.lock:
+            if name in self._made:
+                return
+            self._folder.refresh()
+            if stroke.key:
+                self._folder.classes().check(stroke.key)
+            change = Change.of(stroke, self._folder.layer(number, header))
+            self._make(name, _Edit(number, header, change))
+            self._forget_the_oldest()
+
+    def set_undone(self, name: str, is_undone: bool) -> None:
+        with self._folder.lock:
+            if name not in self._made:
+                raise InputError("that stroke is too old to undo; use the eraser")
+            edit = self._made[name]
+            if edit.is_undone != is_undone:
+                self._folder.refresh()
+                self._make(name, _Edit(edit.number, edit.header, edit.change.reversed(), is_undone))
+
+    def _make(self, name: str, edit: _Edit) -> None:
+        if edit.change.places.size:
+            layer = self._folder.layer(edit.number, edit.header)
+            self._folder.save(edit.number, edit.change.applied_to(layer))
+        self._made[name] = edit
+
+    def _forget_the_oldest(self) -> None:
+        n_pixels = sum(edit.change.places.size for edit in self._made.values())
+        for name in list(self._made)[:-1]:
+            if len(self._made) <= MOST_EDITS and n_pixels <= MOST_PIXELS:
+                return
+            n_pixels -= self._made.pop(name).change.places.size

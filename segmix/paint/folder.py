@@ -1,0 +1,149 @@
+"""The strokes folder. What is on disk is the truth, whoever put it there."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from segmix.api.regions import as_layer
+from segmix.errors import InputError, OutputError
+from segmix.files.marks import is_ours
+from segmix.files.matching import STROKE_ENDINGS, folded, images_under
+from segmix.files.outputs import Outputs
+from segmix.files.set_aside import keep_copy
+from segmix.files.strokes import CLASS_TABLE, encode_layer, find_strokes
+from segmix.paint.classes import ClassTable
+from segmix.paint.job import Job
+from segmix.pictures.masks import check_fit
+from segmix.pictures.picture import Header
+from segmix.segmentation.teaching.strokes import Layer
+
+Stamp = tuple[int, int, int]
+
+
+class StrokesFolder:
+    """Images are known by their place in the job's list. Hold `lock` from a read to its write."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.lock = threading.RLock()
+        self.revision = 0  # rises whenever any strokes change
+        self.files: dict[int, Path] = {}  # of the images that have strokes
+        self.notes: list[str] = []
+        self._serials = count()
+        self._is_closed = False
+        self._stamps: dict[Path, Stamp] = {}
+        self._keys: dict[Path, tuple[str, ...]] = {}  # that each file holds
+        self._read = lru_cache(maxsize=2)(self._read_layer)
+        self._claims = Counter(name for it in job.images for name in _names_claimed(it.place))
+
+    def refresh(self) -> None:
+        """Take in what other programs have done to the strokes."""
+        with self.lock:
+            stamps = {path: stamp_of(path) for path in images_under(self.job.strokes)}
+            if stamps == self._stamps:
+                return
+            images = [(image.path, image.place) for image in self.job.images]
+            self.files = find_strokes(images, self.job.strokes, list(stamps))
+            for path in self.files.values():
+                if stamps[path] != self._stamps.get(path):
+                    self._keys.pop(path, None)
+            self._stamps = stamps
+            self.revision += 1
+
+    def next_serial(self) -> int:
+        """It tells the page which of two answers is the newer."""
+        return next(self._serials)
+
+    def close(self) -> None:
+        with self.lock:
+            self._is_closed = True
+
+    def painted_keys(self, number: int | None = None) -> set[str]:
+        """Of one image, or of all."""
+        with self.lock:
+            paths = {path for it, path in self.files.items() if number in (it, None)}
+            for path in paths.difference(self._keys):
+                try:
+                    self._keys[path] = self._read(path, self._stamps[path]).keys
+                except InputError:  # it is told where the file is shown or used
+                    self._keys[path] = ()
+            return {key for path in paths for key in self._keys[path]}
+
+    def classes(self) -> ClassTable:
+        return ClassTable.of(self.job.strokes, self.painted_keys())
+
+    @contextmanager
+    def changing_classes(self) -> Iterator[ClassTable]:
+        with self.lock:
+            self.refresh()
+            table = self.classes()
+            as_found = table.encode()
+            yield table
+            path = self.job.strokes / CLASS_TABLE
+            if path.exists() and path.read_bytes() != as_found:
+                self._keep_copy(path)  # it may have more in it than is written back
+            self._write(path, table.encode())
+
+    def layer(self, number: int, header: Header) -> Layer:
+        """The strokes of an image that has this header, under the keys of the table."""
+        with self.lock:
+            path = self.files.get(number)
+            if path is None:
+                return Layer(header, (), np.zeros((header.height, header.width), np.uint8))
+            layer = self._read(path, self._stamps[path])
+            check_fit(layer.header, header, f"the scribbles {path} are")
+            return replace(layer, keys=tuple(map(self.classes().key_for, layer.keys)))
+
+    def save(self, number: int, layer: Layer) -> None:
+        """A file that another program made is set aside first. A blank layer has no file."""
+        old = self.files.get(number)
+        path = old.with_suffix(".png") if old else self._new_path(number)
+        if old and not is_ours(old):
+            self._keep_copy(old)
+        if not (self.job.strokes / CLASS_TABLE).exists():
+            self._write(self.job.strokes / CLASS_TABLE, self.classes().encode())
+        if layer.marks.any():
+            self._write(path, encode_layer(layer))
+        if old and (old != path or not layer.marks.any()):
+            old.unlink()
+        self.refresh()
+
+    def _new_path(self, number: int) -> Path:
+        """It keeps the image's suffix if another image could take the shorter name for its own."""
+        place = self.job.images[number].place
+        is_shared = self._claims[folded(place.with_suffix(""))] > 1
+        return self.job.strokes / place.parent / f"{place.name if is_shared else place.stem}.png"
+
+    def _read_layer(self, path: Path, stamp: Stamp) -> Layer:
+        return as_layer(path, self.job.limits.max_pixels, self.job.wanted)
+
+    def _write(self, path: Path, content: bytes) -> None:
+        if self._is_closed:
+            raise OutputError("segmix paint has stopped; start it again")
+        Outputs(path.parent, path.name, overwrite=True).write({path: content})
+
+    def _keep_copy(self, path: Path) -> None:
+        place = "strokes" / path.relative_to(self.job.strokes)
+        self.notes.append(f"{path} as it was is kept in {keep_copy(path, self.job.output, place)}")
+
+
+def stamp_of(path: Path) -> Stamp:
+    """It changes whenever the file does."""
+    try:
+        status = path.stat()
+    except OSError:
+        return (0, 0, 0)
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _names_claimed(place: Path) -> set[str]:
+    """The stems that an image's strokes may have."""
+    stem = folded(place.with_suffix(""))
+    return {folded(place), stem, *(stem + folded(ending) for ending in STROKE_ENDINGS)}

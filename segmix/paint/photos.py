@@ -1,0 +1,61 @@
+"""Any image as a picture that a browser shows."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from segmix.api.inputs import opened_plainly
+from segmix.files.png import encode_png
+from segmix.paint.folder import Stamp, stamp_of
+from segmix.paint.job import Job
+from segmix.pictures.channels import as_rgba
+from segmix.pictures.display import as_display, shrunk
+from segmix.pictures.grid import Grid
+from segmix.pictures.picture import Header
+from segmix.pictures.strips import strips
+
+MOST_SHOWN = 32_000_000  # pixels; of a larger image, every so many rows and columns are shown
+THUMBNAIL_SIDE = 128
+THUMBNAIL_SOURCE = 250_000  # pixels, which are averaged down to it
+MOST_THUMBNAILS = 2048
+
+
+class Photos:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._headers: dict[tuple[int, Stamp], Header] = {}
+        self._thumbnail = lru_cache(MOST_THUMBNAILS)(self._make_thumbnail)
+
+    def header(self, number: int) -> Header:
+        if (known := self._key(number)) not in self._headers:
+            self.thumbnail(number)
+        return self._headers[known]
+
+    def photo(self, number: int) -> bytes:
+        return encode_png(self._shown(number, MOST_SHOWN))
+
+    def thumbnail(self, number: int) -> bytes:
+        return self._thumbnail(*self._key(number))
+
+    def _make_thumbnail(self, number: int, stamp: Stamp) -> bytes:
+        shown = self._shown(number, THUMBNAIL_SOURCE)
+        return encode_png(shrunk(shown, min(THUMBNAIL_SIDE / max(shown.shape[:2]), 1)))
+
+    def _shown(self, number: int, most_pixels: int) -> np.ndarray:
+        """RGB, or RGBA if the file itself hides some pixels."""
+        job = self._job
+        with opened_plainly(job.images[number].path, job.limits.max_pixels, job.wanted) as raster:
+            self._headers[self._key(number)] = raster.header
+            grid = Grid.within(raster.header, most_pixels)
+            parts = []
+            for strip in map(raster.strip, strips(raster.header)):
+                rgb = grid.sample(as_display(strip), strip.top)
+                if strip.included is not None:
+                    rgb = as_rgba(rgb, grid.sample(strip.included, strip.top))
+                parts.append(rgb)
+        if any(part.shape[2] == 4 for part in parts):
+            parts = [as_rgba(part) for part in parts]
+        return np.concatenate(parts)
+
+    def _key(self, number: int) -> tuple[int, Stamp]:
+        return number, stamp_of(self._job.images[number].path)

@@ -1,0 +1,221 @@
+"""What the page can ask for. An image is named by its place in the list, and never by a path."""
+
+import hashlib
+import os
+import shlex
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, Response, abort, request, send_file, send_from_directory
+from werkzeug.security import safe_join
+
+from segmix.errors import InputError
+from segmix.files.marks import is_ours
+from segmix.paint import bodies
+from segmix.paint.drawing import overlay_json, strokes_png
+from segmix.paint.edits import Edits
+from segmix.paint.errands import Batch, Errand, Search
+from segmix.paint.folder import StrokesFolder
+from segmix.paint.guard import RESULT_POLICY
+from segmix.paint.job import COMMANDS, Job
+from segmix.paint.overlays import Overlays
+from segmix.paint.photos import MOST_SHOWN, Photos
+from segmix.pictures.drawings import heat_colors
+from segmix.pictures.grid import Grid
+
+Json = dict[str, Any]
+
+STATIC = Path(__file__).parent / "static"
+# Windows takes these from its registry, where they are often wrong.
+MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+HEAT_STEP = 23  # levels of the heat map between the colors of its legend
+HINTS = {
+    "teach": "Paint strokes for at least two classes, and the overlay will follow.",
+    "cut": "Paint the object with one class and its surroundings with another.",
+}
+
+
+class Studio:
+    """One job, and all the work that is going on in it."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.folder = StrokesFolder(job)
+        self.photos = Photos(job)
+        self.edits = Edits(self.folder)
+        self.overlays = Overlays(self.folder, self.photos)
+        self.errands: dict[str, Errand] = {}
+        self._wishes: dict[str, object] = {}  # each tab's last request for an overlay
+
+    def blueprint(self) -> Blueprint:
+        routes = Blueprint("paint", __name__)
+        routes.get("/")(self.static)
+        routes.get("/static/<name>")(self.static)
+        routes.get("/job")(self.about)
+        routes.get("/state")(self.state)
+        routes.get("/images/<int:number>")(self.image)
+        routes.get("/images/<int:number>/photo")(self.photo)
+        routes.get("/images/<int:number>/thumbnail")(self.thumbnail)
+        routes.get("/images/<int:number>/strokes")(self.strokes)
+        routes.get("/images/<int:number>/overlay")(self.overlay)
+        routes.post("/images/<int:number>/prepare")(self.prepare)
+        routes.post("/images/<int:number>/search")(self.search)
+        routes.put("/images/<int:number>/edits/<name>")(self.paint)
+        routes.post("/edits/<name>/<any(undo, redo):step>")(self.undo)
+        routes.post("/classes")(self.add_class)
+        routes.patch("/classes")(self.change_class)
+        routes.delete("/classes")(self.remove_class)
+        routes.post("/batch")(self.apply)
+        routes.delete("/<any(batch, search):kind>")(self.stop)
+        routes.get("/results/<path:name>")(self.result)
+        return routes
+
+    def close(self) -> None:
+        """Returns once no file is being written."""
+        for errand in self.errands.values():
+            errand.stop()
+        if "batch" in self.errands:
+            self.errands["batch"].wait()
+        self.folder.close()
+
+    def static(self, name: str = "index.html") -> Response:
+        return send_from_directory(STATIC, name, mimetype=MEDIA_TYPES.get(Path(name).suffix))
+
+    def about(self) -> Json:
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        return {
+            "id": folder_id(self.job.strokes),
+            "title": ", ".join(self.job.arguments),
+            "images": [image.place.as_posix() for image in self.job.images],
+            "strokes": str(self.job.strokes),
+            "commands": {mode: join(["segmix", *self.job.command(mode)]) for mode in COMMANDS},
+            "heat": heat_colors()[::HEAT_STEP].tolist(),
+        }
+
+    def state(self) -> Json:
+        with self.folder.lock:
+            self.folder.refresh()
+            table = self.folder.classes()
+            used = set(map(table.key_for, self.folder.painted_keys()))
+            classes = [
+                {"key": key, "name": name, "color": table.code_of(key), "used": key in used}
+                for key, name in table.names.items()
+            ]
+            return {
+                "serial": self.folder.next_serial(),
+                "revision": self.folder.revision,
+                "classes": classes,
+                "painted": sorted(self.folder.files),
+                "notes": self.folder.notes,
+                **{kind: errand.as_json() for kind, errand in self.errands.items()},
+            }
+
+    def image(self, number: int) -> Json:
+        header = self.photos.header(self._known(number))
+        stride = Grid.within(header, MOST_SHOWN).stride
+        return {"width": header.width, "height": header.height, "stride": stride}
+
+    def photo(self, number: int) -> Response:
+        return _png(self.photos.photo(self._known(number)))
+
+    def thumbnail(self, number: int) -> Response:
+        return _png(self.photos.thumbnail(self._known(number)))
+
+    def strokes(self, number: int) -> Response:
+        layer = self.folder.layer(number, self.photos.header(self._known(number)))
+        return _png(strokes_png(layer, self.folder.classes()))
+
+    def overlay(self, number: int) -> Json:
+        mode = bodies.mode()
+        if len(self.folder.painted_keys(self._known(number) if mode == "cut" else None)) < 2:
+            return {"hint": HINTS[mode]}
+        with self.overlays.working(self._when_unwanted()):
+            may_draft = mode == "teach" and "draft" in request.args
+            draft = self.overlays.draft(number) if may_draft else None
+            overlay = draft or self.overlays.final(number, mode)
+            return overlay_json(overlay, self.folder.classes(), "uncertainty" in request.args)
+
+    def prepare(self, number: int) -> Json:
+        with self.overlays.working(self._when_unwanted()):
+            self.overlays.prepare(self._known(number), bodies.mode())
+        return {}
+
+    def paint(self, number: int, name: str) -> Json:
+        header = self.photos.header(self._known(number))
+        self.edits.paint(name, number, header, bodies.brushstroke(header))
+        return self.state()
+
+    def undo(self, name: str, step: str) -> Json:
+        self.edits.set_undone(name, step == "undo")
+        return self.state()
+
+    def add_class(self) -> Json:
+        with self.folder.changing_classes() as table:
+            key = table.add()
+        return self.state() | {"added": key}
+
+    def change_class(self) -> Json:
+        with self.folder.changing_classes() as table:
+            table.change(bodies.text("key") or "", bodies.text("name"), bodies.color())
+        return self.state()
+
+    def remove_class(self) -> Json:
+        with self.folder.changing_classes() as table:
+            table.remove(bodies.text("key") or "", self.folder.painted_keys())
+        return self.state()
+
+    def search(self, number: int) -> Json:
+        return self._start("search", Search(self.folder, self.overlays, self._known(number)))
+
+    def apply(self) -> Json:
+        return self._start("batch", Batch(self.folder, bodies.mode()))
+
+    def stop(self, kind: str) -> Json:
+        if kind in self.errands:
+            self.errands[kind].stop()
+        return self.state()
+
+    def result(self, name: str) -> Response:
+        """Only what segmix wrote: the output folder may hold anything, and links to anywhere."""
+        folder = self.job.output.resolve()
+        joined = None if "\0" in name else safe_join(str(folder), name)
+        path = Path(os.path.realpath(joined or folder))
+        if not path.is_relative_to(folder) or not is_ours(path):
+            abort(404, "there is no such result; apply the strokes first")
+        response = send_file(path, mimetype=MEDIA_TYPES.get(path.suffix))
+        response.headers["Content-Security-Policy"] = RESULT_POLICY
+        return response
+
+    def _start(self, kind: str, errand: Errand) -> Json:
+        with self.folder.lock:
+            earlier = self.errands.get(kind)
+            if earlier and earlier.is_running and kind == "batch":
+                raise InputError("the strokes are being applied already; wait, or stop that")
+            if earlier:
+                earlier.stop()
+            errand.start()
+            self.errands[kind] = errand
+        return self.state()
+
+    def _known(self, number: int) -> int:
+        if number >= len(self.job.images):
+            abort(404, "there is no such image")
+        return number
+
+    def _when_unwanted(self) -> Callable[[], bool]:
+        """Work is dropped once the strokes change, or its tab asks for something else."""
+        tab = request.args.get("tab", "")
+        wish = self._wishes[tab] = object()
+        revision = self.folder.revision
+        return lambda: self._wishes[tab] is not wish or self.folder.revision != revision
+
+
+def folder_id(strokes: Path) -> str:
+    """The same whenever this folder is painted, so that a browser can keep what was not sent."""
+    return hashlib.sha256(os.fsencode(strokes.resolve())).hexdigest()[:16]
+
+
+def _png(content: bytes) -> Response:
+    return Response(content, mimetype="image/png")

@@ -1,0 +1,39 @@
+// Talking to the server. Every address is relative, so each carries the page's token.
+
+/** The server understood, and said no. Any other error means that it may not have heard. */
+export class Refusal extends Error {}
+
+const REFUSALS = [400, 404, 413, 422];
+
+async function answer(address, options) {
+  const response = await fetch(address, options);
+  if (response.ok) return response;
+  const { error } = await response.json();
+  throw REFUSALS.includes(response.status) ? new Refusal(error) : new Error(error, { cause: response.status });
+}
+
+export async function ask(method, address, body) {
+  const options = { method };
+  if (body) {
+    options.headers = { "Content-Type": "application/json" };
+    options.body = JSON.stringify(body);
+  }
+  return (await answer(address, options)).json();
+}
+
+export async function picture(address) {
+  return (await answer(address)).blob();
+}
+
+/** An image element that is ready to be shown, so that nothing blinks when it is swapped in. */
+export async function decoded(source) {
+  const image = new Image();
+  image.alt = "";
+  image.src = source instanceof Blob ? URL.createObjectURL(source) : source;
+  await image.decode();
+  return image;
+}
+
+export function release(image) {
+  if (image?.src.startsWith("blob:")) URL.revokeObjectURL(image.src);
+}

@@ -1,0 +1,163 @@
+import base64
+import io
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from segmix.features.glance import Glance
+from segmix.features.lens import Lens
+from segmix.features.recipe import Recipe
+from segmix.files.reading import read_picture, tiff
+from segmix.paint.brush import Brushstroke
+from segmix.threads import Abandoned, abandoning
+from tests.scenes import COFFEE, COLORS, ROOT, TISSUE, load, save, stripes, tree
+
+BLUE, RED, GREEN = ([(x, 20), (x, 100)] for x in (28, 84, 140))
+
+
+def picture(answer):
+    return load(io.BytesIO(base64.b64decode(answer["picture"].partition(",")[2])))
+
+
+@given(
+    st.lists(st.tuples(st.floats(-50, 250), st.floats(-20, 50)), min_size=1, max_size=4),
+    st.floats(1, 30),
+)
+def test_a_stroke_covers_the_pixels_within_its_radius(points, radius):
+    points = np.array(points)
+    line = np.vstack([np.linspace(a, b, 1500) for a, b in zip(points, [*points[1:], points[-1]])])
+    y, x = np.indices((10, 150)).reshape(2, -1, 1) + 0.5
+    distances = np.hypot(x - line[:, 0], y - line[:, 1]).min(axis=1)
+    covered = np.isin(np.arange(1500), Brushstroke("1", radius, points).places(10, 150))
+    assert covered[distances < radius - 0.01].all()
+    assert not covered[distances > radius + 0.1].any()
+
+
+def test_an_edit_sent_twice_is_made_once_and_a_blank_layer_has_no_file(client):
+    ask = client()
+    first = ask.paint(0, "1", *BLUE)
+    second = ask.paint(0, "2", *BLUE)
+    ask(f"images/0/edits/{first}", "PUT", json={"key": "1", "radius": 3, "points": BLUE})
+    assert load("strokes/a.png").max() == 2
+    for _ in range(2):
+        ask(f"edits/{second}/undo", "POST")
+        assert load("strokes/a.png").max() == 1
+    assert ask(f"edits/{first}/undo", "POST")["painted"] == []
+    assert list(tree("strokes")) == ["classes.csv"]
+
+
+def test_images_of_like_names_each_keep_their_own_strokes(client, cli):
+    for name in ("a.bmp", "a_mask.png", "sub/a.png"):
+        shutil.copy("in/a.png", f"in/{name}")
+    ask = client()
+    names = ask("job")["images"]
+    for number in range(len(names)):
+        ask.paint(number, "1", (5, 10 * number + 5.5), radius=0.5)
+        ask.paint(number, "2", *RED)
+        assert ask("state")["painted"] == list(range(number + 1))
+    for number, name in enumerate(names):
+        shown = load(io.BytesIO(client()(f"images/{number}/strokes")))
+        assert np.argwhere(shown == 1)[0, 0] == 10 * number + 5, name
+    assert "taught on 6 images" in cli("segment", "in", "--scribbles", "strokes").out
+
+
+def test_strokes_from_other_programs_are_shown_and_set_aside_before_they_change(client):
+    marks = np.zeros((120, 168), np.uint16)
+    marks[10:20, 10:20] = 300
+    Path("strokes").mkdir()
+    tifffile.imwrite("strokes/a_Labels.tif", marks)
+    Path("strokes/classes.csv").write_text("Key;Name;Remark\n300;rust;mine\n")
+    before = tree("strokes")
+    ask = client()
+    assert [it["name"] for it in ask("state")["classes"]] == ["rust", "class 2"]
+    ask.paint(0, "1", *RED)
+    ask("classes", "PATCH", json={"key": "1", "name": "leaf"})
+    assert tree("segmix-out/segmix-replaced/strokes") == before
+    assert list(tree("strokes")) == ["a_Labels.png", "classes.csv"]
+    assert load("strokes/a_Labels.png")[[15, 60], [15, 84]].tolist() == [300, 1]
+    assert len(ask("state")["notes"]) == 2
+
+
+def test_a_folder_of_layers_stays_one_of_layers(client, cli):
+    shutil.copytree(ROOT / "strokes", "strokes")
+    ask = client(str(TISSUE))
+    key = ask("classes", "POST")["added"]
+    ask.paint(0, key, (5, 5), (60, 5))
+    [record] = cli("regions", TISSUE, "--scribbles", "strokes", "--json").records
+    assert {row["name"] for row in record["classes"]} == {"gland", "stroma", "lumen", "class 4"}
+    assert load("strokes/tissue.png")[5, 30].tobytes().hex() == f"{key[1:]}ff"
+
+
+def test_a_draft_follows_a_stroke_and_is_near_the_whole_fit(client):
+    ask = client()
+    ask.paint(0, "1", *BLUE)
+    assert "two classes" in ask("images/0/overlay")["hint"]
+    ask.paint(0, "2", *RED)
+    assert not ask("images/0/overlay?draft")["draft"]
+    ask.paint(1, ask("classes", "POST")["added"], *GREEN)
+    draft = ask("images/1/overlay?draft")
+    final = ask("images/1/overlay")
+    assert (draft["draft"], final["draft"]) == (True, False)
+    assert draft["shares"] == pytest.approx(dict.fromkeys("123", 100 / 3), abs=1)
+    assert (picture(draft) == picture(final)).mean() > 0.99
+
+
+def test_work_that_is_no_longer_wanted_stops(client):
+    ask = client()
+    ask.paint(0, "1", *BLUE)
+    ask.paint(0, "2", *RED)
+    answers = iter([False] * 10)
+    with pytest.raises(Abandoned), abandoning(lambda: next(answers, True)):
+        ask.studio.overlays.taught()
+    assert ask.studio.overlays.taught().n_images == 1
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_glance_has_the_features_of_its_pixels(cli, step):
+    photo = read_picture(save(np.tile(load(COFFEE), (3, 2, 1))[:1101, :1050], "a.png"), 10**7)
+    lens = Lens(Recipe("lab"), 1.0, step)
+    glance = Glance.of(photo, lens)
+    assert glance.grid.stride == 2
+    rows, columns = np.array([[0, 511, 512, 550, 77], [0, 512, 511, 524, 300]])
+    expected = lens.features_at(photo, glance.grid.y[rows] * 1050 + glance.grid.x[columns])
+    np.testing.assert_allclose(glance.features[:, rows, columns].T, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_deep_bands_are_shown_and_taught_as_the_command_does(client, cli, monkeypatch, is_streamed):
+    if is_streamed:
+        monkeypatch.setattr(tiff, "STREAM_PIXELS", 1000)
+    pixels = np.tile(stripes(COLORS[:3], (120, 168), noise=12)[0], 2).astype(np.uint16) * 9
+    tifffile.imwrite("scene.tif", pixels, photometric="minisblack", planarconfig="contig")
+    ask = client("scene.tif", bands="6,2,1,3")
+    shown = load(io.BytesIO(ask("images/0/photo")))
+    assert shown.shape == (120, 168, 3)
+    assert np.ptp(shown) == 255
+    ask.paint(0, "1", *BLUE)
+    ask.paint(0, "2", *RED)
+    cli(*ask("job")["commands"]["teach"].split()[1:])
+    [labels] = Path("segmix-out").glob("scene.labels.*")
+    assert (picture(ask("images/0/overlay")) == load(labels)).all()
+
+
+def test_a_broken_image_costs_only_itself(client):
+    Path("in/broken.png").write_text("no")
+    ask = client()
+    assert "not an image" in ask("images/2/thumbnail", status=422)["error"]
+    ask.paint(0, "1", *BLUE)
+    ask.paint(0, "2", *RED)
+    ask("images/0/search", "POST")
+    assert ask.finished("search")["found"] == 3
+    ask("batch", "POST")
+    batch = ask.finished("batch")
+    assert (batch["done"], batch["failed"], batch["report"]) == (4, 1, True)
+    assert batch["failures"][0].startswith("broken.png: not an image")
+
+    Path("segmix-out/report.html").write_text("mine")
+    ask("batch", "POST")
+    assert "not from segmix" in ask.finished("batch")["problem"]
