@@ -1,4 +1,4 @@
-"""Cutting out, and painting.
+"""Cutting out and painting.
 
 The objects are 25 photos of the GrabCut set, with few strokes and with more, which people drew.
 The method's weights were fitted on these same photos. OpenCV's `grabCut` runs five rounds from the

@@ -46,6 +46,10 @@ class Change:
         places = places[layer.marks.take(places) != mark]
         return cls(places, keys, layer.marks.take(places), np.full(len(places), mark, np.uint8))
 
+    def holds(self, key: str) -> bool:
+        mark = 1 + self.keys.index(key) if key in self.keys else -1
+        return bool((self.before == mark).any() or (self.after == mark).any())
+
     def reversed(self) -> Self:
         return replace(self, before=self.after, after=self.before)
 
@@ -56,7 +60,16 @@ class Change:
         is_untouched = layer.marks.take(self.places) == own_marks[self.before]
         marks = layer.marks.copy()
         marks.put(self.places[is_untouched], own_marks[self.after[is_untouched]])
-        return Layer(layer.header, keys, marks)
+        return _without_unused_keys(Layer(layer.header, keys, marks))
+
+
+def _without_unused_keys(layer: Layer) -> Layer:
+    used = np.flatnonzero(np.bincount(layer.marks[layer.marks > 0]))
+    if len(used) == len(layer.keys):
+        return layer
+    new_marks = np.zeros(1 + len(layer.keys), np.uint8)
+    new_marks[used] = 1 + np.arange(len(used))
+    return Layer(layer.header, tuple(layer.keys[mark - 1] for mark in used), new_marks[layer.marks])
 
 
 def _cover(covered: np.ndarray, start: np.ndarray, stop: np.ndarray, radius: float) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from segmix.errors import InputError
+from segmix.errors import InputError, OutputError
 from segmix.paint.brush import Brushstroke, Change
 from segmix.paint.folder import StrokesFolder
 from segmix.pictures.picture import Header
@@ -34,8 +34,12 @@ class Edits:
             if name in self._made:
                 return
             self._folder.refresh()
+            try:
+                classes = self._folder.classes()
+            except InputError as error:  # the stroke is not at fault, and the page will try again
+                raise OutputError(str(error)) from error
             if stroke.key:
-                self._folder.classes().check(stroke.key)
+                classes.check(stroke.key)
             change = Change.of(stroke, self._folder.layer(number, header))
             self._make(name, _Edit(number, header, change))
             self._forget_the_oldest()
@@ -43,11 +47,16 @@ class Edits:
     def set_undone(self, name: str, is_undone: bool) -> None:
         with self._folder.lock:
             if name not in self._made:
-                raise InputError("that stroke is too old to undo; use the eraser")
+                raise InputError("that stroke can no longer be undone or redone; paint or erase")
             edit = self._made[name]
             if edit.is_undone != is_undone:
                 self._folder.refresh()
                 self._make(name, _Edit(edit.number, edit.header, edit.change.reversed(), is_undone))
+
+    def forget_class(self, key: str) -> None:
+        """Its key may be given to another class, which must not get its strokes back."""
+        with self._folder.lock:
+            self._made = {name: it for name, it in self._made.items() if not it.change.holds(key)}
 
     def _make(self, name: str, edit: _Edit) -> None:
         if edit.change.places.size:

@@ -15,6 +15,7 @@ from segmix.batch.processes import child_environment
 from segmix.errors import InputError
 from segmix.models.taught import TaughtClasses
 from segmix.paint.folder import StrokesFolder
+from segmix.paint.job import CUTOUTS
 from segmix.paint.overlays import Overlays
 from segmix.segmentation.result import UNLIKE_SHARE
 from segmix.threads import Abandoned, available_cores, cores, spans, thread_map
@@ -111,7 +112,9 @@ class Batch(Errand):
         super().__init__(folder, len(folder.files if mode == "cut" else folder.job.images))
         self._words = [*folder.job.command(mode), "--json", "--quiet"]
         self._failures: list[str] = []
-        self._has_report = False
+        self._mode = mode
+        self._classes = folder.classes()
+        self._report: str | None = None  # its place in the output folder
         self._process: subprocess.Popen[bytes] | None = None
 
     def stop(self) -> None:
@@ -123,7 +126,10 @@ class Batch(Errand):
         return super().as_json() | {
             "failed": len(self._failures),
             "failures": self._failures[:MOST_FAILURES],
-            "report": self._has_report,
+            "mode": self._mode,
+            "stale": self.revision != self.folder.revision
+            or self._classes != self.folder.classes(),
+            "report": self._report,
         }
 
     def work(self) -> None:
@@ -152,7 +158,7 @@ class Batch(Errand):
         if status and (status != 1 or len(complaints) != len(self._failures)):
             last = complaints[-1].removeprefix("error: ") if complaints else ""
             raise InputError(last or "the command was killed; apply again to go on")
-        self._has_report = True
+        self._report = f"{CUTOUTS}/report.html" if self._mode == "cut" else "report.html"
 
     def _take(self, line: bytes) -> None:
         with suppress(ValueError):  # the last may be torn

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
 from itertools import count
 from pathlib import Path
 
@@ -40,7 +39,7 @@ class StrokesFolder:
         self._is_closed = False
         self._stamps: dict[Path, Stamp] = {}
         self._keys: dict[Path, tuple[str, ...]] = {}  # that each file holds
-        self._read = lru_cache(maxsize=2)(self._read_layer)
+        self._latest: dict[tuple[Path, Stamp], Layer] = {}  # the last that was read or written
         self._claims = Counter(name for it in job.images for name in _names_claimed(it.place))
 
     def refresh(self) -> None:
@@ -71,7 +70,7 @@ class StrokesFolder:
             paths = {path for it, path in self.files.items() if number in (it, None)}
             for path in paths.difference(self._keys):
                 try:
-                    self._keys[path] = self._read(path, self._stamps[path]).keys
+                    self._keys[path] = self._read(path).keys
                 except InputError:  # it is told where the file is shown or used
                     self._keys[path] = ()
             return {key for path in paths for key in self._keys[path]}
@@ -97,7 +96,7 @@ class StrokesFolder:
             path = self.files.get(number)
             if path is None:
                 return Layer(header, (), np.zeros((header.height, header.width), np.uint8))
-            layer = self._read(path, self._stamps[path])
+            layer = self._read(path)
             check_fit(layer.header, header, f"the scribbles {path} are")
             return replace(layer, keys=tuple(map(self.classes().key_for, layer.keys)))
 
@@ -109,9 +108,10 @@ class StrokesFolder:
             self._keep_copy(old)
         if not (self.job.strokes / CLASS_TABLE).exists():
             self._write(self.job.strokes / CLASS_TABLE, self.classes().encode())
-        if layer.marks.any():
+        if layer.keys:
             self._write(path, encode_layer(layer))
-        if old and (old != path or not layer.marks.any()):
+            self._latest = {(path, stamp_of(path)): layer}
+        if old and (old != path or not layer.keys):
             old.unlink()
         self.refresh()
 
@@ -121,13 +121,19 @@ class StrokesFolder:
         is_shared = self._claims[folded(place.with_suffix(""))] > 1
         return self.job.strokes / place.parent / f"{place.name if is_shared else place.stem}.png"
 
-    def _read_layer(self, path: Path, stamp: Stamp) -> Layer:
-        return as_layer(path, self.job.limits.max_pixels, self.job.wanted)
+    def _read(self, path: Path) -> Layer:
+        version = (path, self._stamps[path])
+        if version not in self._latest:
+            self._latest = {version: as_layer(path, self.job.limits.max_pixels, self.job.wanted)}
+        return self._latest[version]
 
     def _write(self, path: Path, content: bytes) -> None:
         if self._is_closed:
             raise OutputError("segmix paint has stopped; start it again")
-        Outputs(path.parent, path.name, overwrite=True).write({path: content})
+        try:
+            Outputs(path.parent, path.name, overwrite=True).write({path: content})
+        except OutputError as error:
+            raise OutputError(str(error).replace("another -o", "another --scribbles")) from error
 
     def _keep_copy(self, path: Path) -> None:
         place = "strokes" / path.relative_to(self.job.strokes)

@@ -21,6 +21,7 @@ from segmix.tasks.base import Input
 
 # What the strokes do, and the command that does the same.
 COMMANDS = {"teach": "segment", "cut": "regions"}
+CUTOUTS = "cutouts"  # a subfolder, since both commands give their results the same names
 PASSED_ON = ("mask", "bands", "page", "range", "seed", "jobs", "max_pixels")
 
 
@@ -68,7 +69,8 @@ class Job:
         for name in PASSED_ON:
             if name in self.given:
                 words += [flag(name), str(self.given[name])]
-        return [*words, "--report", "-o", self.given.get("output", DEFAULT_OUTPUT)]
+        output = self.given.get("output", DEFAULT_OUTPUT)
+        return [*words, "--report", "-o", str(self.output / CUTOUTS) if mode == "cut" else output]
 
 
 def _check_images(images: Sequence[Input]) -> None:

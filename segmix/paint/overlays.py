@@ -14,20 +14,22 @@ from segmix.api.regions import as_layer
 from segmix.api.sharing import as_the_model_reads
 from segmix.api.teach import Subject, Taught
 from segmix.errors import InputError
-from segmix.features.glance import Glance
+from segmix.features.glance import MOST_PLACES, Glance
 from segmix.features.lens import Lens
 from segmix.features.recipe import Recipe
 from segmix.paint.folder import Stamp, StrokesFolder, stamp_of
 from segmix.paint.photos import MOST_SHOWN, Photos
 from segmix.pictures.grid import Grid
 from segmix.pictures.picture import Raster
-from segmix.segmentation.labels import tally
-from segmix.segmentation.regions.cutting import cut_out
+from segmix.segmentation.labels import mark_excluded, tally
+from segmix.segmentation.regions.cutting import RoughCut, cut_out
 from segmix.segmentation.regions.find import Charted
 from segmix.segmentation.segment import segment_strips
 from segmix.segmentation.teaching.draft import Drafter
 from segmix.settings.segment import SegmentSettings
 from segmix.threads import abandoning, cores
+
+QUICKLY_CUT = 3_000_000  # pixels
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,25 @@ class Overlays:
     def final(self, number: int, mode: str) -> Overlay:
         return self._final(number, self._stamp(number), mode, self._folder.revision)
 
-    def draft(self, number: int) -> Overlay | None:
-        """None if there is no fit to draft from, or if the fit is up to date."""
+    def draft(self, number: int, mode: str) -> Overlay | None:
+        """None if there is nothing to draft from, or if the final overlay is about as quick."""
+        return self._draft_cut(number) if mode == "cut" else self._draft_classes(number)
+
+    def _draft_cut(self, number: int) -> Overlay | None:
+        header = self._photos.header(number)
+        if header.height * header.width <= QUICKLY_CUT:
+            return None
+        charted = self._chart(number)
+        layer = self._folder.layer(number, header)
+        rough = RoughCut.of(charted, layer, self._folder.classes().styles)
+        grid = Grid.within(header, MOST_PLACES)
+        labels, uncertainty = rough.at_size(grid.shape)
+        if charted.picture.included is not None:
+            mark_excluded(labels, grid.sample(charted.picture.included))
+        totals = tally(labels, uncertainty, len(rough.keys))
+        return Overlay(rough.keys, grid.stride, labels, uncertainty, totals, is_draft=True)
+
+    def _draft_classes(self, number: int) -> Overlay | None:
         if self._drafter is None or self._taught_at == self._folder.revision:
             return None
         with abandoning(lambda: False):  # whatever stroke comes next needs the same glance
@@ -85,7 +104,7 @@ class Overlays:
     def prepare(self, number: int, mode: str) -> None:
         """Do now what the next stroke on this image would wait for."""
         if mode == "cut":
-            self._charted(number, self._stamp(number))
+            self._chart(number)
         elif self._taught_at == self._folder.revision and (drafter := self.taught().drafter):
             self._glance(number, self._stamp(number), drafter.lens)
             self._drafter = drafter
@@ -106,7 +125,7 @@ class Overlays:
         return taught
 
     def _make_final(self, number: int, stamp: Stamp, mode: str, revision: int) -> Overlay:
-        return self._cut(number, stamp) if mode == "cut" else self._classify(number)
+        return self._cut(number) if mode == "cut" else self._classify(number)
 
     def _classify(self, number: int) -> Overlay:
         fitted = self.taught().fitted
@@ -126,15 +145,17 @@ class Overlays:
         planes = np.vstack(labels), np.vstack(doubts)
         return Overlay(model.keys, grid.stride, *planes, totals, False, held_out, result.notes)
 
-    def _cut(self, number: int, stamp: Stamp) -> Overlay:
+    def _cut(self, number: int) -> Overlay:
         layer = as_layer(self._folder.files[number], self._job.limits.max_pixels, self._job.wanted)
-        with abandoning(lambda: False):
-            charted = self._charted(number, stamp)
-        result = cut_out(charted, layer, {})
+        result = cut_out(self._chart(number), layer, self._folder.classes().styles)
         grid = Grid.within(result.picture.header, MOST_SHOWN)
         planes = grid.sample(result.labels), grid.sample(result.uncertainty)
         totals = tally(result.labels, result.uncertainty, len(result.keys))
         return Overlay(result.keys, grid.stride, *planes, totals, notes=result.notes)
+
+    def _chart(self, number: int) -> Charted:
+        with abandoning(lambda: False):  # whatever stroke comes next needs the same
+            return self._charted(number, self._stamp(number))
 
     def _make_glance(self, number: int, stamp: Stamp, lens: Lens) -> Glance:
         with self.opened(number, lens.recipe) as raster:

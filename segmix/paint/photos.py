@@ -10,6 +10,7 @@ from segmix.paint.folder import Stamp, stamp_of
 from segmix.paint.job import Job
 from segmix.pictures.channels import as_rgba
 from segmix.pictures.display import as_display, shrunk
+from segmix.pictures.drawings import Indexed
 from segmix.pictures.grid import Grid
 from segmix.pictures.picture import Header
 from segmix.pictures.strips import strips
@@ -18,6 +19,7 @@ MOST_SHOWN = 32_000_000  # pixels; of a larger image, every so many rows and col
 THUMBNAIL_SIDE = 128
 THUMBNAIL_SOURCE = 250_000  # pixels, which are averaged down to it
 MOST_THUMBNAILS = 2048
+VEIL = np.array([[0, 0, 0, 0], [70, 74, 82, 190]], np.uint8)
 
 
 class Photos:
@@ -33,6 +35,18 @@ class Photos:
 
     def photo(self, number: int) -> bytes:
         return encode_png(self._shown(number, MOST_SHOWN))
+
+    def veil(self, number: int, mode: str) -> bytes:
+        """A gray haze over what is left out."""
+        job = self._job
+        ignored = job.teacher.ignored if mode == "teach" else ()
+        parts = []
+        with job.images[number].opened(job.limits.max_pixels, ignored, job.wanted) as raster:
+            grid = Grid.within(raster.header, MOST_SHOWN)
+            for strip in map(raster.strip, strips(raster.header)):
+                is_out = np.zeros(strip.shape, bool) if strip.included is None else ~strip.included
+                parts.append(grid.sample(is_out, strip.top))
+        return encode_png(Indexed(VEIL, np.vstack(parts).view(np.uint8)))
 
     def thumbnail(self, number: int) -> bytes:
         return self._thumbnail(*self._key(number))

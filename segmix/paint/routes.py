@@ -57,6 +57,7 @@ class Studio:
         routes.get("/state")(self.state)
         routes.get("/images/<int:number>")(self.image)
         routes.get("/images/<int:number>/photo")(self.photo)
+        routes.get("/images/<int:number>/veil")(self.veil)
         routes.get("/images/<int:number>/thumbnail")(self.thumbnail)
         routes.get("/images/<int:number>/strokes")(self.strokes)
         routes.get("/images/<int:number>/overlay")(self.overlay)
@@ -91,6 +92,7 @@ class Studio:
             "images": [image.place.as_posix() for image in self.job.images],
             "strokes": str(self.job.strokes),
             "commands": {mode: join(["segmix", *self.job.command(mode)]) for mode in COMMANDS},
+            "leavesOut": not {"mask", "ignore"}.isdisjoint(self.job.given),
             "heat": heat_colors()[::HEAT_STEP].tolist(),
         }
 
@@ -120,6 +122,9 @@ class Studio:
     def photo(self, number: int) -> Response:
         return _png(self.photos.photo(self._known(number)))
 
+    def veil(self, number: int) -> Response:
+        return _png(self.photos.veil(self._known(number), bodies.mode()))
+
     def thumbnail(self, number: int) -> Response:
         return _png(self.photos.thumbnail(self._known(number)))
 
@@ -132,8 +137,7 @@ class Studio:
         if len(self.folder.painted_keys(self._known(number) if mode == "cut" else None)) < 2:
             return {"hint": HINTS[mode]}
         with self.overlays.working(self._when_unwanted()):
-            may_draft = mode == "teach" and "draft" in request.args
-            draft = self.overlays.draft(number) if may_draft else None
+            draft = self.overlays.draft(number, mode) if "draft" in request.args else None
             overlay = draft or self.overlays.final(number, mode)
             return overlay_json(overlay, self.folder.classes(), "uncertainty" in request.args)
 
@@ -163,7 +167,9 @@ class Studio:
 
     def remove_class(self) -> Json:
         with self.folder.changing_classes() as table:
-            table.remove(bodies.text("key") or "", self.folder.painted_keys())
+            key = bodies.text("key") or ""
+            table.remove(key, self.folder.painted_keys())
+            self.edits.forget_class(key)
         return self.state()
 
     def search(self, number: int) -> Json:

@@ -144,7 +144,7 @@ def test_cutting_out_by_keys_and_pen_at_a_zoom(serve, browse, cli):
     page.get_by_role("button", name="Apply to all").click()
     page.wait_for_selector("#batch .outcome:has-text('1 image done')")
     cli(*shlex.split(page.inner_text("#command"))[1:-1], "by-hand")
-    assert tree("by-hand") == tree("segmix-out")
+    assert tree("by-hand") == tree("segmix-out/cutouts")
     assert (labels == load("by-hand/a.labels.png")).all()
     assert labels[0, [BLUE, RED]].tolist() == [0, 1]
 
@@ -164,11 +164,13 @@ def test_two_tabs_and_a_dead_server_lose_no_stroke(serve, browse):
     server.process.kill()
     server.process.wait()
     drag(first, GREEN)
+    drag(first, RED)
+    first.keyboard.press("Control+z")
     first.wait_for_selector("#saved:has-text('Not saved yet')")
     assert "not answering" in first.inner_text("#alert")
     first.close()
     second.close()
-    assert saved(browse(serve()))[80, [BLUE, GREEN]].tolist() == [2, 1]
+    assert saved(browse(serve()))[80, [BLUE, RED, GREEN]].tolist() == [2, 0, 1]
 
 
 def test_thousands_of_images_make_a_short_list_that_fits_a_narrow_window(serve, browse):

@@ -51,6 +51,40 @@ def test_an_edit_sent_twice_is_made_once_and_a_blank_layer_has_no_file(client):
     assert list(tree("strokes")) == ["classes.csv"]
 
 
+def test_a_removed_class_gives_no_strokes_to_the_next(client):
+    ask = client()
+    kept = ask.paint(0, "1", *BLUE)
+    key = ask("classes", "POST")["added"]
+    gone = ask.paint(0, key, *RED)
+    ask(f"edits/{gone}/undo", "POST")
+    ask("classes", "DELETE", json={"key": key})
+    ask("classes", "POST")
+    ask(f"edits/{gone}/redo", "POST", 422)
+    assert ask(f"edits/{kept}/undo", "POST")["painted"] == []
+
+
+def test_a_broken_table_of_classes_only_delays_a_stroke(client):
+    ask = client()
+    Path("strokes").mkdir()
+    Path("strokes/classes.csv").write_text("what")
+    assert "classes.csv" in ask.paint(0, "1", *BLUE, status=500)
+
+
+def test_what_is_left_out_is_veiled_and_a_class_on_it_is_named(client, monkeypatch):
+    monkeypatch.setattr("segmix.paint.overlays.QUICKLY_CUT", 0)
+    included = stripes(COLORS[:3], (120, 168))[1] > 0
+    ask = client("in/a.png", mask=str(save(included, "mask.png")))
+    assert (load(io.BytesIO(ask("images/0/veil"))) == ~included).all()
+    ask.paint(0, "1", *BLUE)
+    ask.paint(0, "2", *RED)
+    ask("classes", "PATCH", json={"key": "1", "name": "sky"})
+    assert "the strokes of sky lie on" in ask("images/0/overlay", status=422)["error"]
+    ask.paint(0, "1", *GREEN)
+    draft = ask("images/0/overlay?mode=cut&draft")
+    assert draft["draft"]
+    assert (picture(draft) == picture(ask("images/0/overlay?mode=cut"))).mean() > 0.98
+
+
 def test_images_of_like_names_each_keep_their_own_strokes(client, cli):
     for name in ("a.bmp", "a_mask.png", "sub/a.png"):
         shutil.copy("in/a.png", f"in/{name}")
@@ -155,7 +189,7 @@ def test_a_broken_image_costs_only_itself(client):
     assert ask.finished("search")["found"] == 3
     ask("batch", "POST")
     batch = ask.finished("batch")
-    assert (batch["done"], batch["failed"], batch["report"]) == (4, 1, True)
+    assert (batch["done"], batch["failed"], batch["report"]) == (4, 1, "report.html")
     assert batch["failures"][0].startswith("broken.png: not an image")
 
     Path("segmix-out/report.html").write_text("mine")

@@ -30,7 +30,7 @@ export class Brush {
     on("pointerdown", (event) => this.#press(event));
     on("pointermove", (event) => this.#move(event));
     on("pointerup", (event) => this.#lift(event));
-    on("pointercancel", (event) => this.#lift(event));
+    on("pointercancel", (event) => this.#cancel(event));
     on("pointerleave", () => this.#hover(null));
     on("wheel", (event) => this.#wheel(event));
     on("contextmenu", (event) => event.preventDefault());
@@ -113,6 +113,7 @@ export class Brush {
 
   #move(event) {
     const place = this.#onStage(event);
+    this.#hasPen ||= event.pointerType === "pen";
     const last = this.#pointers.get(event.pointerId);
     if (event.pointerType !== "touch") this.#hover(place);
     if (!last) return;
@@ -136,6 +137,13 @@ export class Brush {
     this.#isPanning &&= this.#pointers.size > 0;
     this.finish();
     this.showCursor();
+  }
+
+  /** The system cancels a touch that it takes for a palm. */
+  #cancel(event) {
+    if (event.pointerType === "touch" && this.#pointers.has(event.pointerId)) this.stroke = null;
+    this.#lift(event);
+    this.stage.redraw();
   }
 
   #wheel(event) {

@@ -26,16 +26,16 @@ export class Errands {
     drawCommand(job.commands[this.page.mode]);
     for (const kind of ["search", "batch"]) drawProgress($(`#${kind}`), state[kind], hasClasses);
     this.#drawSearch(state.search);
-    drawBatch(state.batch);
+    drawBatch(state.batch?.running || state.batch?.mode === this.page.mode ? state.batch : null);
   }
 
   async #search() {
-    await this.page.whenSaved();
+    if (!(await this.page.isSaved())) return;
     this.#isAwaitingSearch = Boolean(await this.page.send("POST", `images/${this.page.number}/search`));
   }
 
   async #apply() {
-    await this.page.whenSaved();
+    if (!(await this.page.isSaved())) return;
     await this.page.send("POST", `batch?mode=${this.page.mode}`);
   }
 
@@ -46,7 +46,8 @@ export class Errands {
     if (search.running) return;
     this.#isAwaitingSearch = false;
     const isFound = search.found !== null && !search.stale;
-    outcome.textContent = search.problem ?? (isFound ? `Opened the most doubtful of ${counted(search.done, "image")}.` : "");
+    const opened = `Opened the most doubtful of ${counted(search.done, "image")}.`;
+    outcome.textContent = search.problem ?? (isFound ? opened : `Stopped${search.stale ? ", as the strokes changed" : ""}.`);
     if (isFound) this.page.open(search.found);
   }
 }
@@ -68,6 +69,7 @@ function drawProgress(section, errand, canStart) {
 
 function drawBatch(batch) {
   $("#report").hidden = !batch?.report;
+  $("#report").href = `results/${batch?.report}`;
   list($("#failures"), batch?.failures ?? []);
   $("#batch .outcome").textContent = batch ? describe(batch) : "";
 }
@@ -78,7 +80,7 @@ function describe({ running, stopped, stale, problem, done, total, failed }) {
   if (stopped) return `Stopped at ${progress}. Apply again to go on.`;
   if (problem) return problem;
   const outcome = `${counted(done - failed, "image")} done${failed ? `, ${failed} failed` : ""}.`;
-  return stale ? `${outcome} The strokes have changed since.` : outcome;
+  return stale ? `${outcome} The strokes or classes have changed since.` : outcome;
 }
 
 async function copyCommand() {

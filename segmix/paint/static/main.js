@@ -22,7 +22,8 @@ class Page {
   #state = null;
   #shown = ""; // what the strokes and the overlay on the stage were asked for
   #landed = []; // edits that are saved, but not yet in the picture of the strokes
-  #isServerGone = false;
+  #pollFailure = null;
+  #trouble = null; // what keeps strokes from being saved
   #history = new History();
 
   constructor(job, state) {
@@ -45,7 +46,7 @@ class Page {
     this.#listen();
     this.#take(state);
     this.#openAsAddressed();
-    this.outbox.recover();
+    this.#recover();
     this.#poll();
   }
 
@@ -67,7 +68,7 @@ class Page {
     this.#drawStatus();
     this.#drawAddress();
     $("#name").textContent = this.#name;
-    $("#dimensions").textContent = "";
+    $("#dimensions").textContent = "Opening…";
     try {
       const photo = await decoded(await picture(`images/${number}/photo`));
       const image = await ask("GET", `images/${number}`);
@@ -77,8 +78,11 @@ class Page {
       this.brush.suit(image);
       this.#shown = "";
       this.#follow(false);
+      this.#drawVeil();
     } catch (error) {
-      if (number === this.number) say($("#hint"), reason(error));
+      if (number !== this.number) return;
+      $("#dimensions").textContent = "";
+      say($("#hint"), reason(error));
     }
   }
 
@@ -101,14 +105,25 @@ class Page {
     if (id) this.outbox.add({ id, image: this.#name, step });
   }
 
-  async whenSaved() {
-    while (this.outbox.waiting.length) await pause(SAVE_POLL_MS);
+  /** Waits for the strokes that are on their way. */
+  async isSaved() {
+    while (this.outbox.waiting.length && !this.outbox.failure) await pause(SAVE_POLL_MS);
+    return !this.outbox.failure;
+  }
+
+  #recover() {
+    for (const edit of this.outbox.leftOver()) {
+      this.#history.forget(edit.image, edit.id);
+      if (edit.step !== "undo") this.#history.add(edit.image, edit.id);
+      this.outbox.add(edit);
+    }
   }
 
   #paint(stroke) {
-    const edit = { id: crypto.randomUUID(), time: Date.now(), image: this.#name, stroke };
+    const edit = { id: crypto.randomUUID(), image: this.#name, stroke };
     this.#history.add(edit.image, edit.id);
     this.outbox.add(edit);
+    say($("#hint"), "");
   }
 
   #onSaved(edit, state) {
@@ -162,6 +177,15 @@ class Page {
     this.errands.draw(this.#state, this.job);
     this.#drawAddress();
     this.#follow(false);
+    this.#drawVeil();
+  }
+
+  /** Over what is left out, where strokes do nothing. The overlay tells of any failure. */
+  async #drawVeil() {
+    const { number, mode, stage } = this;
+    if (!stage.image || !this.job.leavesOut) return;
+    const veil = await picture(`images/${number}/veil?mode=${mode}`).then(decoded, () => null);
+    if (number === this.number && mode === this.mode && stage.image) stage.showVeil(veil);
   }
 
   async #poll() {
@@ -171,10 +195,9 @@ class Page {
       if (document.hidden) continue;
       try {
         this.#take(await ask("GET", "state"));
-        this.#isServerGone = false;
+        this.#pollFailure = null;
       } catch (error) {
-        if (!this.#isServerGone) warn(reason(error));
-        this.#isServerGone = true;
+        this.#pollFailure = error;
       }
       this.#drawStatus();
     }
@@ -183,11 +206,12 @@ class Page {
   #drawStatus() {
     const { waiting, failure } = this.outbox;
     const status = $("#saved");
-    status.classList.toggle("failing", Boolean(failure) || this.#isServerGone);
-    if (failure) status.textContent = "Not saved yet";
-    else if (this.#isServerGone) status.textContent = "Not connected";
+    const trouble = (failure ?? this.#pollFailure) && reason(failure ?? this.#pollFailure);
+    if (trouble !== this.#trouble) warn(trouble);
+    this.#trouble = trouble;
+    status.classList.toggle("failing", Boolean(trouble));
+    if (trouble) status.textContent = failure ? "Not saved yet" : "Cannot save";
     else status.textContent = waiting.length ? "Saving…" : `All saved in ${this.job.strokes}/`;
-    if (failure) warn(reason(failure));
     for (const [step, ids] of Object.entries(this.#history.of(this.#name))) $(`#${step}`).disabled = !ids.length;
   }
 

@@ -19,19 +19,21 @@ export class Outbox {
 
   /** An edit has an `id` and its `image`'s name, and either a `stroke` or a `step` to undo or redo. */
   add(edit) {
-    if (edit.stroke) this.#keep(edit);
+    edit.time ??= performance.timeOrigin + performance.now();
+    edit.place ??= this.prefix + crypto.randomUUID();
+    stored(() => localStorage.setItem(edit.place, JSON.stringify(edit)));
     this.waiting.push(edit);
     this.on.changed();
     this.#sendAll();
   }
 
-  /** Send what an earlier page left unsent. */
-  recover() {
+  /** What an earlier page left unsent, in order. */
+  leftOver() {
     const edits = stored(() => Object.keys(localStorage), [])
       .filter((key) => key.startsWith(this.prefix))
       .map((key) => JSON.parse(localStorage.getItem(key)))
       .filter((edit) => this.images.includes(edit.image));
-    edits.sort((first, second) => first.time - second.time).forEach((edit) => this.add(edit));
+    return edits.sort((first, second) => first.time - second.time);
   }
 
   async #sendAll() {
@@ -62,14 +64,10 @@ export class Outbox {
     return ask("PUT", `images/${this.images.indexOf(image)}/edits/${id}`, stroke);
   }
 
-  #keep(edit) {
-    stored(() => localStorage.setItem(this.prefix + edit.id, JSON.stringify(edit)));
-  }
-
   #finish(edit) {
     this.waiting.shift();
     this.failure = null;
-    stored(() => localStorage.removeItem(this.prefix + edit.id));
+    stored(() => localStorage.removeItem(edit.place));
   }
 }
 

@@ -35,9 +35,14 @@ export class Stage {
     this.image = image;
     $("#layers").hidden = !image;
     this.#swap("photo", photo, image?.stride);
+    this.showVeil(null);
     this.showOverlay(null);
     this.showStrokes(null);
     this.fit();
+  }
+
+  showVeil(picture) {
+    this.#swap("veil", picture, this.image?.stride);
   }
 
   showOverlay(picture, stride) {

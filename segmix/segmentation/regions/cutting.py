@@ -1,6 +1,6 @@
 """Cutting objects out: a label for each class of stroke, along the borders of a hierarchy."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -18,36 +18,57 @@ from segmix.segmentation.regions.scene import Scene, resized
 from segmix.segmentation.regions.witnesses import class_chances
 from segmix.segmentation.teaching.keys import Styles, check_kept, check_keys, is_paint, styled
 from segmix.segmentation.teaching.strokes import Layer
+from segmix.segmentation.uncertainty import chance_of_error
 
 PAINT_WEIGHT = 20  # a superpixel with this many times fewer pixels painted is half decided
 EDGE_SIGMA = 1.5  # in working pixels: it rounds off the superpixels' corners
 
 
+@dataclass(frozen=True)
+class RoughCut:
+    """The classes' chances at the working size."""
+
+    keys: tuple[str, ...]
+    chances: np.ndarray  # (n_classes, height, width)
+    places: np.ndarray  # the flat positions in the picture that are painted and included
+    classes: np.ndarray  # and the class of each
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, charted: Charted, layer: Layer, styles: Styles) -> "RoughCut":
+        notes = check_fit(layer.header, charted.picture.header, "the scribbles are")
+        check_keys(layer.keys)
+        places, classes = _painted_pixels(layer, charted.picture)
+        present, classes = np.unique(classes, return_inverse=True)
+        keys = tuple(layer.keys[number] for number in present)
+        notes += check_kept(keys, [key for key in layer.keys if key not in keys], styles)
+        chances = _working_chances(charted, _at_working_size(places, charted), classes)
+        return cls(keys, chances, places, classes, notes)
+
+    def at_size(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Labels and their uncertainty, with no regard to the picture's own edges."""
+        chances = np.array([resized(plane, shape).ravel() for plane in self.chances])
+        return likeliest(chances).reshape(shape), chance_of_error(chances).clip(0, 1).reshape(shape)
+
+
 def cut_out(charted: Charted, layer: Layer, styles: Styles) -> Regions:
     picture = charted.picture
-    notes = list(check_fit(layer.header, picture.header, "the scribbles are"))
-    check_keys(layer.keys)
-    places, classes = _painted_pixels(layer, picture)
-    present, classes = np.unique(classes, return_inverse=True)
-    keys = tuple(layer.keys[number] for number in present)
-    notes += check_kept(keys, [key for key in layer.keys if key not in keys])
-
-    chances = _working_chances(charted, _at_working_size(places, charted), classes)
-    labels = likeliest(chances.reshape(len(keys), -1)).reshape(chances.shape[1:])
+    rough = RoughCut.of(charted, layer, styles)
+    labels, uncertainty = rough.at_size(rough.chances.shape[1:])
     labels = settle_borders(labels, charted.rgb)
-    labels.put(places, classes)
-    uncertainty = resized(1 - chances.max(axis=0), picture.shape).clip(0, 1)
-    uncertainty.put(places, 0)
+    labels.put(rough.places, rough.classes)
+    uncertainty = resized(uncertainty, picture.shape).clip(0, 1)
+    uncertainty.put(rough.places, 0)
 
-    header = replace(picture.header, notes=(*picture.header.notes, *notes))
+    header = replace(picture.header, notes=picture.header.notes + rough.notes)
     regions, order = describe_regions(
         mark_excluded(labels, picture.included),
         cleared(uncertainty, picture),
         replace(picture, header=header),
         charted.rgb,
-        dark_first=is_paint(keys[0]),
+        dark_first=is_paint(rough.keys[0]),
     )
-    keys = tuple(keys[old] for old in order)
+    keys = tuple(rough.keys[old] for old in order)
     names, colors = styled(keys, regions.colors, styles)
     return replace(regions, names=names, colors=colors, keys=keys)
 

@@ -55,19 +55,27 @@ def check_keys(keys: Sequence[str]) -> None:
         )
 
 
-def check_kept(kept: Sequence[str], dropped: Sequence[str]) -> list[str]:
-    """Notes on the classes that are painted only on what is left out."""
+def check_kept(kept: Sequence[str], dropped: Sequence[str], styles: Styles) -> tuple[str, ...]:
+    """Notes on the classes that are painted almost only on what is left out."""
+    names = [_style_of(key, styles).name or f"class {key}" for key in dropped]
     if len(kept) < 2:
-        raise InputError("a stroke lies only on pixels that are left out; paint it on the rest")
-    return [f"class {key} is painted on what is left out, and is dropped" for key in dropped]
+        raise InputError(
+            f"the strokes of {' and '.join(names)} lie on pixels that are left out; "
+            "erase those, and paint on the rest"
+        )
+    return tuple(f"{name} is painted on what is left out, and is dropped" for name in names)
 
 
 def styled(
     keys: Sequence[str], colors: np.ndarray, styles: Styles
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The names and colors (n, 3) of classes: their styles', or else their keys and `colors`."""
-    wanted = [styles.get(nearest_key(key, list(styles)), ClassStyle()) for key in keys]
+    wanted = [_style_of(key, styles) for key in keys]
     names = tuple(style.name or key for style, key in zip(wanted, keys))
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two classes are both named {repeated[0]!r}; rename one in classes.csv")
     return names, np.array([style.color or own for style, own in zip(wanted, colors)], np.uint8)
+
+
+def _style_of(key: str, styles: Styles) -> ClassStyle:
+    return styles.get(nearest_key(key, list(styles)), ClassStyle())

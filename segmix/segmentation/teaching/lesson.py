@@ -61,7 +61,7 @@ class Lesson:
         kept = [_without(image, left_out) for image in kept]
         kept = [image for image in kept if image.strokes]
         keys = _keys_of(kept)
-        notes += check_kept(keys, left_out)
+        notes += check_kept(keys, left_out, styles)
         notes += _unused_rows(styles, _keys_of(images))
         return cls(kept, keys, summary, tuple(notes))
 
