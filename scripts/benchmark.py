@@ -19,6 +19,7 @@ from benchmarks.measure import machine
 TOPICS = [
     "segment",
     "taught",
+    "intervals",
     "painting",
     "palettes",
     "folders",

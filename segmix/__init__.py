@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Any
 from segmix.errors import SegmixError
 
 if TYPE_CHECKING:
+    from segmix.api.answers import estimate_areas
+    from segmix.api.check import score
     from segmix.api.compress import compress, decompress, quantize
     from segmix.api.denoise import denoise
+    from segmix.api.measure import measure_objects
+    from segmix.api.points import draw_points
     from segmix.api.regions import find_regions
     from segmix.api.segment import segment
     from segmix.api.teach import teach
@@ -30,10 +34,14 @@ __all__ = [
     "compress",
     "decompress",
     "denoise",
+    "draw_points",
+    "estimate_areas",
     "find_regions",
     "load_model",
+    "measure_objects",
     "quantize",
     "save_model",
+    "score",
     "segment",
     "teach",
 ]
@@ -55,6 +63,10 @@ _HOMES = {
     "save_model": "files.models",
     "segment": "api.segment",
     "teach": "api.teach",
+    "measure_objects": "api.measure",
+    "estimate_areas": "api.answers",
+    "draw_points": "api.points",
+    "score": "api.check",
 }
 
 

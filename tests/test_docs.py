@@ -56,6 +56,16 @@ def test_the_leaf_recipe_measures_the_diseased_area(shell):
     assert shares == pytest.approx([2, 5, 10, 15, 25, 40], abs=1)
 
 
+def test_the_error_bar_recipe_holds_the_true_share(shell):
+    recipe = RECIPES["From strokes to a figure with an error bar"]
+    Path("plot.py").write_text(blocks(recipe, "python"))
+    shell(blocks(recipe, "sh") + "python plot.py")
+    estimates = segmix.estimate_areas("samples/leaves", "segmix-out/leaves", "samples/answers.csv")
+    [lesion] = [row for row in estimates["classes"] if row["name"] == "lesion"]
+    assert 14 < lesion["low"] < (2 + 5 + 10 + 15 + 25 + 40) / 6 < lesion["high"] < 18
+    assert load("segmix-out/shares.png").std() > 0
+
+
 def test_the_micrograph_recipe_measures_each_class(shell):
     shell(blocks(RECIPES["Two-channel micrographs to a table"], "sh"))
     shares = [float(row["percent"]) for row in table("wells")]

@@ -11,12 +11,14 @@ from segmix.api.inputs import (
     as_picture,
     given_options,
 )
+from segmix.api.measure import with_real_areas
 from segmix.files.strokes import match_strokes
 from segmix.files.text import blaming
 from segmix.segmentation.regions.find import Charted, Regions, find_picture_regions
 from segmix.segmentation.teaching.keys import Styles
 from segmix.segmentation.teaching.strokes import Layer, read_layer
 from segmix.settings.common import Limits
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.settings.regions import RegionSettings
 from segmix.threads import cores
@@ -29,6 +31,7 @@ def find_regions(
     detail: float = RegionSettings.detail,
     scribbles: ImageLike | None = None,
     mask: ImageLike | None = None,
+    pixel_size: str | None = None,
     seed: int = RegionSettings.seed,
     bands: Bands | None = None,
     page: int | None = None,
@@ -43,18 +46,19 @@ def find_regions(
     """
     options = given_options(find_regions, locals())
     settings = RegionSettings.from_options(options)
+    size = MeasureSettings.from_options(options).pixel_size
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options(options)
     with cores(limits.jobs):
         picture = as_picture(image, limits.max_pixels, wanted)
         picture = as_masked_picture(picture, mask, (), limits.max_pixels, wanted)
         if scribbles is None:
-            return find_picture_regions(picture, settings)
+            return with_real_areas(find_picture_regions(picture, settings), size)
         from segmix.segmentation.regions.cutting import cut_out
 
         strokes, styles = _own_strokes(image, scribbles)
         layer = as_layer(strokes, limits.max_pixels, wanted)
-        return cut_out(Charted.of(picture, settings.seed), layer, styles)
+        return with_real_areas(cut_out(Charted.of(picture, settings.seed), layer, styles), size)
 
 
 def as_layer(strokes: ImageLike, max_pixels: int, wanted: ReadSettings) -> Layer:

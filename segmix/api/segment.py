@@ -13,11 +13,13 @@ from segmix.api.inputs import (
     as_picture,
     given_options,
 )
+from segmix.api.measure import with_real_areas
 from segmix.api.sharing import as_the_model_reads
 from segmix.models.model import Model
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.segment import segment_picture
 from segmix.settings.common import Limits
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import FitSettings, SegmentSettings
 from segmix.threads import cores
@@ -46,6 +48,7 @@ def segment(
     smooth: float = SegmentSettings.smooth,
     min_area: int = SegmentSettings.min_area,
     uncertainty: str = SegmentSettings.uncertainty,
+    pixel_size: str | None = None,
     seed: int = FitSettings.seed,
     bands: Bands | None = None,
     page: int | None = None,
@@ -67,6 +70,7 @@ def segment(
     if scribbles is None and method == FitSettings.method:
         del options["method"]  # it is the default, so it may be named beside a model
     settings = SegmentSettings.from_options(options)
+    measuring = MeasureSettings.from_options(options)
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options(options)
     with cores(limits.jobs):
@@ -83,4 +87,5 @@ def segment(
             wanted = as_the_model_reads(class_model.recipe, wanted)
         picture = as_picture(image, limits.max_pixels, wanted)
         picture = as_masked_picture(picture, mask, ignored, limits.max_pixels, wanted)
-        return segment_picture(picture, settings, class_model, fitted)
+        result = segment_picture(picture, settings, class_model, fitted)
+        return with_real_areas(result, measuring.pixel_size)

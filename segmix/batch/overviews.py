@@ -43,5 +43,15 @@ class Overviews:
             files[self._report_path] = self._report.encode()
         # Even with no rows, an old table must not outlive its results.
         if self._table and (self._rows or self._table_path.exists()):
-            files[self._table_path] = encode_csv(["image", *self._table.columns], self._rows)
+            files[self._table_path] = self._encode(self._table)
         return self._outputs.write(files) if files else []
+
+    def _encode(self, table: Table) -> bytes:
+        columns = ["image", *table.columns, *table.optional]
+        kept = [
+            place
+            for place, name in enumerate(columns)
+            if name not in table.optional or any(row[place] is not None for row in self._rows)
+        ]
+        rows = ([row[place] for place in kept] for row in self._rows)
+        return encode_csv([columns[place] for place in kept], rows)

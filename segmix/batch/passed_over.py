@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from segmix.batch.inputs import find_others
 from segmix.files.marks import is_ours
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.reading.world_files import world_suffixes
+from segmix.files.search import find_others
 
 WORLD_SUFFIXES = {world for suffix in IMAGE_SUFFIXES for world in world_suffixes(suffix)}
 SIDE_ENDINGS = (".aux.xml", ".aux", ".msk", ".ovr", ".prj", ".tab", ".xmp", *WORLD_SUFFIXES)

@@ -1,15 +1,13 @@
 """Choosing every output name before any work starts, so that none collide."""
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
-from segmix.batch.inputs import RESULT_KINDS
 from segmix.errors import UsageError
-from segmix.files.matching import folded
+from segmix.files.names import distinct_names, folded
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.tasks.base import Input
@@ -55,7 +53,7 @@ def plan_outputs(
     if destination.main:
         targets = [destination.folder / destination.main.stem.removesuffix(".segments")]
     else:
-        names = _distinct_names([item.place for item in inputs])
+        names = distinct_names([item.place for item in inputs])
         targets = [destination.folder / name for name in names]
     images = [item.path for item in inputs]
     companions = [path for item in inputs for path in (item.mask, item.strokes) if path]
@@ -75,31 +73,6 @@ def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
     outputs = Outputs(destination.folder, "model", destination.overwrite, destination.main, paths)
     outputs.check([outputs.main_path("json")])
     return outputs
-
-
-def _distinct_names(places: Sequence[Path]) -> list[Path]:
-    """Each name loses its suffix, unless it then matches another, even where case is ignored."""
-    stems = [place.parent / place.stem for place in places]
-    uses = Counter(map(folded, stems))
-    names = []
-    taken = set()
-    for place, stem in zip(places, stems):
-        collides = uses[folded(stem)] > 1 or _is_named_like_result(stem, uses)
-        wanted = place if collides else stem
-        name = wanted
-        numbers = count(2)
-        while folded(name) in taken:
-            name = wanted.with_name(f"{wanted.name}-{next(numbers)}")
-        taken.add(folded(name))
-        names.append(name)
-    return names
-
-
-def _is_named_like_result(stem: Path, folded_stems: Collection[str]) -> bool:
-    """Like `photo.labels` or `photo.masks.3`, where `photo` is an input too."""
-    unnumbered = folded(stem).rstrip("0123456789").rstrip(".")
-    base, _, kind = unnumbered.rpartition(".")
-    return base in folded_stems and (kind in RESULT_KINDS or kind == "model")
 
 
 def _by_family(paths: Sequence[Path]) -> dict[str, set[Path]]:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from segmix.files.strokes import Matched, first_few, match_strokes
+from segmix.files.names import first_few
+from segmix.files.strokes import Matched, match_strokes
 from segmix.tasks.base import Input
 
 

@@ -8,6 +8,7 @@ import click
 
 from segmix import __version__
 from segmix.cli import (
+    check,
     compress,
     console,
     decompress,
@@ -33,6 +34,7 @@ INTERRUPTED = 130
         regions.command,
         paint.command,
         fit.command,
+        check.command,
         quantize.command,
         compress.command,
         decompress.command,

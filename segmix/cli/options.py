@@ -144,10 +144,26 @@ READING = [
         help="The values that are black and white.",
     ),
 ]
+MEASURING = [
+    Option(
+        "Measuring",
+        "--pixel-size",
+        metavar="SIZE",
+        show_default="the file's, unless that is only a dpi",
+        help="The side of a pixel, for real areas: 0.25um, 30m, 0.5x2mm, or a scanner's 600dpi.",
+    ),
+    Option(
+        "Measuring",
+        "--split",
+        is_flag=True,
+        help="With --save objects, part round objects that touch.",
+    ),
+]
 REPORT = Option(
     "Output", "--report", is_flag=True, help="Also write report.html, to look through the results."
 )
 JSON = Option("Output", "--json", is_flag=True, help="Print one line of JSON for each input.")
+QUIET = Option("Output", "-q", "--quiet", is_flag=True, help="Print only failures.")
 SEED = Option("Running", "--seed", metavar="N", default=0, help="Seed for every random choice.")
 WRITING = [
     Option(
@@ -157,7 +173,7 @@ WRITING = [
         help="Replace files that are not from segmix, but never an input.",
     ),
     JSON,
-    Option("Output", "-q", "--quiet", is_flag=True, help="Print only failures."),
+    QUIET,
 ]
 LIMITS = [
     Option(

@@ -95,7 +95,7 @@ def _check_pipes(pipes: Sequence[str], inputs: Sequence[str]) -> None:
 
 
 def _check_stdout(command: str, inputs: Sequence[str], given: Options) -> None:
-    from segmix.batch.inputs import is_single_file
+    from segmix.files.search import is_single_file
 
     for option, reason in NOT_WITH_STDOUT.items():
         if option in given:

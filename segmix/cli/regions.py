@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from segmix.cli import options
 from segmix.cli.views import show_classes
 from segmix.settings.checks import Options
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.regions import REGION_EXTRAS, RegionSettings
 
 OPTIONS = [
@@ -24,6 +25,7 @@ OPTIONS = [
         "PATH",
     ),
     options.MASK,
+    *options.MEASURING,
     *options.READING,
     options.output_option(),
     options.save_option(REGION_EXTRAS),
@@ -47,12 +49,19 @@ def command(inputs: Sequence[str], given: Options) -> int:
     Writes NAME.segments.png, NAME.labels.png, NAME.uncertainty.png and NAME.json for each image.
     """
     settings = RegionSettings.from_options(given)
+    measuring = MeasureSettings.from_options(given)
     from segmix.cli.running import Session
     from segmix.tasks.regions import RegionsTask
 
     session = Session(inputs, given)
     styles = session.match_strokes(RegionsTask.main_suffixes) if "scribbles" in given else {}
     task = RegionsTask(
-        settings, session.save, session.report, session.limits.max_pixels, session.wanted, styles
+        settings,
+        measuring,
+        session.save,
+        session.report,
+        session.limits.max_pixels,
+        session.wanted,
+        styles,
     )
     return session.run(task, show_classes)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from segmix.batch.inputs import find_inputs, is_single_file
+from segmix.batch.inputs import find_inputs
 from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
 from segmix.batch.outcome import Failure, attempt
@@ -25,6 +25,7 @@ from segmix.cli.views import show_meaning, show_teaching
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.report import Report
+from segmix.files.search import is_single_file
 from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, FILE_OPTIONS, MASK_OPTIONS, Limits
@@ -57,7 +58,7 @@ class Session:
         self.scheduler = given.get("scheduler")
         self.save = given.get("save", ())
         self.report = given.get("report", False)
-        self.console = Console(as_json=given.get("json", False), quiet=given.get("quiet", False))
+        self.console = Console.of(given)
         paths = [given[name] for name in FILE_OPTIONS if name in given]
         # --palette may be a list of colors, too long for `Path.exists`.
         self.also_read = [Path(text) for text in paths if os.path.exists(text)]  # noqa: PTH110

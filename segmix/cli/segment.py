@@ -8,6 +8,7 @@ from segmix.cli import options
 from segmix.cli.fit_options import FIT_OPTIONS
 from segmix.cli.views import show_classes
 from segmix.settings.checks import Options
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettings
 
 OPTIONS = [
@@ -31,6 +32,7 @@ OPTIONS = [
         default=SegmentSettings.min_area,
         help="Fold smaller specks into their likeliest neighbor.",
     ),
+    *options.MEASURING,
     *options.READING,
     options.output_option(),
     options.Option(
@@ -63,6 +65,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     An INPUT is a file, a folder or a glob.
     """
     settings = SegmentSettings.from_options(given)
+    measuring = MeasureSettings.from_options(given)
     from segmix.api.inputs import as_class_model, as_ignored
     from segmix.cli.running import Session
     from segmix.tasks.segment import SegmentTask
@@ -79,6 +82,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
         model = taught.model
     task = SegmentTask(
         settings,
+        measuring,
         model,
         taught,
         ignored,

@@ -1,5 +1,6 @@
 """Each kind of record as lines for the terminal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from textwrap import wrap
 from typing import Any
@@ -17,18 +18,18 @@ CHANNELS = {1: "gray", 2: "gray with alpha", 3: "RGB", 4: "RGBA"}
 
 
 def show_classes(source: object, record: Record) -> list[str]:
-    return [_heading(source, _size(record)), *_class_table(record["classes"]), *_written(record)]
+    return [heading(source, _size(record)), *_class_table(record["classes"]), *_written(record)]
 
 
 def show_picture(source: object, record: Record) -> list[str]:
-    return [_heading(source, _size(record)), *_written(record)]
+    return [heading(source, _size(record)), *_written(record)]
 
 
 def show_restored(source: object, record: Record) -> list[str]:
     facts = f"{_size(record)}, sigma {record['sigma']:g}"
     if record["filled_pixels"]:
         facts += f", {record['filled_pixels']:,} pixels filled"
-    return [_heading(source, facts), *_written(record)]
+    return [heading(source, facts), *_written(record)]
 
 
 def show_savings(source: object, record: Record) -> list[str]:
@@ -40,14 +41,14 @@ def show_savings(source: object, record: Record) -> list[str]:
     quality = "lossless" if record["lossless"] else "nothing more lost after the cut to 8 bits"
     if record["psnr"] is not None:
         quality = f"PSNR {record['psnr']:.2f} dB"
-    return [_heading(source, facts), f"  {sizes}, {rate}, {quality}", *_written(record)]
+    return [heading(source, facts), f"  {sizes}, {rate}, {quality}", *_written(record)]
 
 
 def show_container(source: object, record: Record) -> list[str]:
     channels = CHANNELS[record["channels"]]
     facts = f"smx version {record['version']}, {_size(record)} {channels}, {_method(record)}"
     total = record["bytes"]
-    lines = [_heading(source, facts)]
+    lines = [heading(source, facts)]
     for name, size in record["parts"].items():
         lines.append(f"  {name:<13}{size:>12,} bytes {size / total:7.1%}")
     lines.append(f"  {'in all':<13}{total:>12,} bytes  {record['bits_per_pixel']:.3f} bits a pixel")
@@ -59,13 +60,13 @@ def show_model(source: object, record: Record) -> list[str]:
     count = len(record["classes"])
     if side := features["block"]:
         facts = f"codebook of {count} {side}×{side} blocks in {features['space']}"
-        return [_heading(source, facts), *_written(record)]
+        return [heading(source, facts), *_written(record)]
     facts = f"model of {count} classes: {plain(record['method'])} in {features['space']}"
     if features["position"]:
         facts += f", position {features['position']:g}"
     table = _class_table(record["classes"])
     return [
-        _heading(source, facts),
+        heading(source, facts),
         *table,
         *_held_out(record),
         *_written(record),
@@ -76,9 +77,8 @@ def show_model(source: object, record: Record) -> list[str]:
 def show_teaching(source: object, n_images: int, record: Record) -> list[str]:
     if "held_out" not in record:
         return []
-    images = "1 image" if n_images == 1 else f"{n_images:,} images"
-    facts = f"{len(record['held_out']['classes'])} classes, taught on {images}"
-    return [_heading(source, facts), *_held_out(record)]
+    facts = f"{len(record['held_out']['classes'])} classes, taught on {counted(n_images, 'image')}"
+    return [heading(source, facts), *_held_out(record)]
 
 
 def show_meaning(record: Record) -> list[str]:
@@ -98,8 +98,18 @@ def _held_out(record: Record) -> list[str]:
     return lines
 
 
-def _heading(source: object, facts: str) -> str:
+def heading(source: object, facts: str) -> str:
     return f"{click.style(plain(source), bold=True)}  {facts}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def amount(value: float) -> str:
+    """With four digits, or with all that come before the point."""
+    decimals = 3 - math.floor(math.log10(value)) if value > 0 else 0
+    return f"{value:,.{max(decimals, 0)}f}"
 
 
 def _size(record: Record) -> str:
@@ -130,6 +140,10 @@ def _class_line(row: Record, name_width: int) -> str:
     line = f"  {swatch} {row['color']}  {name}  {row['percent']:6.2f}%"
     if "uncertainty" in row:
         line += f"  uncertainty {row['uncertainty']:.2f}"
+    if "real_area" in row:
+        line += f"  {amount(row['real_area'])} {row['area_unit']}"
+    if "objects" in row:
+        line += f"  {counted(row['objects'], 'object')}"
     return line
 
 

@@ -1,6 +1,6 @@
 """The features of some pixels from all over an image, at a cost that its size hardly changes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -59,17 +59,10 @@ def _windows(raster: Raster, side: int) -> list[Picture]:
             rank = (down * SPREAD_DOWN + across * SPREAD_ACROSS) % 1
             if len(ranked) == MOST_WINDOWS and rank > ranked[-1][0]:
                 continue
-            window = _cut_out(strip, columns)
+            window = strip.window(columns)
             if not window.is_empty:
                 ranked = sorted([*ranked, (rank, window)], key=lambda pair: pair[0])[:MOST_WINDOWS]
     return [window for _, window in ranked]
-
-
-def _cut_out(strip: Picture, columns: slice) -> Picture:
-    """A copy, so that the strip of a stream can be freed."""
-    included = None if strip.included is None else strip.included[:, columns].copy()
-    pixels = strip.pixels[:, columns].copy()
-    return replace(strip, pixels=pixels, alpha=None, included=included, top=0)
 
 
 def _n_included(window: Picture) -> int:

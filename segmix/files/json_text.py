@@ -4,6 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+RESULT_FORMAT = "segmix-result"
+RESULT_VERSION = 1
+
 
 def encode_json(document: Mapping[str, Any]) -> bytes:
     lines = [f"  {_compact(key)}: {_laid_out(value)}" for key, value in document.items()]

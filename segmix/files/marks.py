@@ -10,15 +10,16 @@ XMP_MARK = (
     b'<rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmp:CreatorTool="segmix"/>'
     b"</rdf:RDF></x:xmpmeta>"
 )
-HEAD_BYTES = 4096
+HEAD_BYTES = 16_384  # enough for the heading of a table with hundreds of bands
 MARKS = re.compile(
     rb"""
       \x89PNG .{29} \0\0\0\x0ftEXtSoftware\0segmix
     | \{ \s* "format": \s* "segmix-
     | (\xef\xbb\xbf)? image, (
-          label,name,color,pixels,percent,uncertainty
+          label,name,color,pixels,percent,uncertainty (,real_area,area_unit)? (,objects)?
         | width,height,[a-z_,]*(psnr,lossless|sigma)
       ) \r\n
+    | (\xef\xbb\xbf)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
     | <svg\ data-software="segmix"

@@ -1,6 +1,5 @@
 """Finding the file that belongs to an image by its name, as its mask or its strokes."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
@@ -20,11 +19,6 @@ def images_under(folder: Path) -> list[Path]:
         for path in sorted(folder.rglob("*"))
         if path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
     ]
-
-
-def folded(path: Path | str) -> str:
-    """The same for any two names that some file system would take for one."""
-    return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 class Companions:

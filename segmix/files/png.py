@@ -12,7 +12,8 @@ import numpy as np
 
 from segmix.files.marks import SOFTWARE
 from segmix.pictures.drawings import Indexed
-from segmix.pictures.tags import METERS, PixelSize, Tags
+from segmix.pictures.tags import PixelSize, Tags
+from segmix.settings.measuring import METERS
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels

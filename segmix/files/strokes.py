@@ -8,6 +8,7 @@ import numpy as np
 
 from segmix.errors import InputError, UsageError
 from segmix.files.matching import STROKE_ENDINGS, Companions, images_under
+from segmix.files.names import first_few
 from segmix.files.palettes import parse_colors
 from segmix.files.png import encode_png
 from segmix.files.tables import encode_csv, read_csv
@@ -20,7 +21,6 @@ from segmix.segmentation.teaching.strokes import Layer
 CLASS_TABLE = "classes.csv"
 MAX_TABLE_BYTES = 1 << 20
 MAX_NUMBER_DIGITS = 5  # a key of six digits is a color without its #
-MOST_NAMED = 3  # files in a note
 
 
 @dataclass(frozen=True)
@@ -123,13 +123,6 @@ def _painted(images: Sequence[tuple[Path, Path]], companions: Companions) -> dic
             )
         files[nearest[0]] = strokes
     return files
-
-
-def first_few(paths: Sequence[Path]) -> str:
-    names = ", ".join(path.as_posix() for path in paths[:MOST_NAMED])
-    if len(paths) > MOST_NAMED:
-        names += f" and {len(paths) - MOST_NAMED:,} more"
-    return names
 
 
 def _stray_note(strays: Sequence[Path]) -> str:

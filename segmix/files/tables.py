@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from segmix.errors import InputError
@@ -18,7 +19,7 @@ def encode_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> byte
     writer = csv.writer(buffer)
     writer.writerow(columns)
     for row in rows:
-        writer.writerow([_inert(cell) for cell in row])
+        writer.writerow([_written(cell) for cell in row])
     text = buffer.getvalue()
     # Excel needs a byte-order mark to read UTF-8, and scripts are happier without one.
     encoding = "utf-8" if text.isascii() else "utf-8-sig"
@@ -29,7 +30,7 @@ def read_csv(
     path: Path, required: Sequence[str], optional: Sequence[str], limit: int
 ) -> list[tuple[int, dict[str, str]]]:
     """The line number and the wanted cells of each row below the heading that is not empty."""
-    text = read_text(path, limit)
+    text = read_text(path, limit, may_be_legacy=True)
     for separator in SEPARATORS:
         rows = _rows(text, separator)
         for number, (_, cells) in enumerate(rows):
@@ -59,6 +60,12 @@ def _bare(cell: str) -> str:
     """Without the spaces around it, or the apostrophe that made it inert."""
     cell = cell.strip()
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
+
+
+def _written(cell: object) -> object:
+    if isinstance(cell, float) and "e" in repr(cell):  # which some spreadsheets misread
+        return f"{Decimal(repr(float(cell))):f}"
+    return _inert(cell)
 
 
 def _inert(cell: object) -> object:

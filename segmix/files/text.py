@@ -28,7 +28,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         ) from None
 
 
-def read_text(path: Path, limit: int, errors: str = "strict") -> str:
+def read_text(path: Path, limit: int, errors: str = "strict", may_be_legacy: bool = False) -> str:
     data = read_bytes(path, limit + 1)
     if len(data) > limit:
         raise InputError(
@@ -38,9 +38,16 @@ def read_text(path: Path, limit: int, errors: str = "strict") -> str:
     try:
         return data.decode(_encoding(data), errors).lstrip("\ufeff")
     except UnicodeDecodeError:
+        if may_be_legacy and 0 not in data:
+            return as_legacy_text(data)
         raise InputError(
             "not UTF-8 or UTF-16 text; check that it is the right file, and save it as UTF-8"
         ) from None
+
+
+def as_legacy_text(data: bytes) -> str:
+    """Excel's plain CSV is in the code page of its country, and most often in this one."""
+    return data.decode("cp1252", "replace")
 
 
 @contextmanager

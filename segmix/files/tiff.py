@@ -14,7 +14,8 @@ from segmix.files.marks import SOFTWARE
 from segmix.pictures.drawings import Drawing, Indexed
 from segmix.pictures.picture import Header
 from segmix.pictures.strips import TILE
-from segmix.pictures.tags import METERS, PixelSize, Tags
+from segmix.pictures.tags import PixelSize, Tags
+from segmix.settings.measuring import METERS
 from segmix.threads import spans, thread_map
 
 METADATA_TAG = 42112

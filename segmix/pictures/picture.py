@@ -81,6 +81,11 @@ class Picture:
         included = None if self.included is None else self.included[rows]
         return Picture(self.header, self.pixels[rows], alpha, included, self.top + rows.start)
 
+    def window(self, columns: slice) -> "Picture":
+        """A copy of some columns, as a picture of its own, so that the strip can be freed."""
+        included = None if self.included is None else self.included[:, columns].copy()
+        return Picture(self.header, self.pixels[:, columns].copy(), included=included)
+
     def keeping(self, keep: np.ndarray) -> "Picture":
         """The picture with every pixel outside `keep` left out."""
         if keep.all():

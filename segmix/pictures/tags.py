@@ -5,17 +5,6 @@ from typing import Any
 
 from segmix.settings.reading import Units
 
-METERS = {
-    "km": 1e3,
-    "m": 1.0,
-    "in": 0.0254,
-    "cm": 1e-2,
-    "mm": 1e-3,
-    "um": 1e-6,
-    "nm": 1e-9,
-    "pm": 1e-12,
-}
-
 
 @dataclass(frozen=True)
 class PixelSize:
@@ -29,10 +18,17 @@ class PixelSize:
 
 
 @dataclass(frozen=True)
+class MapGrid:
+    transform: tuple[float, ...]  # two rows of three: from column, row and 1 to the map's x and y
+    crs: str  # as WKT; empty if the file names none
+
+
+@dataclass(frozen=True)
 class Tags:
     pixel_size: PixelSize | None = None
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()  # of color that is not applied: kind and data
     geo: tuple[Any, ...] = ()  # the place on a map, as tifffile's `extratags`
+    grid: MapGrid | None = None  # the same as GDAL reads it, if it is a regular grid
     nodata: float | None = None
     units: Units | None = None  # if any band has a scale or an offset
     has_channel_pages: bool = False  # as microscopes store their channels

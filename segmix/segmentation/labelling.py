@@ -1,14 +1,15 @@
 """What the results of `segment` and `find_regions` have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from segmix.pictures.display import as_display, notebook_png
 from segmix.pictures.drawings import heat_drawing, painted
+from segmix.pictures.footprint import Footprint
 from segmix.pictures.picture import Picture
-from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally
+from segmix.segmentation.labels import ClassRow, class_rows, draw_borders, tally, with_areas
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,11 +21,16 @@ class Labelling:
     picture: Picture
     names: tuple[str, ...]
     colors: np.ndarray  # (n_labels, 3), uint8
+    footprint: Footprint | None = field(default=None, kw_only=True)  # if the pixels' size is known
+    real_areas: np.ndarray | None = field(default=None, kw_only=True)  # (n_labels,), likewise
 
     @cached_property
     def classes(self) -> list[ClassRow]:
-        """Rows of `label`, `name`, `color`, `pixels`, `percent`, `uncertainty` and any `key`."""
-        return self._class_rows()
+        """Rows of `label`, `name`, `color`, `pixels`, `percent`, `uncertainty` and so on."""
+        rows = self._class_rows()
+        if self.footprint is None or self.real_areas is None:
+            return rows
+        return with_areas(rows, self.real_areas, self.footprint.area_unit)
 
     def _class_rows(self) -> list[ClassRow]:
         totals = tally(self.labels, self.uncertainty, len(self.names))

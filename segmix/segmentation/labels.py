@@ -1,6 +1,8 @@
 """Label images: their type, what each label covers, and how they are drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +27,35 @@ class ClassRow:
     uncertainty: float  # mean over its pixels
 
 
-@dataclass(frozen=True)
-class KeyedRow(ClassRow):
-    key: str  # the color or number of the class's strokes
+def extended(row: ClassRow, **more: Any) -> ClassRow:
+    """The row with further fields. A row has only those that apply to it, as its JSON does."""
+    return _row_of(getattr(row, "base", type(row)), vars(row) | more)
 
 
 def with_keys(rows: list[ClassRow], keys: tuple[str, ...]) -> list[ClassRow]:
-    """The rows as they are, if the classes have no keys."""
-    return [KeyedRow(**vars(row), key=key) for row, key in zip(rows, keys)] or rows
+    """A key is the color or number of a class's strokes. Classes may have none."""
+    return [extended(row, key=key) for row, key in zip(rows, keys)] or rows
+
+
+def with_areas(rows: list[ClassRow], areas: np.ndarray, unit: str) -> list[ClassRow]:
+    return [
+        extended(row, real_area=significant(it), area_unit=unit) for row, it in zip(rows, areas)
+    ]
+
+
+def significant(value: float) -> float:
+    """Without the last digits, which are only those of rounding in sums."""
+    return float(f"{value:.10g}")
+
+
+def _row_of(base: type, values: dict[str, Any]) -> ClassRow:
+    return _row_type(base, tuple(values))(**values)
+
+
+@cache
+def _row_type(base: type, names: tuple[str, ...]) -> type:
+    members = {"base": base, "__reduce__": lambda row: (_row_of, (base, vars(row)))}
+    return make_dataclass(base.__name__, names, bases=(base,), namespace=members, frozen=True)
 
 
 def label_type(n_labels: int) -> type[np.unsignedinteger]:

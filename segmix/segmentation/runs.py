@@ -30,6 +30,18 @@ class Runs:
         """(height, width), from a value for each run."""
         return values.repeat(self.lengths).reshape(-1, self.width)
 
+    def bounds(self, n_labels: int) -> np.ndarray:
+        """(n_labels, 4): the least x and y of each, and then those after the greatest."""
+        labels = np.minimum(self.labels, n_labels, dtype=np.intp)  # one more takes all above
+        y, x = np.divmod(self.starts, self.width)
+        bounds = np.zeros((4, n_labels + 1), np.intp)
+        bounds[:2] = np.iinfo(np.intp).max
+        for least, values in zip(bounds[:2], (x, y)):
+            np.minimum.at(least, labels, values)
+        for greatest, values in zip(bounds[2:], (x + self.lengths, y + 1)):
+            np.maximum.at(greatest, labels, values)
+        return bounds.T[:n_labels]
+
     def stacked_pairs(self) -> np.ndarray:
         """(n, 2): each two runs of which the first lies on top of the second, some twice."""
         # Where two overlap, one of them starts within the other.

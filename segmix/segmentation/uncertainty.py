@@ -27,3 +27,13 @@ def entropy(responsibilities: np.ndarray) -> np.ndarray:
 
 
 MEASURES = {"max": chance_of_error, "margin": margin, "entropy": entropy}
+
+
+def as_chance_of_error(values: np.ndarray, measure: str, n_classes: int) -> np.ndarray:
+    """What values of a measure come to, if the doubt is between two classes."""
+    if measure not in ("margin", "entropy"):
+        return values
+    chances = np.linspace(0, 0.5, 2001)
+    responsibilities = np.zeros((max(n_classes, 2), len(chances)))
+    responsibilities[:2] = 1 - chances, chances
+    return np.interp(values, MEASURES[measure](responsibilities), chances)

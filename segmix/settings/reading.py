@@ -32,6 +32,7 @@ class ReadSettings:
     range: Range | None = None
     shared: Shared | None = None
     as_labels: bool = False  # a mask or strokes, whose numbers matter and not how they are shown
+    as_indices: bool = False  # one of our own maps, whose color table is only for the eye
 
     def __post_init__(self) -> None:
         check_fields(self, bands=_bands, page=Whole(1, 10**9), range=_range)

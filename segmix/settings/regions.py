@@ -7,7 +7,7 @@ from segmix.settings.checks import Number, Options, Whole, check_fields, pick
 from segmix.settings.common import SEED
 from segmix.settings.conflicts import NoEffect, given, refuse_conflicts
 
-REGION_EXTRAS = ("overlay", "masks", "svg", "cutouts")
+REGION_EXTRAS = ("overlay", "masks", "svg", "cutouts", "objects")
 CONFLICTS = [
     NoEffect(["n", "detail"], given("scribbles"), "with --scribbles, which set the regions"),
     NoEffect(["detail"], given("n"), "with -n, which fixes the number of regions"),

@@ -27,6 +27,7 @@ SEGMENT_EXTRAS = (
     "masks",
     "svg",
     "cutouts",
+    "objects",
     "probabilities",
     "outliers",
     "soft",

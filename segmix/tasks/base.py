@@ -40,10 +40,11 @@ class Table:
 
     columns: tuple[str, ...]
     key: str | None = None  # of a list in the record that gives several rows to an image
+    optional: tuple[str, ...] = ()  # further columns, which are left out if no row has them
 
     def rows(self, record: Mapping[str, Any]) -> list[list[Any]]:
         entries = record[self.key] if self.key else [record]
-        return [[entry[column] for column in self.columns] for entry in entries]
+        return [[entry.get(it) for it in self.columns + self.optional] for entry in entries]
 
 
 class Task(Protocol):

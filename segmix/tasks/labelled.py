@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from segmix.files.json_text import RESULT_FORMAT, RESULT_VERSION
 from segmix.files.outputs import Outputs
 from segmix.files.pictures import TIFF_SUFFIXES, encode_pictures, lost_in
 from segmix.files.report.previews import encode_preview, preview_layers
@@ -18,11 +19,13 @@ from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow
 from segmix.tasks.base import Record, Table
 
-FORMAT = "segmix-result"
-VERSION = 1
 MAIN_SUFFIXES = (".png", *TIFF_SUFFIXES)
 NUMBERED_KINDS = {"masks", "probabilities", "cutouts"}  # with a picture for each label
-TABLE = Table(("label", "name", "color", "pixels", "percent", "uncertainty"), key="classes")
+TABLE = Table(
+    ("label", "name", "color", "pixels", "percent", "uncertainty"),
+    key="classes",
+    optional=("real_area", "area_unit", "objects"),
+)
 
 
 def drawings(result: Labelling, save: Collection[str], photo: Picture) -> dict[str, Drawing]:
@@ -95,8 +98,8 @@ def record(
     paths = [picture_path(kind, suffix, outputs) for kind in ("segments", "labels")]
     lost = dict.fromkeys(note for it in paths for note in lost_in(it, header, has_values=False))
     return {
-        "format": FORMAT,
-        "version": VERSION,
+        "format": RESULT_FORMAT,
+        "version": RESULT_VERSION,
         "settings": settings,
         "width": header.width,
         "height": header.height,

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from segmix.api.inputs import as_masked_picture
+from segmix.api.measure import with_real_areas
 from segmix.files.json_text import encode_json
 from segmix.files.outputs import Outputs
 from segmix.files.reading import read_picture
 from segmix.pictures.picture import Picture
 from segmix.segmentation.labelling import Labelling
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.settings.regions import RegionSettings
 from segmix.tasks import labelled
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class RegionsTask:
     settings: RegionSettings
+    measuring: MeasureSettings
     save: tuple[str, ...]
     report: bool
     max_pixels: int
@@ -34,12 +37,16 @@ class RegionsTask:
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels, self.wanted)
         picture = as_masked_picture(picture, source.mask, (), self.max_pixels, self.wanted)
-        result = self._regions(picture, source.strokes)
+        result = with_real_areas(self._regions(picture, source.strokes), self.measuring.pixel_size)
         settings = {"seed": self.settings.seed} if source.strokes else asdict(self.settings)
-        settings |= self.wanted.as_json()
+        settings |= self.wanted.as_json() | self.measuring.as_json()
         record = labelled.record(result, settings, result.classes, {}, outputs)
         drawings = labelled.drawings(result, self.save, picture)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
+        if "objects" in self.save:
+            from segmix.tasks.objects import save_objects
+
+            files |= save_objects(result, self.measuring.split, record, outputs)
         files[outputs.path("json")] = encode_json(record)
         written = outputs.write(files)
         labelled.prune(self.save, record, outputs)

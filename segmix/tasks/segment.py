@@ -8,23 +8,27 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from segmix.api.measure import with_real_areas
 from segmix.api.sharing import as_the_model_reads
 from segmix.errors import InputError
+from segmix.files.footprints import footprint_of
 from segmix.files.json_text import encode_json
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.png import encode_png
 from segmix.files.report.previews import encode_preview
+from segmix.measurement.areas import real_areas
 from segmix.models.classes import ColorClasses
 from segmix.pictures.channels import with_alpha
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing
 from segmix.pictures.exclusion import NOTHING_LEFT, Ignored
 from segmix.pictures.picture import Picture, Raster
 from segmix.segmentation.fitting import Fitted
-from segmix.segmentation.labels import ClassRow, class_rows, tally, with_keys
+from segmix.segmentation.labels import ClassRow, class_rows, tally, with_areas, with_keys
 from segmix.segmentation.result import Segmentation
 from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture, segment_strips
+from segmix.settings.measuring import MeasureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
@@ -40,6 +44,7 @@ OVERLAY_REACH = 4  # rows beyond a strip that its borders depend on
 @dataclass(frozen=True)
 class SegmentTask:
     settings: SegmentSettings
+    measuring: MeasureSettings
     model: ColorClasses | None
     taught: Fitted | None  # the record of the model's fit, if it was just learned from strokes
     ignored: tuple[Ignored, ...]
@@ -63,11 +68,16 @@ class SegmentTask:
 
     def _whole(self, picture: Picture, outputs: Outputs) -> Record:
         result = segment_picture(picture, self.settings, self.model, self.taught)
+        result = with_real_areas(result, self.measuring.pixel_size)
         drawings = self._drawings(result, picture)
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
         files |= self._model_files(result.model, outputs)
         record = self._record(result, classes(), outputs)
+        if "objects" in self.save:
+            from segmix.tasks.objects import save_objects
+
+            files |= save_objects(result, self.measuring.split, record, outputs)
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files)}
 
@@ -80,6 +90,8 @@ class SegmentTask:
         model, fitted = given_or_fitted(raster, self.settings, self.model)
         n_classes = len(model.names)
         totals = np.zeros((2, n_classes))
+        footprint, notes = footprint_of(raster.header, self.measuring.pixel_size)
+        areas = np.zeros(n_classes)
         previews = []
         margin = OVERLAY_REACH if "overlay" in self.save else 0
         parts = segment_strips(raster, self.settings, model, fitted or self.taught, margin)
@@ -91,6 +103,10 @@ class SegmentTask:
                     strip = photo.strip(slice(strip.top, strip.top + strip.shape[0]))
                 drawings = self._drawings(result, strip)
                 totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
+                if footprint:
+                    areas += real_areas(
+                        result.labels[rows], n_classes, footprint, strip.top + rows.start
+                    )
                 if self.report:
                     previews.append(labelled.preview(result, drawings, rows))
                 for kind, drawing in drawings.items():
@@ -100,7 +116,10 @@ class SegmentTask:
                 raise InputError(NOTHING_LEFT)
 
             classes = with_keys(class_rows(totals, model.names, model.colors), model.keys)
+            if footprint:
+                classes = with_areas(classes, areas, footprint.area_unit)
             record = self._record(result, classes, outputs)
+            record["notes"] += notes
             files = self._model_files(model, outputs)
             files[outputs.path("json")] = encode_json(record)
             if previews:
@@ -113,6 +132,8 @@ class SegmentTask:
             raise InputError(
                 "is so large that its results are tiled TIFF; give -o a folder or a .tif name"
             )
+        if "objects" in self.save:
+            raise InputError("is read in strips, being so large; leave out objects, or crop it")
         if "svg" in self.save or self.settings.min_area > MAX_STREAMED_AREA:
             raise InputError(
                 "is read in strips, being so large; "
@@ -138,7 +159,9 @@ class SegmentTask:
             settings["k"] = len(model.names)
         settings["space"] = model.recipe.space
         settings["ignore"] = [str(ignored) for ignored in self.ignored]
-        return settings | self.wanted.as_json()
+        if model.recipe.bands:
+            settings["bands"] = model.recipe.bands
+        return settings | self.wanted.as_json() | self.measuring.as_json()
 
     def _drawings(self, result: Segmentation, photo: Picture) -> dict[str, Drawing]:
         drawn = labelled.drawings(result, self.save, photo)

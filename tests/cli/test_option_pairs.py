@@ -17,9 +17,10 @@ FITTING = """-k 3|-k auto|--method kmeans|--method kmedoids|--method variational
 READING = "--bands 3,2,1|--range 0:200"
 OPTIONS = {
     "segment": f"""{FITTING}|--model classes.json|--smooth 1|--min-area 9|--uncertainty entropy
-        |--save svg,soft,outliers""",
+        |--save svg,soft,outliers,objects|--split|--pixel-size 2um""",
     "fit": f"{FITTING}|--block 2",
-    "regions": "-n 3|--detail 2|--mask m.png|--save masks,cutouts|--scribbles s.png|--seed 1",
+    "regions": """-n 3|--detail 2|--mask m.png|--save cutouts,objects|--split|--pixel-size 2um
+        |--scribbles s.png|--seed 1""",
     "quantize": """-k 4|--space lab|--dither|--palette red,blue|--keep red|--model classes.json
         |--skip-if-larger|--save palette|--seed 1""",
     "compress": """--method palette|--method block|--method mixture|-k 4|--block 2|--psnr 30

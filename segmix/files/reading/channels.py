@@ -51,6 +51,8 @@ def _as_meant(decoded: Decoded, wanted: ReadSettings) -> Decoded:
     """With any palette looked up and any inversion undone, unless the numbers themselves matter."""
     if wanted.as_labels:
         decoded = replace(decoded, profile=None)
+    if wanted.as_indices:
+        return replace(decoded, palette=None)
     if decoded.palette is not None:
         return _looked_up(_recoded(decoded), decoded.palette, wanted.as_labels)
     return _in_plain_tones(decoded, wanted.as_labels)

@@ -20,7 +20,7 @@ from segmix.errors import InputError
 from segmix.files.reading import SIGNATURES
 from segmix.files.reading.tiff_tags import geo_tags, side_files
 from segmix.files.text import read_bytes
-from segmix.pictures.tags import Tags
+from segmix.pictures.tags import MapGrid, Tags
 
 CACHE_BYTES = 128 << 20
 UNMASKED = {MaskFlags.all_valid, MaskFlags.alpha}  # alpha is read as a band
@@ -54,9 +54,11 @@ class MapRows:
         """`own` has the place that the file itself holds, which a side file may overrule."""
         dataset = self._dataset
         has_units = set(dataset.scales) != {1} or set(dataset.offsets) != {0}
+        grid = MapGrid(tuple(dataset.transform)[:6], dataset.crs.to_wkt() if dataset.crs else "")
         return replace(
             own,
             geo=_place_as_tags(dataset) if side_files(path) else own.geo,
+            grid=None if dataset.transform.is_identity else grid,
             nodata=dataset.nodata,
             units=(dataset.scales, dataset.offsets) if has_units else None,
         )

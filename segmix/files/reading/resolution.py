@@ -2,7 +2,8 @@
 
 import math
 
-from segmix.pictures.tags import METERS, PixelSize
+from segmix.pictures.tags import PixelSize
+from segmix.settings.measuring import METERS
 
 MOST_DPI = 20_000  # finer than any printer or scanner, so it is a microscope's
 

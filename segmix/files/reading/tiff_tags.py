@@ -11,7 +11,8 @@ import numpy as np
 from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
 
 from segmix.files.reading.resolution import MOST_DPI
-from segmix.pictures.tags import METERS, PixelSize
+from segmix.pictures.tags import PixelSize
+from segmix.settings.measuring import METERS, unit_of
 
 # The grid, the projection and any sensor model.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -19,18 +20,6 @@ GDAL_TAGS = (42112, 42113)  # its metadata and its nodata
 SIDE_ENDINGS = (".aux.xml", ".msk")  # after the whole name
 WORLD_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab")  # in place of its suffix
 MAX_SAMPLE_TAG = 281
-UNIT_NAMES = {
-    "micron": "um",
-    "microns": "um",
-    "micrometer": "um",
-    "µm": "um",
-    "μm": "um",
-    "\\u00b5m": "um",
-    "nanometer": "nm",
-    "millimeter": "mm",
-    "meter": "m",
-    "inch": "in",
-}
 RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "in",
     RESUNIT.CENTIMETER: "cm",
@@ -109,10 +98,10 @@ def _ome_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     pixels = _ome_pixels(file, page)
     if "PhysicalSizeX" not in pixels:
         return None
-    unit = _unit(pixels.get("PhysicalSizeXUnit", "um"))
+    unit = unit_of(pixels.get("PhysicalSizeXUnit", "um"))
     width = float(pixels["PhysicalSizeX"])
     height = float(pixels.get("PhysicalSizeY", width))
-    y_unit = _unit(pixels.get("PhysicalSizeYUnit", unit))
+    y_unit = unit_of(pixels.get("PhysicalSizeYUnit", unit))
     return PixelSize(width, height * METERS.get(y_unit, 0) / METERS.get(unit, 1), unit)
 
 
@@ -126,7 +115,9 @@ def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
         return None
     across, down = page.resolution
     if unit := (file.imagej_metadata or {}).get("unit"):
-        return PixelSize(1 / across, 1 / down, _unit(str(unit)), is_dpi=_unit(str(unit)) == "in")
+        return PixelSize(
+            1 / across, 1 / down, unit_of(str(unit)), is_dpi=unit_of(str(unit)) == "in"
+        )
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     if unit is None or across <= 1:
         return None
@@ -134,7 +125,3 @@ def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
         return PixelSize(1 / across, 1 / down, unit, is_dpi=True)
     microns = METERS[unit] / METERS["um"]
     return PixelSize(microns / across, microns / down, "um")
-
-
-def _unit(name: str) -> str:
-    return UNIT_NAMES.get(name.lower(), name.lower())

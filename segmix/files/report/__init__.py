@@ -1,14 +1,12 @@
 """report.html: one page with its style, script and data inside, and a preview for each result."""
 
-import json
 import os
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 from typing import Any
 from urllib.parse import quote
 
+from segmix.files.pages import encode_page
 from segmix.pictures.color import hex_code
 from segmix.pictures.drawings import heat_colors
 
@@ -63,18 +61,8 @@ class Report:
             "images": self._images,
             "failures": self._failures,
         }
-        text = json.dumps(data, separators=(",", ":"))
-        # With no "<" in the data, no name can end its element. The script uses names only as text.
-        text = text.replace("<", "\\u003c")
-        page = Template(_resource("report.html"))
-        style = _resource("report.css")
-        script = _resource("report.js")
-        return page.substitute(style=style, script=script, data=text).encode()
+        return encode_page(__package__, "report", data)
 
     def _address(self, path: Path) -> str:
         relative = path.relative_to(self._folder).as_posix()
         return quote(os.fsencode(relative))
-
-
-def _resource(name: str) -> str:
-    return (files(__package__) / name).read_text("utf-8")

@@ -1,7 +1,7 @@
 """Describing the regions that were found: their numbers, colors, centroids and boxes."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from segmix.pictures.color import lab
 from segmix.pictures.picture import Picture
 from segmix.pictures.scale import to_bytes
 from segmix.segmentation.labelling import Labelling
-from segmix.segmentation.labels import ClassRow, mark_excluded
+from segmix.segmentation.labels import ClassRow, mark_excluded, with_keys
 from segmix.segmentation.runs import Runs
 from segmix.threads import spans, thread_map
 
@@ -24,30 +24,24 @@ class RegionRow(ClassRow):
     bbox: tuple[int, int, int, int]  # x, y, width, height
 
 
-@dataclass(frozen=True)
-class KeyedRegionRow(RegionRow):
-    key: str  # the color or number of its strokes
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Regions(Labelling):
     """The regions of an image, with `labels` and `uncertainty` as in a `Segmentation`. Each is
-    connected, unless it is a class of strokes.
+    connected, unless it is a class of strokes. The rows of `classes` also have an `area`, a
+    `centroid` and a `bbox`.
     """
 
     centroids: np.ndarray  # (n_regions, 2): x, y
     keys: tuple[str, ...] = ()  # if they are classes of strokes
 
-    @cached_property
-    def classes(self) -> list[ClassRow]:
-        """For each region, what a class has and also its `area`, `centroid` and `bbox`."""
+    def _class_rows(self) -> list[ClassRow]:
         boxes = _boxes(self.labels, len(self.names)).tolist()
         centroids = self.centroids.round(2).tolist()
         table: list[ClassRow] = []
-        for row, (x, y), box in zip(self._class_rows(), centroids, boxes):
+        for row, (x, y), box in zip(super()._class_rows(), centroids, boxes):
             bbox = tuple(box)
             table.append(RegionRow(**vars(row), area=row.pixels, centroid=(x, y), bbox=bbox))
-        return [KeyedRegionRow(**vars(row), key=key) for row, key in zip(table, self.keys)] or table
+        return with_keys(table, self.keys)
 
 
 def describe_regions(
@@ -101,11 +95,5 @@ def _band_sums(labels: np.ndarray, rgb: np.ndarray, n_regions: int, rows: slice)
 
 def _boxes(labels: np.ndarray, n_regions: int) -> np.ndarray:
     """(n_regions, 4): x, y, width and height."""
-    runs = Runs.of(labels)
-    regions = np.minimum(runs.labels, n_regions)  # one more holds what is left out
-    y, x = np.divmod(runs.starts, runs.width)
-    starts = np.full((n_regions + 1, 2), labels.size)
-    stops = np.zeros_like(starts)
-    np.minimum.at(starts, regions, np.column_stack([x, y]))
-    np.maximum.at(stops, regions, np.column_stack([x + runs.lengths, y + 1]))
-    return np.hstack([starts, stops - starts])[:n_regions]
+    bounds = Runs.of(labels).bounds(n_regions)
+    return np.hstack([bounds[:, :2], bounds[:, 2:] - bounds[:, :2]])

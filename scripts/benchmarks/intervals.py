@@ -1,0 +1,99 @@
+"""Error bars from checked points.
+
+Each set of `measured/` is labelled by `segment --scribbles` with its first strokes. Then 300 points
+are drawn 1,000 times, by the strata and the sums of `check`, and answered from the truth; where
+that is unknown, the answer is blank. Plain random points have the interval ±1.96 √(p (1 − p) / 300)
+at the true share p. Widths are summed over the classes. Two constants were chosen on these sets.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.measure import Row, on_all_cores, run, segmix
+from benchmarks.measured import Trial, trials
+from segmix.api.census import Census, strata_in
+from segmix.files.results import Results
+from segmix.measurement.intervals import Sample
+from segmix.measurement.strata import Strata, cuts_for
+
+N_POINTS = 300
+N_DRAWS = 1000
+COMPARED = ("leaves", "nuclei", "steel", "land-5")
+
+
+class Outcome(NamedTuple):
+    held: np.ndarray  # (n_classes,): the share of the draws whose interval holds the true share
+    width: float  # over that of plain random points
+    accuracy_held: float
+
+
+def rows(data: Path, scratch: Path) -> Iterator[Row]:
+    firsts = [trial for trial in trials(data) if trial.strokes.name == "strokes-1"]
+    names = [trial.folder.name for trial in firsts]
+    outcomes = dict(zip(names, on_all_cores(partial(simulated, scratch), firsts)))
+
+    def listed(values: dict[str, float], shown: str) -> str:
+        return ", ".join(f"{name} {value:{shown}}" for name, value in values.items())
+
+    every_class = np.concatenate([outcome.held for outcome in outcomes.values()])
+    by_set = {name: outcome.held.mean() for name, outcome in outcomes.items()}
+    detail = f"the worst class {every_class.min():.1%}"
+    yield Row(
+        "Intervals that hold the true share", every_class.mean(), "{:.1%}", None, 0.93, detail
+    )
+    yield Row("In the worst set", min(by_set.values()), "{:.1%}", None, 0.88, listed(by_set, ".1%"))
+    widths = {name: outcomes[name].width for name in COMPARED}
+    measure = "Their width, over that of 300 plain random points"
+    yield Row(measure, np.mean(list(widths.values())), at_most=0.5, detail=listed(widths, ".2f"))
+    accuracies = {name: outcome.accuracy_held for name, outcome in outcomes.items()}
+    measure = "Intervals that hold the true accuracy"
+    yield Row(
+        measure, np.mean(list(accuracies.values())), "{:.1%}", detail=listed(accuracies, ".1%")
+    )
+
+
+def simulated(scratch: Path, trial: Trial) -> Outcome:
+    images = trial.folder / "images"
+    folder = scratch / trial.folder.name
+    run(segmix("segment", images, "--scribbles", trial.strokes, "-o", folder, "--jobs", 1))
+    results = Results.of([str(images)], folder)
+    census = Census.of(results).pixels
+    strata = Strata.of(census, results.doubts, cuts_for(census, results.doubts, N_POINTS))
+    answers = true_answers(trial, results, strata)
+
+    n_classes = len(results.classes)
+    table = np.array([np.bincount(own, minlength=n_classes + 1)[:-1] for own in answers])
+    shares = table.sum(axis=0) / table.sum()
+    accuracy = table[np.arange(len(table)), strata.labels].sum() / table.sum()
+    held = []
+    widths = []
+    accuracy_held = []
+    for seed in range(N_DRAWS):
+        drawn = enumerate(strata.draw(N_POINTS, seed))
+        points = [(it, answer) for it, ranks in drawn for answer in answers[it][ranks]]
+        sample = Sample.of(strata, strata.sizes, np.array(points), np.ones(N_POINTS))
+        _, low, high = sample.shares()
+        held.append((low <= shares) & (shares <= high))
+        widths.append((high - low).sum())
+        _, low, high = sample.accuracy()
+        accuracy_held.append(low <= accuracy <= high)
+    plain_width = (2 * 1.96 * np.sqrt(shares * (1 - shares) / N_POINTS)).sum()
+    return Outcome(np.mean(held, axis=0), np.mean(widths) / plain_width, np.mean(accuracy_held))
+
+
+def true_answers(trial: Trial, results: Results, strata: Strata) -> list[np.ndarray]:
+    """For each stratum, the answer at each of its pixels."""
+    by_key = np.full(256, len(results.classes), np.uint8)
+    by_key[[int(it.key) for it in results.classes]] = range(len(results.classes))
+    answers = []
+    own = []
+    for result in results.images:
+        answers.append(by_key[trial.read("truth", result.name)].ravel())
+        own += [strata_in(strip, strata).ravel() for strip in result.strips()]
+    answers = np.concatenate(answers)
+    own = np.concatenate(own)
+    return [answers[own == stratum] for stratum in range(len(strata.sizes))]

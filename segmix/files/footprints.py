@@ -1,0 +1,118 @@
+"""From what a file says of its scale or its place, to the footprint of its pixels."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from segmix.pictures.footprint import Footprint
+from segmix.pictures.picture import Header
+from segmix.pictures.tags import MapGrid
+from segmix.settings.measuring import Size
+
+Found = tuple[Footprint | None, tuple[str, ...]]  # with notes
+
+WGS84 = (6_378_137.0, 298.257223563)  # the equator's radius, and the inverse flattening
+MOST_DISTORTION = 0.01  # of a projection's areas, for them to be taken as the ground's
+NUDGE = 0.05  # in pixels
+NO_UNIT = "its grid has no unit that segmix knows, so no real area is given; add --pixel-size"
+DISTORTED = "its projection has areas off by up to {:.0%}, so real areas are those on the ground"
+UNEVEN = "its pixels' areas differ by up to {:.0%} along a row, and real areas take each row's mean"
+N_COLUMNS = 5  # at which each row is measured
+
+
+def footprint_of(header: Header, given: Size | None) -> Found:
+    """A screen's or a printer's dpi gives none."""
+    grid = header.tags.grid
+    size = header.tags.pixel_size
+    if given:
+        to_map = np.reshape(grid.transform, (2, 3)) if grid else None
+        return replace(Footprint.of_size(*given), to_map=to_map), ()
+    if grid:
+        return _of_map(grid, header)
+    if size and not size.is_dpi:
+        return Footprint.of_size(size.width, size.height, size.unit), ()
+    return None, ()
+
+
+def _of_map(grid: MapGrid, header: Header) -> Found:
+    from rasterio.crs import CRS
+
+    crs = CRS.from_wkt(grid.crs) if grid.crs else None
+    if not crs or crs.units_factor[0] == "unknown":
+        return None, (NO_UNIT,)
+    to_map = np.reshape(grid.transform, (2, 3))
+    steps = _ground_steps(crs, to_map, header)
+    if crs.is_geographic:
+        return (None, (NO_UNIT,)) if steps is None else _by_row(steps, to_map, ())
+
+    _, meters = crs.units_factor
+    nominal = Footprint("m", meters * to_map[None, :, :2], to_map)
+    if steps is None:
+        return nominal, ()
+    distortion = np.abs(nominal.areas_at(np.array(0)) / _areas(steps) - 1).max()
+    if distortion <= MOST_DISTORTION:
+        return nominal, ()
+    return _by_row(steps, to_map, (DISTORTED.format(distortion),))
+
+
+def _by_row(steps: np.ndarray, to_map: np.ndarray, notes: tuple[str, ...]) -> Found:
+    """Each row has the shape of its middle pixel, and its mean area."""
+    areas = _areas(steps)
+    means = areas.mean(axis=1)
+    unevenness = np.abs(areas / means[:, None] - 1).max()
+    if unevenness > MOST_DISTORTION:
+        notes += (UNEVEN.format(unevenness),)
+    middle = N_COLUMNS // 2
+    scales = np.sqrt(means / areas[:, middle])
+    return Footprint("m", steps[:, middle] * scales[:, None, None], to_map), notes
+
+
+def _ground_steps(crs: Any, to_map: np.ndarray, header: Header) -> np.ndarray | None:
+    """(height, N_COLUMNS, 2, 2) in meters; None if some pixel lies nowhere on the globe."""
+    x = (np.arange(N_COLUMNS) + 0.5) * header.width / N_COLUMNS
+    y = np.arange(header.height) + 0.5
+    middles = np.stack(np.meshgrid(x, y), axis=-1)
+    nudges = NUDGE * np.eye(2)
+    places = middles[..., None, None, :] + np.array([nudges, -nudges])
+    points = _in_space(crs, places @ to_map[:, :2].T + to_map[:, 2])
+    if points is None:
+        return None
+    steps = (points[..., 0, :, :] - points[..., 1, :, :]).mT / (2 * NUDGE)
+    flat = np.asarray(np.linalg.qr(steps, mode="r"))  # the same two steps, in their own plane
+    return flat if (_areas(flat) > 0).all() else None
+
+
+def _in_space(crs: Any, places: np.ndarray) -> np.ndarray | None:
+    """From coordinates (..., 2) on the map, to meters (..., 3) from the globe's center."""
+    from rasterio import Env, warp
+
+    if crs.is_geographic:
+        longitudes, latitudes = np.moveaxis(places, -1, 0) * crs.units_factor[1]
+        radius, inverse_flattening = _ellipsoid(crs)
+    else:
+        try:
+            with Env(PROJ_NETWORK="OFF"):
+                degrees = warp.transform(crs, "EPSG:4326", *places.reshape(-1, 2).T)
+        except Exception:  # GDAL's errors have no public class
+            return None
+        longitudes, latitudes = np.radians(degrees).reshape(2, *places.shape[:-1])
+        radius, inverse_flattening = WGS84
+    if not (np.isfinite(longitudes) & (np.abs(latitudes) < np.pi / 2 + 0.1)).all():
+        return None
+    flattening = 1 / inverse_flattening if inverse_flattening else 0
+    squared_eccentricity = flattening * (2 - flattening)
+    normals = radius / np.sqrt(1 - squared_eccentricity * np.sin(latitudes) ** 2)
+    from_axis = normals * np.cos(latitudes)
+    heights = normals * (1 - squared_eccentricity) * np.sin(latitudes)
+    return np.stack([from_axis * np.cos(longitudes), from_axis * np.sin(longitudes), heights], -1)
+
+
+def _ellipsoid(crs: Any) -> tuple[float, float]:
+    match = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",([\d.]+),([\d.]+)', crs.to_wkt())
+    return (float(match[1]), float(match[2])) if match else WGS84
+
+
+def _areas(steps: np.ndarray) -> np.ndarray:
+    return np.abs(np.linalg.det(steps))

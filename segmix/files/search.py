@@ -1,0 +1,195 @@
+"""Finding the files that the arguments stand for."""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+
+from segmix.files.marks import is_ours
+from segmix.settings.common import DEFAULT_OUTPUT, SET_ASIDE
+
+RESULT_KINDS = {
+    "segments",
+    "labels",
+    "uncertainty",
+    "overlay",
+    "masks",
+    "cutouts",
+    "probabilities",
+    "outliers",
+    "soft",
+    "palette",
+    "codebook",
+    "preview",
+}
+CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT, SET_ASIDE}
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    path: Path
+    place: Path  # its name in tables, and where it goes in the output folder
+    problem: str | None = None  # set if it is already known to fail
+
+
+def find_files(
+    arguments: Sequence[str], suffixes: Collection[str], output: Path, aside: Sequence[Path]
+) -> list[Found]:
+    """Each file once, in the order given; a folder's or a glob's files in the order of their names.
+
+    A search passes over `output`, and over the files and folders `aside`, such as masks.
+    """
+    found: dict[str, Found] = {}
+    search = _Search.of(lambda suffix: suffix in suffixes, output, aside)
+    n_folders = sum(Path(argument).is_dir() for argument in arguments)
+    for argument in arguments:
+        for item in _expand(argument, search, named=n_folders > 1):
+            key = os.path.normcase(item.path.absolute())
+            found.setdefault(key, item)
+    return _told_apart(list(found.values()))
+
+
+def find_others(
+    arguments: Sequence[str], suffixes: Collection[str], output: Path, aside: Sequence[Path]
+) -> list[Path]:
+    """The files that `find_files` passes over for their suffixes alone."""
+    search = _Search.of(lambda suffix: suffix not in suffixes, output, aside)
+    named = [Path(argument) for argument in arguments if is_single_file([argument])]
+    found = [item for argument in arguments for item in _expand(argument, search, named=False)]
+    others = {item.path.absolute() for item in found if not item.problem}
+    return sorted(others - {path.absolute() for path in named})
+
+
+def is_single_file(arguments: Sequence[str]) -> bool:
+    return len(arguments) == 1 and not Path(arguments[0]).is_dir() and not _is_glob(arguments[0])
+
+
+def _is_glob(argument: str) -> bool:
+    """A file that is really called `scan[1].png` is no pattern."""
+    return _has_wildcard(argument) and not os.path.lexists(argument)
+
+
+def _has_wildcard(text: str) -> bool:
+    return any(sign in text for sign in "*?[")
+
+
+def _expand(argument: str, search: "_Search", named: bool) -> list[Found]:
+    """The inputs for one argument. With `named`, a folder's name starts its files' places."""
+    path = Path(argument)
+    if path.is_dir():
+        prefix = Path(_real(path).name if named else "")
+        items = [_below(file, path, prefix) for file in search.walk(path, set())]
+        problem = "this folder holds no file for this command; check the path"
+    elif _is_glob(argument):
+        fixed_parts = takewhile(lambda part: not _has_wildcard(part), path.parts)
+        root = Path(*fixed_parts)
+        items = [_below(file, root, Path()) for file in search.matches(argument, root)]
+        problem = "no such file, and nothing matches it as a pattern; check the path"
+    else:
+        return [Found(path, Path(path.name))]
+    return items or [Found(path, Path(path.name or "folder"), problem=problem)]
+
+
+def _below(file: Path, root: Path, prefix: Path) -> Found:
+    """The input for what a search found under `root`."""
+    parts = [part for part in file.relative_to(root).parts if part != ".."]
+    place = prefix.joinpath(*parts)
+    if file.is_dir():
+        return Found(file, place, problem="this folder cannot be read; check its permissions")
+    return Found(file, place)
+
+
+def _told_apart(inputs: list[Found]) -> list[Found]:
+    """Files of one name from several folders keep as much of their paths as differs."""
+    uses = Counter(item.place for item in inputs)
+    twins = {
+        item: Path(os.path.abspath(item.path))  # noqa: PTH100 (no links)
+        for item in inputs
+        if uses[item.place] > 1
+    }
+    if not twins:
+        return inputs
+    common = os.path.commonpath([path.parent for path in twins.values()])
+    return [
+        replace(item, place=twins[item].relative_to(common)) if item in twins else item
+        for item in inputs
+    ]
+
+
+@dataclass(frozen=True)
+class _Search:
+    takes: Callable[[str], bool]  # a suffix, in lower case
+    output: Path
+    aside: set[Path]
+
+    @classmethod
+    def of(cls, takes: Callable[[str], bool], output: Path, aside: Sequence[Path]) -> "_Search":
+        return cls(takes, _real(output), {_real(path) for path in aside})
+
+    def matches(self, pattern: str, root: Path) -> Iterator[Path]:
+        seen: set[Path] = set()
+        names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (it may be absolute)
+        for match in map(Path, sorted(names)):
+            below_root = [path for path in (match, *match.parents) if root in path.parents]
+            if any(self._skips(path) for path in below_root):
+                continue
+            if match.is_dir():
+                yield from self.walk(match, seen)
+            elif self._has_suffix(match) and not _is_result(match, neighbors=()):
+                real = _real(match)
+                if real not in seen:
+                    seen.add(real)
+                    yield match
+
+    def walk(self, folder: Path, seen: set[Path]) -> Iterator[Path]:
+        """The files of a tree, and any folder in it that cannot be read.
+
+        Links are followed, to each folder once.
+        """
+        real = _real(folder)
+        if real in seen:
+            return
+        seen.add(real)
+        try:
+            entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+        except OSError:
+            yield folder
+            return
+        folders = []
+        files = []
+        for entry in entries:
+            if entry.is_dir():
+                folders.append(entry)
+            elif self._has_suffix(entry):
+                files.append(entry)
+        neighbors = files if real.is_relative_to(self.output) else ()
+        for file in files:
+            if real / file.name not in self.aside and not _is_result(file, neighbors):
+                yield file
+        for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
+            leads_up = real.is_relative_to(_real(entry))
+            if not leads_up and not self._skips(entry):
+                yield from self.walk(entry, seen)
+
+    def _has_suffix(self, path: Path) -> bool:
+        return self.takes(path.suffix.lower())
+
+    def _skips(self, path: Path) -> bool:
+        return path.name in CLUTTER_FOLDERS or _real(path) in {self.output, *self.aside}
+
+
+def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
+    """A map that segmix drew, or a picture in the output folder that it made from a neighbor."""
+    endings = file.name.split(".")[1:]
+    if RESULT_KINDS.intersection(endings):
+        return is_ours(file)
+    if not neighbors or not is_ours(file):
+        return False
+    return any(file.stem in (other.stem, other.name) for other in neighbors if other != file)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # `resolve` raises on a link to itself
