@@ -26,8 +26,8 @@ LEAST_UNREACHED = 5
 UNLIKELY = 1e-4
 MOST_LISTED = 12  # classes in a message
 CHANGED = (
-    "the results or the images have changed since these points were drawn; "
-    "restore them, or draw again with --points"
+    "the results have changed since these points were drawn, or other images are given; "
+    "give the same images and results, or draw again with --points"
 )
 
 
@@ -69,6 +69,7 @@ def _judged(rows: Sequence[Answer], found: Results) -> dict[Point, tuple[int, in
     """Each point's line and its class, which is one more than the last if it was not told."""
     images = Names({result.name: number for number, result in enumerate(found.images)})
     classes = _class_names(found)
+    blank = len(found.classes)
     judged: dict[Point, tuple[int, int]] = {}
     for line, (name, x, y), text in rows:
         with blaming(f"line {line}"):
@@ -82,16 +83,19 @@ def _judged(rows: Sequence[Answer], found: Results) -> dict[Point, tuple[int, in
                     f"the point {x}, {y} is outside {result.name}, which is {width}×{height}; "
                     "restore it"
                 )
-            label = classes.find(text) if text else len(found.classes)
+            label = classes.find(text) if text else blank
             if label is None:
                 listed = ", ".join(it.name for it in found.classes[:MOST_LISTED])
                 raise InputError(
                     f"{shown(text)} is no class; write one of {listed}, or leave it blank"
                 )
-            first_line, first_label = judged.setdefault(Point(result.name, x, y), (line, label))
-            if first_label != label:
+            point = Point(result.name, x, y)
+            first_line, first_label = judged.get(point, (line, blank))
+            if first_label == blank:  # the rows of a smaller draw may have been pasted in
+                judged[point] = (line, label)
+            elif label not in (first_label, blank):
                 raise InputError(f"its point has another answer in line {first_line}; keep one")
-    if all(label == len(found.classes) for _, label in judged.values()):
+    if all(label == blank for _, label in judged.values()):
         raise InputError("has no answers; fill in its answer column, or save it from points.html")
     return judged
 
@@ -215,6 +219,8 @@ def _notes(found: Results, n_points: int, n_blank: int, draw: Draw) -> list[str]
         notes.append(
             f"{n_blank:,} of {n_points:,} answers are blank; the shares leave such pixels out"
         )
+    if n_blank and all(result.area_unit for result in found.images):
+        notes.append("the real areas take what could not be told to be shared like the rest")
     if len({result.area_unit is None for result in found.images}) > 1:
         notes.append("only some of the images have a pixel size, so no real areas are given")
     return notes

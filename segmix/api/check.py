@@ -15,7 +15,7 @@ from segmix.files.reading import open_raster
 from segmix.files.results import Result, ResultClass, Results
 from segmix.files.text import blaming
 from segmix.files.truth import NOT_A_MASK, match_truth, truth_in
-from segmix.measurement.agreement import N_BINS, UNSCORED, Counts, Matching, match
+from segmix.measurement.agreement import HIDDEN, N_BINS, UNSCORED, Counts, Matching, match
 from segmix.measurement.scores import Calibration, Confusion, area_errors, ratio
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 from segmix.threads import cores, thread_map
@@ -24,6 +24,11 @@ Images = PathLike | Sequence[PathLike]
 Record = dict[str, Any]
 
 N_WORST = 10
+MANY_UNSCORED = 0.2  # of the pixels
+UNSCORED_ZEROS = (
+    "{:.0%} of the pixels are 0 in the masks, and no error there counts; if 0 is a class, "
+    "give it its key, or with two classes give masks of only 0 and one other value"
+)
 MOST_OTHER_KEYS = 32  # that the masks have, and no class does
 # A mask of a thing and its ground has a soft edge, or a JPEG's, if it has many grays near the ends.
 LEAST_SOFT_GRAYS = 9
@@ -51,6 +56,7 @@ def score(
         masks = match_truth([result.image for result in found.images], Path(truth))
         pairs = [(found.images[number], mask) for number, mask in masks.items()]
         counts = list(thread_map(partial(_count, found, limits.max_pixels), pairs))
+    counts = _with_one_mark(counts, _keys_of(found.classes))
     bare = [it.image.place for number, it in enumerate(found.images) if number not in masks]
     notes = [
         *found.notes,
@@ -95,6 +101,14 @@ def _count(found: Results, max_pixels: int, pair: tuple[Result, Path]) -> Counts
         if len(counts.pixels) > len(class_keys) + MOST_OTHER_KEYS:
             raise InputError(NOT_A_MASK)
     return counts
+
+
+def _with_one_mark(masks: list[Counts], class_keys: Sequence[str]) -> list[Counts]:
+    """Of a thing and its ground, some masks may have been saved with 1 and some with 255."""
+    marks = [own.pixels.keys() - {UNSCORED, HIDDEN} for own in masks]
+    if len(class_keys) != 2 or set().union(*marks) != {"1", "255"} or max(map(len, marks)) > 1:
+        return masks
+    return [own.renamed({it: "255" if it == "1" else it for it in own.pixels}) for own in masks]
 
 
 def _is_soft(counts: Counts) -> bool:
@@ -193,6 +207,10 @@ def _matching_notes(
         notes.append(f"the masks are matched to the classes as they agree best: {', '.join(pairs)}")
     if others := [key for key, row in matching.rows.items() if row >= len(classes)]:
         notes.append(f"the masks have {', '.join(others)}, which no class is, and which scores 0")
+    n_pixels = sum(own[:-1].sum() for own in counts.pixels.values())
+    n_zeros = 0 if UNSCORED in matching.rows else np.sum(counts.pixels.get(UNSCORED, [0])[:-1])
+    if n_zeros > MANY_UNSCORED * n_pixels:
+        notes.append(UNSCORED_ZEROS.format(n_zeros / n_pixels))
     marked = [own for key, own in counts.pixels.items() if key in matching.rows]
     if n_excluded := sum(own[-1].sum() for own in marked):
         notes.append(f"{n_excluded:,} pixels that the masks mark were left out, and are not scored")

@@ -15,10 +15,14 @@ Found = tuple[Footprint | None, tuple[str, ...]]  # with notes
 
 WGS84 = (6_378_137.0, 298.257223563)  # the equator's radius, and the inverse flattening
 MOST_DISTORTION = 0.01  # of a projection's areas, for them to be taken as the ground's
+USUAL_QUANTILE = 0.98  # the rest may lie at a pole, where no step can be measured
 NUDGE = 0.05  # in pixels
 NO_UNIT = "its grid has no unit that segmix knows, so no real area is given; add --pixel-size"
-DISTORTED = "its projection has areas off by up to {:.0%}, so real areas are those on the ground"
+DISTORTED = (
+    "its projection has areas off by up to about {:.0%}, so real areas are those on the ground"
+)
 UNEVEN = "its pixels' areas differ by up to {:.0%} along a row, and real areas take each row's mean"
+UNCHECKED = "its projection cannot be compared with the ground, so real areas are the map's own"
 N_COLUMNS = 5  # at which each row is measured
 
 
@@ -43,15 +47,18 @@ def _of_map(grid: MapGrid, header: Header) -> Found:
     if not crs or crs.units_factor[0] == "unknown":
         return None, (NO_UNIT,)
     to_map = np.reshape(grid.transform, (2, 3))
-    steps = _ground_steps(crs, to_map, header)
+    steps = _ground_steps(crs, to_map, header) if crs.is_geographic or crs.is_projected else None
     if crs.is_geographic:
         return (None, (NO_UNIT,)) if steps is None else _by_row(steps, to_map, ())
 
     _, meters = crs.units_factor
     nominal = Footprint("m", meters * to_map[None, :, :2], to_map)
     if steps is None:
-        return nominal, ()
-    distortion = np.abs(nominal.areas_at(np.array(0)) / _areas(steps) - 1).max()
+        return nominal, (UNCHECKED,) if crs.is_projected else ()
+    steps = np.where(np.isnan(steps), steps[:, [N_COLUMNS // 2]], steps)
+    steps = np.where(np.isnan(steps), nominal.steps, steps)
+    distortions = np.abs(nominal.areas_at(np.array(0)) / _areas(steps) - 1)
+    distortion = np.quantile(distortions, USUAL_QUANTILE)
     if distortion <= MOST_DISTORTION:
         return nominal, ()
     return _by_row(steps, to_map, (DISTORTED.format(distortion),))
@@ -70,7 +77,7 @@ def _by_row(steps: np.ndarray, to_map: np.ndarray, notes: tuple[str, ...]) -> Fo
 
 
 def _ground_steps(crs: Any, to_map: np.ndarray, header: Header) -> np.ndarray | None:
-    """(height, N_COLUMNS, 2, 2) in meters; None if some pixel lies nowhere on the globe."""
+    """(height, N_COLUMNS, 2, 2) in meters, with NaN off the globe; None if there is no telling."""
     x = (np.arange(N_COLUMNS) + 0.5) * header.width / N_COLUMNS
     y = np.arange(header.height) + 0.5
     middles = np.stack(np.meshgrid(x, y), axis=-1)
@@ -80,8 +87,13 @@ def _ground_steps(crs: Any, to_map: np.ndarray, header: Header) -> np.ndarray | 
     if points is None:
         return None
     steps = (points[..., 0, :, :] - points[..., 1, :, :]).mT / (2 * NUDGE)
+    is_off = np.isnan(steps).any(axis=(-2, -1))
+    steps[is_off] = np.eye(3, 2)
     flat = np.asarray(np.linalg.qr(steps, mode="r"))  # the same two steps, in their own plane
-    return flat if (_areas(flat) > 0).all() else None
+    if not (_areas(flat) > 0).all():
+        return None
+    flat[is_off] = np.nan
+    return flat
 
 
 def _in_space(crs: Any, places: np.ndarray) -> np.ndarray | None:
@@ -95,11 +107,17 @@ def _in_space(crs: Any, places: np.ndarray) -> np.ndarray | None:
         try:
             with Env(PROJ_NETWORK="OFF"):
                 degrees = warp.transform(crs, "EPSG:4326", *places.reshape(-1, 2).T)
+                back = np.transpose(warp.transform("EPSG:4326", crs, *degrees))
         except Exception:  # GDAL's errors have no public class
             return None
         longitudes, latitudes = np.radians(degrees).reshape(2, *places.shape[:-1])
+        # A place beyond the edge of a world map is wrapped around, and does not come back.
+        is_on_globe = np.isclose(back.reshape(places.shape), places, rtol=1e-4, atol=100).all(
+            axis=-1
+        )
+        longitudes, latitudes = np.where(is_on_globe, [longitudes, latitudes], np.nan)
         radius, inverse_flattening = WGS84
-    if not (np.isfinite(longitudes) & (np.abs(latitudes) < np.pi / 2 + 0.1)).all():
+    if (np.abs(latitudes) > np.pi / 2 + 0.1).any():
         return None
     flattening = 1 / inverse_flattening if inverse_flattening else 0
     squared_eccentricity = flattening * (2 - flattening)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from segmix.errors import InputError
 from segmix.files.reading import IMAGE_SUFFIXES
+from segmix.files.text import blaming
 
 MASK_ENDINGS = (".mask", "_mask", "-mask")
 STROKE_ENDINGS = (*MASK_ENDINGS, ".strokes", "_strokes", "-strokes", "_scribbles", "_Labels")
@@ -31,9 +32,28 @@ class Companions:
         for path in files:
             self._by_name[path.relative_to(folder).parent, path.stem].append(path)
 
-    def lies_beside(self, file: Path, place: Path) -> bool:
-        """Whether one of the files is in the subfolder that `place` names."""
-        return file.parent == self._folder / place.parent
+    def one_each(self, images: Sequence[tuple[Path, Path]], noun: str) -> dict[int, Path]:
+        """By each image's place in the list, which has their paths and their names in a folder.
+
+        A file that could be that of two images goes to the one in its own subfolder.
+        """
+        claims: dict[Path, list[int]] = defaultdict(list)
+        for number, (path, place) in enumerate(images):
+            with blaming(path):
+                if found := self.of(path, place, noun):
+                    claims[found].append(number)
+        files = {}
+        for file, numbers in claims.items():
+            beside = [it for it in numbers if file.parent == self._folder / images[it][1].parent]
+            nearest = beside or numbers
+            if len(nearest) > 1:
+                first, second = (images[number][0] for number in nearest[:2])
+                raise InputError(
+                    f"{file} could be the {noun} of {first} or {second}; put it in a subfolder "
+                    "like its image's, or add the image's suffix, as in leaf.jpg.png"
+                )
+            files[nearest[0]] = file
+        return files
 
     def of(self, image: Path, place: Path, noun: str) -> Path | None:
         """Sought in the subfolder that `place` names, and then at the top."""

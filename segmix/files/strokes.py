@@ -54,7 +54,7 @@ def find_strokes(
     images: Sequence[tuple[Path, Path]], folder: Path, candidates: Sequence[Path]
 ) -> dict[int, Path]:
     """Which of the files under a folder belongs to each image that has one."""
-    return _painted(images, Companions(folder, candidates, STROKE_ENDINGS))
+    return Companions(folder, candidates, STROKE_ENDINGS).one_each(images, "scribbles")
 
 
 def encode_layer(layer: Layer) -> bytes:
@@ -96,32 +96,12 @@ def read_styles(path: Path) -> dict[str, ClassStyle]:
 def _painted_by_file(images: Sequence[tuple[Path, Path]], strokes: Path) -> dict[int, Path]:
     if len(images) == 1:
         return {0: strokes}
-    files = _painted(images, Companions(strokes.parent, [strokes], STROKE_ENDINGS))
+    files = find_strokes(images, strokes.parent, [strokes])
     if len(files) != 1:
         raise UsageError(
             f"--scribbles {strokes} belongs to one image, and its name does not say which; "
             "name it like that image, or give a folder of scribbles"
         )
-    return files
-
-
-def _painted(images: Sequence[tuple[Path, Path]], companions: Companions) -> dict[int, Path]:
-    """Strokes that could be those of two images go to the one in their own subfolder."""
-    claims: dict[Path, list[int]] = {}
-    for number, (path, place) in enumerate(images):
-        with blaming(path):
-            if found := companions.of(path, place, "scribbles"):
-                claims.setdefault(found, []).append(number)
-    files = {}
-    for strokes, numbers in claims.items():
-        nearest = [n for n in numbers if companions.lies_beside(strokes, images[n][1])] or numbers
-        if len(nearest) > 1:
-            first, second = (images[number][0] for number in nearest[:2])
-            raise InputError(
-                f"{strokes} could be the scribbles of {first} or {second}; put it in a subfolder "
-                "like its image's, or add the image's suffix, as in leaf.jpg.png"
-            )
-        files[nearest[0]] = strokes
     return files
 
 

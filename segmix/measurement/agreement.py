@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 N_BINS = 10  # of the stated chance of error
 UNSCORED = "0"
+HIDDEN = "transparent"
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,11 @@ class Matching:
 
 def match(counts: Counts, class_keys: Sequence[str]) -> Matching:
     """By key, unless the masks are of a thing and its ground, or have none of the classes' keys."""
-    marked = sorted(set(counts.pixels) - {UNSCORED}, key=lambda key: (len(key), key))
+    marked = sorted(set(counts.pixels) - {UNSCORED, HIDDEN}, key=lambda key: (len(key), key))
     if len(marked) == 1 and len(class_keys) == 2:
-        return Matching(_best_fit(counts, [UNSCORED, *marked], 2), is_guessed=True)
+        is_cut_out = HIDDEN in counts.pixels and UNSCORED not in counts.pixels
+        ground = HIDDEN if is_cut_out else UNSCORED
+        return Matching(_best_fit(counts, [ground, *marked], 2), is_guessed=True)
     rows = {key: class_keys.index(key) for key in marked if key in class_keys}
     is_guessed = not rows
     if is_guessed:

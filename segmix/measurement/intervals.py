@@ -72,10 +72,13 @@ class Sample:
         stated = is_own * (1 - doubts) + rivals * doubts
 
         n_points = np.maximum(self.answers.sum(axis=1) + self.blanks, 1)
-        hiding_places = _normalized(~is_own * (self.weights**2 / n_points)[:, None], axis=0)
-        own_places = _normalized(is_own * (self.weights**2 / n_points)[:, None], axis=0)
-        is_everywhere = ~hiding_places.any(axis=0)
-        unseen = np.where(is_everywhere, own_places, hiding_places)
+        leverages = (self.weights**2 / n_points)[:, None]
+        missed = _normalized(~is_own * leverages, axis=0)
+        # What is missed of the others hides in the large classes. A small one has its errors too.
+        lacking = np.maximum(1 - missed.sum(axis=1) @ is_own, 0)
+        mistaken = (_normalized(is_own * leverages, axis=0) @ lacking)[:, None] * rivals
+        is_alone = ~missed.any(axis=0)
+        unseen = missed + mistaken + is_alone * _normalized(is_own * leverages, axis=0)
         return self.answers + STATED_POINTS * stated + UNSEEN_ERRORS * unseen
 
     def _interval(self, parts: np.ndarray, believed: np.ndarray) -> Interval:

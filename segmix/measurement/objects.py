@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from skimage.measure import label as connected
 
 from segmix.measurement.outlines import perimeters
@@ -63,6 +64,9 @@ def object_table(
         table["length_unit"] = np.full(len(centers), footprint.unit)
     for name, plane in planes.items():
         table[name] = sums.total(sums.runs.sums(plane, np.float64)) / sums.pixels
+    if not numbers.all():
+        is_beside = binary_dilation(numbers == 0, np.ones((3, 3), bool))
+        table["touches_excluded"] = np.isin(table["object"], numbers[is_beside])
     table["touches_frame"] = (left == 0) | (top == 0) | (right == width) | (bottom == height)
     return table
 

@@ -8,6 +8,7 @@ from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
 from segmix.measurement.outlines import is_outermost
+from segmix.segmentation.runs import Runs
 
 # A bulge must be this much thicker than the neck that joins it, in pixels of radius. At 0.5
 # the steps of a slanted edge part one ellipse in twenty; with more, small discs stay joined.
@@ -18,7 +19,7 @@ GROUND_SIDES = 3  # what touches this many sides of the frame is the ground, and
 def split_objects(numbers: np.ndarray) -> np.ndarray:
     """The objects after those with a waist are parted there. No pixel is lost to a line."""
     is_inner = ~is_outermost(numbers, is_frame_outside=False) & (numbers > 0)
-    if is_inner.all():
+    if is_inner.all() or not is_inner.any():
         return numbers
     depths = cv2.distanceTransform(is_inner.view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
     depths[np.isin(numbers, _grounds(numbers))] = 0
@@ -38,6 +39,10 @@ def split_objects(numbers: np.ndarray) -> np.ndarray:
 
 
 def _grounds(numbers: np.ndarray) -> np.ndarray:
-    sides = (numbers[0], numbers[-1], numbers[:, 0], numbers[:, -1])
-    n_touched = np.bincount(np.concatenate([np.unique(side) for side in sides]))
-    return np.flatnonzero(n_touched >= GROUND_SIDES)
+    """The frame is the box around all that is included."""
+    bounds = Runs.of(numbers).bounds(numbers.max() + 1)[1:]
+    frame = np.concatenate([bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)])
+    is_ground = (bounds == frame).sum(axis=1) >= GROUND_SIDES
+    if not numbers.all():  # then a lone clump may have been cut out, and is its own frame
+        is_ground &= len(bounds) > 1
+    return 1 + np.flatnonzero(is_ground)

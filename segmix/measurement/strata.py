@@ -14,6 +14,8 @@ from segmix.errors import UsageError
 # Where the chance of error is cut: by the first of these that leaves half of the points free.
 CUTS = ((0.02, 0.1, 0.3), (0.1,), ())
 LEAST_POINTS = 2  # of a stratum
+CLASS_POINTS = 20  # of a class, as long as
+CLASS_SHARE = 1 / 3  # this share of all the points is enough for that
 LEAST_DOUBT = 0.008  # is added to what is stated, since the surest pixels are still wrong at times
 
 
@@ -45,13 +47,19 @@ class Strata:
     def allot(self, n_points: int) -> np.ndarray:
         """(n_strata,): each next point goes where it cuts the variance most, as by Neyman.
 
-        So more points in all are never fewer in any stratum.
+        But a class with very few goes first, or a rare one would not be checked at all.
+        More points in all are never fewer in any stratum.
         """
         doubts = np.minimum(self.doubts + LEAST_DOUBT, 0.5)
         variances = (self.sizes / self.sizes.sum()) ** 2 * doubts * (1 - doubts)
+        n_present = len(np.unique(self.labels))
         counts = np.minimum(self.sizes, LEAST_POINTS)
         for _ in range(min(n_points, self.sizes.sum()) - counts.sum()):
             gains = variances / (counts * (counts + 1)) * (counts < self.sizes)
+            least = min(CLASS_POINTS, CLASS_SHARE * counts.sum() / n_present)
+            is_short = np.bincount(self.labels, counts)[self.labels] < least
+            if (gains * is_short).any():
+                gains *= is_short
             counts[gains.argmax()] += 1
         return counts
 

@@ -38,6 +38,12 @@ def areas(cli, *arguments):
     [
         ({"imagej": True, "resolution": (4, 2), "metadata": {"unit": "micron"}}, 1 / 8, "um2"),
         ({"ome": True, "metadata": {"PhysicalSizeX": 3, "PhysicalSizeXUnit": "mm"}}, 9, "mm2"),
+        (
+            {"imagej": True, "resolution": (1, 1), "metadata": {"unit": "mm", "yunit": "um"}},
+            0.001,
+            "mm2",
+        ),
+        ({"ome": True, "metadata": {"PhysicalSizeX": 5, "PhysicalSizeXUnit": "Å"}}, 0.25, "nm2"),
         ({"description": "Aperio Image|AppMag = 20|MPP = 0.5", "metadata": None}, 0.25, "um2"),
     ],
 )
@@ -79,6 +85,18 @@ def test_mercator_is_corrected_and_a_grid_with_no_unit_is_not_guessed(cli):
     found, _, [note] = areas(cli, write_map(None, at_sixty))
     assert found == [None, None]
     assert "--pixel-size" in note
+
+
+def test_each_series_of_an_ome_file_has_its_own_size(cli):
+    with tifffile.TiffWriter("a.ome.tif", ome=True) as file:
+        for size in (1, 0.1):
+            file.write(HALVES, metadata={"PhysicalSizeX": size, "PhysicalSizeY": size})
+    assert [areas(cli, "a.ome.tif", "--page", page)[0][0] for page in (1, 2)] == [6000, 60]
+
+
+def test_a_world_map_of_equal_areas_is_left_as_it_is(cli):
+    world = Affine(2e6, 0, -2e7, 0, -33_000, 9.9e6)
+    assert areas(cli, write_map("ESRI:54008", world)) == ([6000 * 2e6 * 33_000] * 2, "m2", [])
 
 
 def test_dpi_is_used_only_when_asked(cli):

@@ -103,6 +103,15 @@ def test_split_only_ever_divides(labels):
     assert len(np.unique(parts * 1000 + numbers)) == len(np.unique(parts))
 
 
+def test_objects_that_a_mask_cuts_say_so_and_the_ground_stays_whole():
+    y, x = np.indices((60, 120))
+    discs = np.any([np.hypot(y - 30, x - across) < 12 for across in (40, 100)], axis=0)
+    result = segmix.segment(np.uint8(200) * discs, 2, mask=(abs(x - 55) < 45) & (abs(y - 30) < 25))
+    objects = segmix.measure_objects(result, split=True)
+    assert objects["label"].tolist() == [0, 1, 1]
+    assert objects["touches_excluded"].tolist() == [True, False, True]
+
+
 def test_bands_keep_their_numbers_and_a_stream_is_refused(cli, refused, monkeypatch):
     bands = np.arange(1, 6, dtype=np.uint16) * 1000 * np.ones((40, 40, 1), np.uint16)
     tifffile.imwrite("a.tif", bands, photometric="minisblack", planarconfig="contig")

@@ -123,7 +123,7 @@ def test_a_table_that_does_not_fit_gets_one_line(job, cli, refused):
         ([name, "ten", y, answer], "no whole number"),
         (["z.png", x, y, answer], "none of the images"),
         ([name, (int(x) + 37) % 90, y, answer], "not drawn"),
-        ([*rows[0][:3], ""], "another answer in line 2"),
+        ([*rows[0][:3], "5" if rows[0][3] == "2" else "2"], "another answer in line 2"),
     ]:
         assert words in complaint([heading, row, *rows])
     assert "no answers" in complaint(rows_of())
@@ -183,6 +183,19 @@ def test_no_interval_is_empty_whatever_the_answers(seed, n_classes, n_points, er
     assert sample.shares().value.sum() == pytest.approx(1)
     for value, low, high in (sample.shares(), sample.accuracy()):
         assert np.all((low >= 0) & (low <= value) & (value <= high) & (low < high) & (high <= 1))
+
+
+def test_a_rare_class_that_is_half_wrong_is_checked_enough():
+    census = np.zeros((2, 255), int)
+    census[:, 0] = [995_000, 5000]
+    strata = Strata.of(census, DOUBTS, ())
+    counts = strata.allot(300)
+    held = []
+    for n_right in np.random.default_rng(0).binomial(counts[1], 0.5, 200):
+        answers = np.array([[counts[0], 0], [counts[1] - n_right, n_right]])
+        _, low, high = Sample(strata, strata.sizes / 1e6, answers, np.zeros(2)).shares()
+        held.append(low[1] < 0.0025 < high[1])
+    assert np.mean(held) > 0.93
 
 
 def test_with_many_errors_the_estimate_is_the_textbook_one():

@@ -73,6 +73,17 @@ def test_a_mask_of_a_thing_and_its_ground_is_matched_and_says_how(cli, thing, na
     assert f"0 is class {1 - thing}" in record["notes"][0]
 
 
+def test_what_is_transparent_is_not_the_ground_and_a_mask_serves_one_image(cli, refused):
+    truth = stripes(COLORS[:2])[1].astype(np.uint8)
+    cli("segment", save(truth * 200, "in/a.png"), "-k", 2)
+    is_judged = np.indices(truth.shape)[0] < 30
+    save(np.dstack([truth, is_judged]) * is_judged[..., None] * np.uint8(255), "truth/a.png")
+    assert (scores(cli)["mean_iou"], scores(cli)["pixels"]) == (1, 30 * 84)
+    save(truth * 200, "in/a.bmp")
+    cli("segment", "in", "-k", 2, "--jobs", 1)
+    assert "could be the mask of" in refused("check", "in", "--truth", "truth", status=1)
+
+
 def test_masks_in_the_colors_of_the_strokes_score_the_cut_outs_of_each_image(cli):
     paints = np.array([[255, 0, 0, 255], [0, 255, 0, 255], [0, 0, 255, 255]], np.uint8)
     for name, order in {"a": [0, 1, 2], "b": [2, 1]}.items():

@@ -39,7 +39,7 @@ function answer(label) {
     hasUnkept = true;
     byId("warning").hidden = false;
   }
-  go(current + 1 < points.length ? current + 1 : firstOpen(0));
+  go(firstOpen(current + 1));
 }
 
 function go(place) {

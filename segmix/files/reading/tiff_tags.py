@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -20,6 +21,10 @@ GDAL_TAGS = (42112, 42113)  # its metadata and its nodata
 SIDE_ENDINGS = (".aux.xml", ".msk")  # after the whole name
 WORLD_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab")  # in place of its suffix
 MAX_SAMPLE_TAG = 281
+OTHER_UNITS = {  # each as so many of one that results may have
+    **dict.fromkeys(["å", "\\u00c5", "\\u212b", "angstrom"], (0.1, "nm")),
+    **dict.fromkeys(["ft", "foot", "feet"], (0.3048, "m")),
+}
 RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "in",
     RESUNIT.CENTIMETER: "cm",
@@ -84,25 +89,35 @@ def pixel_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
 
 
 def _ome_pixels(file: TiffFile, page: TiffPage) -> dict[str, str]:
-    """Of the first image that has the page's size."""
+    """Of the page's own image, or else of the first that has its size."""
     try:
         root = ElementTree.fromstring(file.ome_metadata or "<none/>")
     except ElementTree.ParseError:
         return {}
     size = f"[@SizeX='{page.imagewidth}'][@SizeY='{page.imagelength}']"
-    pixels = root.find(".//{*}Pixels" + size)
-    return {} if pixels is None else pixels.attrib
+    alike = root.findall(".//{*}Pixels" + size)
+    if len(alike) > 1:
+        for series, pixels in zip(file.series, root.findall(".//{*}Pixels")):
+            if pixels in alike and any(it and it.offset == page.offset for it in series.pages):
+                return pixels.attrib
+    return alike[0].attrib if alike else {}
 
 
 def _ome_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     pixels = _ome_pixels(file, page)
     if "PhysicalSizeX" not in pixels:
         return None
-    unit = unit_of(pixels.get("PhysicalSizeXUnit", "um"))
+    unit = pixels.get("PhysicalSizeXUnit", "um")
     width = float(pixels["PhysicalSizeX"])
     height = float(pixels.get("PhysicalSizeY", width))
-    y_unit = unit_of(pixels.get("PhysicalSizeYUnit", unit))
-    return PixelSize(width, height * METERS.get(y_unit, 0) / METERS.get(unit, 1), unit)
+    return _in_one_unit(width, unit, height, pixels.get("PhysicalSizeYUnit", unit))
+
+
+def _in_one_unit(width: float, x_name: str, height: float, y_name: str) -> PixelSize:
+    x_factor, x_unit = OTHER_UNITS.get(x_name.lower(), (1, unit_of(x_name)))
+    y_factor, y_unit = OTHER_UNITS.get(y_name.lower(), (1, unit_of(y_name)))
+    to_x_unit = METERS.get(y_unit, 0) / METERS.get(x_unit, 1)
+    return PixelSize(width * x_factor, height * y_factor * to_x_unit, x_unit)
 
 
 def _slide_size(file: TiffFile) -> PixelSize | None:
@@ -114,10 +129,10 @@ def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     if "XResolution" not in page.tags or "YResolution" not in page.tags:
         return None
     across, down = page.resolution
-    if unit := (file.imagej_metadata or {}).get("unit"):
-        return PixelSize(
-            1 / across, 1 / down, unit_of(str(unit)), is_dpi=unit_of(str(unit)) == "in"
-        )
+    imagej = file.imagej_metadata or {}
+    if unit := imagej.get("unit"):
+        size = _in_one_unit(1 / across, str(unit), 1 / down, str(imagej.get("yunit", unit)))
+        return replace(size, is_dpi=size.unit == "in")
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     if unit is None or across <= 1:
         return None
