@@ -15,12 +15,9 @@ Found = tuple[Footprint | None, tuple[str, ...]]  # with notes
 
 WGS84 = (6_378_137.0, 298.257223563)  # the equator's radius, and the inverse flattening
 MOST_DISTORTION = 0.01  # of a projection's areas, for them to be taken as the ground's
-USUAL_QUANTILE = 0.98  # the rest may lie at a pole, where no step can be measured
-NUDGE = 0.05  # in pixels
+NUDGE = 20  # in meters, about: a step this long is straight, and far above rounding
 NO_UNIT = "its grid has no unit that segmix knows, so no real area is given; add --pixel-size"
-DISTORTED = (
-    "its projection has areas off by up to about {:.0%}, so real areas are those on the ground"
-)
+DISTORTED = "its projection has areas off by up to {:.0%}, so real areas are those on the ground"
 UNEVEN = "its pixels' areas differ by up to {:.0%} along a row, and real areas take each row's mean"
 UNCHECKED = "its projection cannot be compared with the ground, so real areas are the map's own"
 N_COLUMNS = 5  # at which each row is measured
@@ -57,8 +54,7 @@ def _of_map(grid: MapGrid, header: Header) -> Found:
         return nominal, (UNCHECKED,) if crs.is_projected else ()
     steps = np.where(np.isnan(steps), steps[:, [N_COLUMNS // 2]], steps)
     steps = np.where(np.isnan(steps), nominal.steps, steps)
-    distortions = np.abs(nominal.areas_at(np.array(0)) / _areas(steps) - 1)
-    distortion = np.quantile(distortions, USUAL_QUANTILE)
+    distortion = np.abs(nominal.areas_at(np.array(0)) / _areas(steps) - 1).max()
     if distortion <= MOST_DISTORTION:
         return nominal, ()
     return _by_row(steps, to_map, (DISTORTED.format(distortion),))
@@ -81,12 +77,14 @@ def _ground_steps(crs: Any, to_map: np.ndarray, header: Header) -> np.ndarray | 
     x = (np.arange(N_COLUMNS) + 0.5) * header.width / N_COLUMNS
     y = np.arange(header.height) + 0.5
     middles = np.stack(np.meshgrid(x, y), axis=-1)
-    nudges = NUDGE * np.eye(2)
+    unit = crs.units_factor[1] * (WGS84[0] if crs.is_geographic else 1)
+    nudge = NUDGE / (unit * np.abs(to_map[:, :2]).max())
+    nudges = nudge * np.eye(2)
     places = middles[..., None, None, :] + np.array([nudges, -nudges])
     points = _in_space(crs, places @ to_map[:, :2].T + to_map[:, 2])
     if points is None:
         return None
-    steps = (points[..., 0, :, :] - points[..., 1, :, :]).mT / (2 * NUDGE)
+    steps = (points[..., 0, :, :] - points[..., 1, :, :]).mT / (2 * nudge)
     is_off = np.isnan(steps).any(axis=(-2, -1))
     steps[is_off] = np.eye(3, 2)
     flat = np.asarray(np.linalg.qr(steps, mode="r"))  # the same two steps, in their own plane
@@ -98,16 +96,15 @@ def _ground_steps(crs: Any, to_map: np.ndarray, header: Header) -> np.ndarray | 
 
 def _in_space(crs: Any, places: np.ndarray) -> np.ndarray | None:
     """From coordinates (..., 2) on the map, to meters (..., 3) from the globe's center."""
-    from rasterio import Env, warp
+    from rasterio import warp
 
     if crs.is_geographic:
         longitudes, latitudes = np.moveaxis(places, -1, 0) * crs.units_factor[1]
-        radius, inverse_flattening = _ellipsoid(crs)
     else:
         try:
-            with Env(PROJ_NETWORK="OFF"):
-                degrees = warp.transform(crs, "EPSG:4326", *places.reshape(-1, 2).T)
-                back = np.transpose(warp.transform("EPSG:4326", crs, *degrees))
+            globe = _globe_of(crs)
+            degrees = warp.transform(crs, globe, *places.reshape(-1, 2).T)
+            back = np.transpose(warp.transform(globe, crs, *degrees))
         except Exception:  # GDAL's errors have no public class
             return None
         longitudes, latitudes = np.radians(degrees).reshape(2, *places.shape[:-1])
@@ -116,15 +113,22 @@ def _in_space(crs: Any, places: np.ndarray) -> np.ndarray | None:
             axis=-1
         )
         longitudes, latitudes = np.where(is_on_globe, [longitudes, latitudes], np.nan)
-        radius, inverse_flattening = WGS84
     if (np.abs(latitudes) > np.pi / 2 + 0.1).any():
         return None
+    radius, inverse_flattening = _ellipsoid(crs)
     flattening = 1 / inverse_flattening if inverse_flattening else 0
     squared_eccentricity = flattening * (2 - flattening)
     normals = radius / np.sqrt(1 - squared_eccentricity * np.sin(latitudes) ** 2)
     from_axis = normals * np.cos(latitudes)
     heights = normals * (1 - squared_eccentricity) * np.sin(latitudes)
     return np.stack([from_axis * np.cos(longitudes), from_axis * np.sin(longitudes), heights], -1)
+
+
+def _globe_of(crs: Any) -> Any:
+    """Degrees on the map's own ellipsoid. Any other datum could send PROJ to the network."""
+    radius, inverse_flattening = _ellipsoid(crs)
+    shape = {"a": radius, "rf": inverse_flattening} if inverse_flattening else {"R": radius}
+    return type(crs).from_dict(proj="longlat", **shape)
 
 
 def _ellipsoid(crs: Any) -> tuple[float, float]:
