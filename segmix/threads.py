@@ -15,6 +15,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+from segmix.progress import as_pass
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -91,8 +93,8 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     checkpoint()
     items = list(items)
     if len(items) < 2 or available_cores() == 1:
-        return map(function, items)
-    return _pool(available_cores()).map(function, items)
+        return as_pass(map(function, items), len(items))
+    return as_pass(_pool(available_cores()).map(function, items), len(items))
 
 
 def thread_each(function: Callable[[Item], object], items: Iterable[Item]) -> None:

@@ -11,6 +11,7 @@ from segmix.api.census import Census, pixels_at, sizes_in
 from segmix.api.check import Images, Record, as_arguments
 from segmix.api.inputs import PathLike
 from segmix.errors import InputError, OutputError
+from segmix.files.keeping import keep_copy
 from segmix.files.marks import is_ours
 from segmix.files.outputs import Outputs
 from segmix.files.points import (
@@ -27,7 +28,6 @@ from segmix.files.points import (
 from segmix.files.points_page import Views, encode_points_page, views_of
 from segmix.files.reading import open_raster
 from segmix.files.results import AGAIN, Result, Results
-from segmix.files.set_aside import keep_copy
 from segmix.files.text import blaming
 from segmix.measurement.strata import Strata, cuts_for
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
@@ -79,7 +79,7 @@ def draw_points(
         folder / PAGE: encode_points_page(draw, [views for _, views in seen], found.classes),
         folder / DRAWS: encode_draws([*(it for it in earlier if it != draw), draw]),
     }
-    written = Outputs(folder, "points", overwrite=True).write(files)
+    written = Outputs(folder, "points", overwrite=True).write(files).paths
     return {
         "points": len(seen),
         "images": len(found.images),

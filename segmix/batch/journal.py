@@ -7,10 +7,12 @@ import hashlib
 import json
 import os
 import pickle
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import segmix
+from segmix.files.origins import digest_of, origin_of
 from segmix.files.outputs import Outputs
 from segmix.tasks.base import Input, Record, Task
 
@@ -31,28 +33,27 @@ class Journal:
     def fingerprint(self, source: Input) -> str:
         """Take it before the work, so that an input that changes meanwhile is done again."""
         paths = [path for path in (source.path, source.mask, source.strokes) if path]
-        stamps = [(str(path.absolute()), _stamp(path, with_change_time=True)) for path in paths]
-        return _digest(self._settings, stamps)
+        stamps = [(str(path.absolute()), _stamp(path)) for path in paths]
+        return origin_of([self._settings, stamps])
 
-    def recall(self, outputs: Outputs, fingerprint: str) -> Record | None:
-        """The record of these results, if they are as written and would come out the same."""
+    def recall(self, outputs: Outputs, fingerprint: str, checks: bool) -> Record | None:
+        """The record of these results, if they would come out the same.
+
+        With `checks`, their bytes must be as written: a file's size and time outlive a power cut.
+        """
         with suppress(KeyError, ValueError, TypeError, AttributeError):
             entry = json.loads(self._lines[self._key(outputs)])
-            stamps = entry["files"]
-            is_intact = all(
-                _stamp(outputs.folder / name) == stamp for name, stamp in stamps.items()
-            )
-            if is_intact and entry["fingerprint"] == fingerprint:
-                paths = [outputs.folder / name for name in stamps]
-                return entry["record"] | {"outputs": paths}
+            digests = {outputs.folder / name: digest for name, digest in entry["files"].items()}
+            if entry["fingerprint"] != fingerprint:
+                return None
+            if not checks or all(digest_of(path) == digest for path, digest in digests.items()):
+                return entry["record"] | {"outputs": list(digests)}
         return None
 
-    def note(self, outputs: Outputs, fingerprint: str, record: Record) -> None:
-        entry = {
-            "fingerprint": fingerprint,
-            "files": {path.name: _stamp(path) for path in record["outputs"]},
-            "record": record | {"outputs": []},
-        }
+    def note(
+        self, outputs: Outputs, fingerprint: str, record: Record, digests: Mapping[str, str]
+    ) -> None:
+        entry = {"fingerprint": fingerprint, "files": digests, "record": record | {"outputs": []}}
         line = json.dumps(entry)
         with suppress(OSError), self._path.open("a", encoding="ascii") as file:
             # The break comes first, in case the last line was torn.
@@ -68,20 +69,13 @@ class Journal:
 
     def _key(self, outputs: Outputs) -> str:
         place = outputs.folder.relative_to(self._folder) / outputs.name
-        return _digest(self._job, str(place))
+        return origin_of([self._job, place])
 
 
-def _stamp(path: Path, with_change_time: bool = False) -> list[int] | None:
+def _stamp(path: Path) -> list[int] | None:
     """Copying can keep a file's time of modification, but never its time of change."""
     try:
         status = os.stat(path)  # noqa: PTH116
     except OSError:
         return None
-    stamp = [status.st_size, status.st_mtime_ns]
-    if with_change_time:
-        stamp.append(status.st_ctime_ns)
-    return stamp
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -1,27 +1,43 @@
-"""The files that describe a whole run: summary.csv and report.html."""
+"""The files that describe a whole run: summary.csv, failures.csv and report.html."""
 
 from pathlib import Path
 from typing import Any
 
 from segmix.batch.outcome import Failure
 from segmix.batch.plan import Destination
-from segmix.files.outputs import Outputs
+from segmix.errors import InputError
+from segmix.files.cells import Names
+from segmix.files.outputs import Extras, Outputs, Written
 from segmix.files.report import Report
-from segmix.files.tables import encode_csv
+from segmix.files.tables import encode_csv, read_csv
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import PREVIEW
+
+MAX_TABLE_BYTES = 1 << 30
 
 
 class Overviews:
     def __init__(
-        self, destination: Destination, table: Table | None, report: Report | None
+        self,
+        destination: Destination,
+        origin: str,
+        is_batch: bool,
+        table: Table | None,
+        report: Report | None,
     ) -> None:
-        self._outputs = Outputs(destination.folder, "summary", destination.overwrite)
-        self._table = table
+        """`origin` stands for the command and its arguments."""
+        folder = destination.folder
+        self._outputs = Outputs(folder, "summary", destination.overwrite, origin=origin)
+        self._is_batch = is_batch
+        self._table = table if is_batch else None
         self._report = report
-        self._table_path = self._outputs.path("csv")
-        self._report_path = destination.folder / "report.html"
+        self._table_path = folder / "summary.csv"
+        self._failures_path = folder / "failures.csv"
+        self._report_path = folder / "report.html"
         self._rows: list[list[Any]] = []
-        if table:
+        self._failures: list[list[str]] = []
+        self._set_aside: list[Path] = []
+        if self._table:
             self._outputs.check([self._table_path])
         if report:
             self._outputs.check([self._report_path])
@@ -29,22 +45,52 @@ class Overviews:
     def add(self, source: Input, outcome: Record | Failure) -> None:
         name = source.place.as_posix()
         if isinstance(outcome, Failure):
+            self._failures.append([name, outcome.message])
             if self._report:
                 self._report.add_failure(name, outcome.message)
             return
+        self._set_aside += outcome.get("set_aside", ())
         if self._table:
             self._rows += [[name, *row] for row in self._table.rows(outcome)]
         if self._report:
             self._report.add(name, outcome)
 
-    def write(self) -> list[Path]:
+    def write(self) -> Written:
         files = {}
         if self._report:
             files[self._report_path] = self._report.encode()
         # Even with no rows, an old table must not outlive its results.
         if self._table and (self._rows or self._table_path.exists()):
             files[self._table_path] = self._encode(self._table)
-        return self._outputs.write(files) if files else []
+        if self._is_batch and self._failures and self._outputs.may_write(self._failures_path):
+            files[self._failures_path] = encode_csv(["image", "error"], self._failures)
+        outdated = [path for path in self._outdated() if path not in files and path.exists()]
+        if not files and not outdated:
+            return Written()
+        extras = Extras(outdated, lambda: outdated, lambda path: path == self._failures_path)
+        keeps_old = any(map(self._is_main, self._set_aside)) or self._loses_rows()
+        return self._outputs.write(files, extras, keeps_old)
+
+    def _outdated(self) -> list[Path]:
+        """An earlier run's failures, and a report that has lost some of its pictures."""
+        lost_previews = any(PREVIEW.partition(".")[0] in it.name for it in self._set_aside)
+        paths = [self._failures_path] if self._is_batch else []
+        return [*paths, self._report_path] if lost_previews else paths
+
+    def _is_main(self, kept: Path) -> bool:
+        """Whether it held numbers of the old table, which the same command would not give again."""
+        return kept.suffix in (".json", ".smx")
+
+    def _loses_rows(self) -> bool:
+        """Whether the old table has an image that the new one lacks."""
+        if not self._table or not self._table_path.exists():
+            return False
+        try:
+            old_rows = read_csv(self._table_path, ["image"], [], MAX_TABLE_BYTES)
+        except InputError:
+            return True
+        names = Names({row[0]: 0 for row in self._rows})
+        return any(names.find(name) is None for name in {row["image"] for _, row in old_rows})
 
     def _encode(self, table: Table) -> bytes:
         columns = ["image", *table.columns, *table.optional]

@@ -1,13 +1,15 @@
 """Choosing every output name before any work starts, so that none collide."""
 
+import errno
 import os
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from segmix.errors import UsageError
 from segmix.files.names import distinct_names, folded
+from segmix.files.origins import digest_of, origin_of
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.tasks.base import Input
@@ -28,6 +30,7 @@ class Destination:
         cls, output: str, main_suffixes: Collection[str], overwrite: bool, single: bool
     ) -> "Destination":
         path = Path(output)
+        _check_reachable(path)
         suffix = path.suffix.lower()
         endings = " or ".join(main_suffixes)
         means_folder = path.is_dir() or output.endswith(("/", "\\")) or suffix not in FILE_SUFFIXES
@@ -62,7 +65,14 @@ def plan_outputs(
     for target in targets:
         at_risk = _at_risk(target, families)
         planned.append(
-            Outputs(target.parent, target.name, destination.overwrite, destination.main, at_risk)
+            Outputs(
+                target.parent,
+                target.name,
+                destination.overwrite,
+                destination.main,
+                at_risk,
+                destination.folder,
+            )
         )
     return planned
 
@@ -72,7 +82,17 @@ def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
     paths = tuple(item.path for item in inputs)
     outputs = Outputs(destination.folder, "model", destination.overwrite, destination.main, paths)
     outputs.check([outputs.main_path("json")])
-    return outputs
+    return replace(outputs, origin=origin_of(sorted(map(digest_of, paths))))
+
+
+def _check_reachable(path: Path) -> None:
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno in (errno.ELOOP, errno.ENAMETOOLONG):
+            raise UsageError(
+                f"-o {path} cannot be used ({error.strerror}); choose another"
+            ) from None
 
 
 def _by_family(paths: Sequence[Path]) -> dict[str, set[Path]]:
@@ -88,7 +108,7 @@ def _by_family(paths: Sequence[Path]) -> dict[str, set[Path]]:
 
 def _at_risk(target: Path, families: dict[str, set[Path]]) -> tuple[Path, ...]:
     """The user's files that an output whose name starts with `target` could land on."""
-    family = families.get(_family(target.parent.resolve(), target.name), ())
+    family = families.get(_family(Path(os.path.realpath(target.parent)), target.name), ())
     start = folded(target.name)
     return tuple(path for path in family if folded(path.name).startswith(start))
 

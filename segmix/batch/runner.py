@@ -8,7 +8,8 @@ from functools import partial
 from segmix.batch.journal import Journal
 from segmix.batch.outcome import Failure
 from segmix.batch.start import start_workers
-from segmix.files.outputs import Outputs, discard_drafts
+from segmix.files.origins import digest_of
+from segmix.files.outputs import Outputs, Written
 from segmix.tasks.base import Input, Record, Task
 
 CHANGED = "its results changed during the run; run the same command again"
@@ -23,7 +24,8 @@ class Job:
         """For workers on other machines, which have their own working folders."""
         folder = self.outputs.folder.absolute()
         main = self.outputs.main.absolute() if self.outputs.main else None
-        outputs = replace(self.outputs, folder=folder, main=main)
+        root = self.outputs.root.absolute() if self.outputs.root else None
+        outputs = replace(self.outputs, folder=folder, main=main, root=root)
         return Job(self.source.absolute(), outputs)
 
 
@@ -54,31 +56,35 @@ class Run:
                     if is_due:
                         result = self._finish(number, next(fresh))
                     else:
-                        result = self._recall(number) or Failure(job.source.problem or CHANGED)
+                        result = self._recall(number, checks=False) or Failure(
+                            job.source.problem or CHANGED
+                        )
                     if not isinstance(result, Failure):
                         unfinished.discard(number)
                     yield job, result, is_due
         finally:
-            with suppress(OSError):
-                discard_drafts([self._jobs[number].outputs for number in unfinished])
+            for number in unfinished:
+                with suppress(OSError):
+                    self._jobs[number].outputs.discard_drafts()
 
-    def _recall(self, number: int) -> Record | None:
+    def _recall(self, number: int, checks: bool = True) -> Record | None:
         job = self._jobs[number]
         if not self._journal or job.source.problem:
             return None
-        return self._journal.recall(job.outputs, self._fingerprints[number])
+        return self._journal.recall(job.outputs, self._fingerprints[number], checks)
 
     def _finish(self, number: int, result: Record | Failure) -> Record | Failure:
         if isinstance(result, Failure):
             return result
         outputs = self._jobs[number].outputs
+        written: Written = result["outputs"]
         # A cluster's workers give absolute paths.
-        paths = [outputs.folder / path.name for path in result["outputs"]]
-        record = result | {"outputs": paths}
+        digests = {path.name: digest for path, digest in written.digests.items()}
+        record = result | {"outputs": [outputs.folder / name for name in digests]}
         if self._journal:
-            self._journal.note(outputs, self._fingerprints[number], record)
-        return record
+            self._journal.note(outputs, self._fingerprints[number], record, digests)
+        return record | {"set_aside": written.set_aside} if written.set_aside else record
 
 
 def _perform(task: Task, job: Job) -> Record:
-    return task(job.source, job.outputs)
+    return task(job.source, replace(job.outputs, origin=digest_of(job.source.path)))

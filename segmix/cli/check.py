@@ -7,6 +7,8 @@ import click
 from segmix.cli import options
 from segmix.cli.check_views import show_draw, show_estimates, show_scores
 from segmix.cli.console import Console
+from segmix.cli.progress import watched
+from segmix.cli.views import Record
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, Limits
 from segmix.settings.measuring import DrawSettings, form_of_check
@@ -67,6 +69,15 @@ def command(inputs: Sequence[str], given: Options) -> int:
     form = form_of_check(given)
     results = given.get("results", DEFAULT_OUTPUT)
     limits = Limits(**pick(given, Limits))
+    with watched("quiet" not in given):
+        record, lines = _check(form, inputs, results, given, limits)
+    Console.of(given).result(results, record, lines)
+    return 0
+
+
+def _check(
+    form: str, inputs: Sequence[str], results: str, given: Options, limits: Limits
+) -> tuple[Record, list[str]]:
     if form == "truth":
         from segmix.api.check import score
 
@@ -82,5 +93,4 @@ def command(inputs: Sequence[str], given: Options) -> int:
 
         record = estimate_areas(inputs, results, given["answers"], jobs=limits.jobs)
         lines = show_estimates(results, record)
-    Console.of(given).result(results, record, lines)
-    return 0
+    return record, lines

@@ -185,7 +185,9 @@ def _perform_to_stdout(
 
 def _main_result(folder: Path) -> Path:
     """The segments picture where there is one. Every other command writes a single file."""
-    results = list(folder.iterdir())
+    from segmix.files import origins
+
+    results = [path for path in folder.iterdir() if path.name != origins.NAME]
     [main] = [path for path in results if path.name.endswith(SEGMENTS_ENDINGS)] or results
     return main
 

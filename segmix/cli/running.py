@@ -21,14 +21,17 @@ from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.batch.start import start_workers
 from segmix.cli.console import Console, error, named
+from segmix.cli.progress import watched
 from segmix.cli.views import show_meaning, show_teaching
+from segmix.files.names import first_few
+from segmix.files.origins import origin_of
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.report import Report
 from segmix.files.search import is_single_file
 from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
-from segmix.settings.common import DEFAULT_OUTPUT, FILE_OPTIONS, MASK_OPTIONS, Limits
+from segmix.settings.common import DEFAULT_OUTPUT, FILE_OPTIONS, MASK_OPTIONS, SET_ASIDE, Limits
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Task
 from segmix.tasks.meaning import describe_meaning
@@ -65,6 +68,7 @@ class Session:
         self._chosen: list[Input] = []  # if not all the inputs are to be run
         self._failures: list[str] = []
         self._told: set[str] = set()  # notes that many records repeat, and that are printed once
+        self._n_set_aside = 0  # inputs for which something was
         self._meaning: list[str] = []
         self._passed_over: list[str] = []
 
@@ -106,8 +110,9 @@ class Session:
         inputs = self._chosen or self.inputs(destination.folder, suffixes)
         planned = plan_outputs(inputs, destination, self.also_read)
         jobs = [Job(source, outputs) for source, outputs in zip(inputs, planned)]
-        table = task.table if is_batch else None
-        overviews = Overviews(destination, table, self._new_report(destination.folder))
+        origin = origin_of([type(task).__name__, *map(os.path.realpath, self.arguments)])
+        report = self._new_report(destination.folder)
+        overviews = Overviews(destination, origin, is_batch, task.table, report)
         journal = Journal(destination.folder, task) if is_batch else None
         run = Run(task, jobs, journal)
 
@@ -143,7 +148,7 @@ class Session:
 
         inputs = self.inputs(destination.folder)
         subjects = [Subject(it.path, it.mask, it.place, it.problem) for it in inputs]
-        with cores(self.limits.jobs):
+        with cores(self.limits.jobs), watched(not self.console.quiet):
             taught = teacher.teach(subjects, self.given["scribbles"])
         self.also_read += taught.files  # they may lie among the images, and are no inputs
         notes = tuple(map(named, taught.fitted.notes))  # they name images, and go into results
@@ -155,6 +160,7 @@ class Session:
         record = write_model(fitted, outputs)
         [path] = record["outputs"]
         self.console.result(path, record, show(path, record))
+        self._tell_set_aside(path, record.get("set_aside", ()))
 
     def _follow_fit(self, fitter: "Fitter", inputs: Sequence[Input]) -> "FittedModel | None":
         def tell(item: Input, outcome: Failure | Sequence[str]) -> None:
@@ -166,6 +172,7 @@ class Session:
 
         with (
             self.console.progress(len(inputs)) as advance,
+            watched(len(inputs) == 1 and not self.console.quiet),
             start_workers(len(inputs), self.limits.jobs, self.scheduler) as workers,
         ):
             return fitter(inputs, workers, tell)
@@ -175,6 +182,7 @@ class Session:
         n_to_advise = math.ceil(ADVISED_SHARE * n_jobs)
         with (
             self.console.progress(run.n_due) as advance,
+            watched(run.n_due == 1 and not self.console.quiet),
             closing(run.results(self.limits.jobs, self.scheduler)) as results,
         ):
             for job, outcome, is_fresh in results:
@@ -187,6 +195,7 @@ class Session:
                     advised.update(set(ADVICE).intersection(outcome.get("notes", ())))
                     withheld = {advice for advice in ADVICE if advised[advice] != n_to_advise}
                     self.console.result(path, outcome, show(path, outcome), self._told | withheld)
+                    self._tell_set_aside(path, outcome.get("set_aside", ()))
                     self._meaning = show_meaning(outcome)
 
     def fail(self, source: Path, failure: Failure) -> None:
@@ -195,7 +204,7 @@ class Session:
 
     def finish(self) -> int:
         """List the failures, and return the exit status."""
-        self.console.notes("inputs" if self.arguments[1:] else self.arguments[0], self._passed_over)
+        self.console.notes(self._whole, self._passed_over)
         for failure in self._failures:
             error(failure)
         return 1 if self._failures else 0
@@ -211,9 +220,24 @@ class Session:
         written = attempt(overviews.write)
         if isinstance(written, Failure):
             self._failures.append(written.message)
-        elif written:
-            names = " and ".join(str(path) for path in written)
-            self.console.tell(f"wrote {names}")
+            return
+        if written.paths:
+            self.console.tell(f"wrote {' and '.join(map(str, written.paths))}")
+        if self._n_set_aside > MAX_SHOWN:
+            more = f"so were older results of {self._n_set_aside - MAX_SHOWN:,} more inputs"
+            self.console.notes(SET_ASIDE, [more])
+        if written.set_aside:
+            self.console.notes(self._whole, [_set_aside_note(written.set_aside)])
+
+    def _tell_set_aside(self, source: object, kept: Sequence[Path]) -> None:
+        self._n_set_aside += bool(kept)
+        if kept and self._n_set_aside <= MAX_SHOWN:
+            self.console.notes(source, [_set_aside_note(kept)])
+
+    @property
+    def _whole(self) -> str:
+        """What a note on the whole run is said of."""
+        return "inputs" if self.arguments[1:] else self.arguments[0]
 
     def _tell_totals(self, inputs: Sequence[Input], n_due: int) -> None:
         n_unusable = sum(1 for item in inputs if item.problem)
@@ -226,6 +250,12 @@ class Session:
         }
         parts = [f"{count:,} {what}" for what, count in counts.items() if count]
         self.console.tell(", ".join(parts))
+
+
+def _set_aside_note(kept: Sequence[Path]) -> str:
+    return (
+        f"older results that were edited, or are of other work, are set aside as {first_few(kept)}"
+    )
 
 
 def _show_nothing(source: object, record: Mapping[str, Any]) -> list[str]:

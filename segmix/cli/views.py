@@ -137,7 +137,10 @@ def _class_line(row: Record, name_width: int) -> str:
     red, green, blue = bytes.fromhex(row["color"][1:7])
     swatch = click.style("    ", bg=(red, green, blue))
     name = plain(row["name"]).ljust(name_width)
-    line = f"  {swatch} {row['color']}  {name}  {row['percent']:6.2f}%"
+    line = f"  {swatch} {row['color']}  {name}  "
+    if row["percent"] is None:
+        return f"{line}no pixels"
+    line += f"{row['percent']:6.2f}%"
     if "uncertainty" in row:
         line += f"  uncertainty {row['uncertainty']:.2f}"
     if "real_area" in row:

@@ -98,8 +98,9 @@ def _by_mixture(layers: Layers, settings: MixtureSettings) -> Compressed | None:
     """None if the size or the PSNR that was asked for is out of reach."""
     encoder = MixtureEncoder(layers)
     alpha = alpha_sections(layers.alpha)
-    empty_sections = {b"PARM": b"", b"TILE": b""}
-    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | alpha)
+    empty_sections = dict.fromkeys([b"PARM", b"TILE", *encoder.fold.sections], b"")
+    version = 2 if encoder.fold.length else 1
+    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | alpha, version)
     if settings.size:
         room = settings.size - len(shell.to_bytes())
         stream = encoder.for_size(room) if room > 0 else None

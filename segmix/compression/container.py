@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from segmix.errors import InputError
 
 MAGIC = b"\x89SMX"
-VERSION = 1
+VERSION = 2  # the newest; a file has the lowest that holds it
 METHODS = ("palette", "block", "mixture")  # numbered from 1
 # magic, version, method, channels, number of sections, width, height
 HEADER = struct.Struct("<4sBBBBII")
@@ -30,6 +30,7 @@ class Container:
     width: int
     channels: int  # gray, gray and alpha, RGB or RGBA
     sections: dict[bytes, bytes]
+    version: int = 1
 
     @property
     def has_alpha(self) -> bool:
@@ -49,7 +50,7 @@ class Container:
         method = 1 + METHODS.index(self.method)
         n_sections = len(self.sections)
         header = HEADER.pack(
-            MAGIC, VERSION, method, self.channels, n_sections, self.width, self.height
+            MAGIC, self.version, method, self.channels, n_sections, self.width, self.height
         )
         sections = [SECTION.pack(tag, len(data)) + data for tag, data in self.sections.items()]
         body = b"".join([header, *sections])
@@ -58,13 +59,15 @@ class Container:
     @classmethod
     def parse(cls, data: bytes, max_pixels: int = MAX_PIXELS) -> "Container":
         _check_whole(data)
-        _, _, method, channels, n_sections, width, height = HEADER.unpack_from(data)
+        _, version, method, channels, n_sections, width, height = HEADER.unpack_from(data)
         if not 1 <= method <= len(METHODS):
             raise InputError(f"its method {method} is unknown; upgrade segmix to read it")
         if not 1 <= channels <= 4 or not width or not height:
             raise damaged(f"it claims {width}×{height} pixels of {channels} channels")
         _check_size(width, height, max_pixels)
-        return cls(METHODS[method - 1], height, width, channels, _sections(data, n_sections))
+        return cls(
+            METHODS[method - 1], height, width, channels, _sections(data, n_sections), version
+        )
 
 
 def _check_whole(data: bytes) -> None:
@@ -79,7 +82,9 @@ def _check_whole(data: bytes) -> None:
         )
     body = memoryview(data)[: -CHECKSUM.size]
     checksum = data[-CHECKSUM.size :]
-    if version < 1 or checksum != CHECKSUM.pack(zlib.crc32(body)):
+    if version < 1:
+        raise damaged("it claims the format version 0")
+    if checksum != CHECKSUM.pack(zlib.crc32(body)):
         raise damaged("it is cut off or changed, as its checksum is wrong")
 
 

@@ -6,10 +6,12 @@ are independent. Each such wavefront is one array operation.
 
 import numpy as np
 
+from segmix.compression.fold import Fold
 from segmix.compression.palette import Matcher
 from segmix.compression.palette_space import PaletteSpace
 from segmix.pictures.channels import OPAQUE
 from segmix.pictures.table import pack
+from segmix.progress import as_pass
 
 # The share of each neighbor's error that a pixel takes.
 LEFT = 7 / 16
@@ -33,6 +35,22 @@ def dither(
     `places` (height, width) says which of the distinct `colors` (n, C) and their `features` (n, D)
     each pixel has. Opaque pixels stay opaque, and hidden ones hidden.
     """
+    fold = Fold.suiting(*places.shape)
+    pile = fold.folded(places[..., None])[..., 0]
+    # No error passes from one piece of a fold to the next, which lies elsewhere in the picture.
+    takes_from_above = (np.arange(len(pile)) % min(places.shape) > 0) | (not fold.length)
+    indices = _diffused(colors, features, pile, takes_from_above, palette, space)
+    return fold.unfolded(indices[..., None])[..., 0]
+
+
+def _diffused(
+    colors: np.ndarray,
+    features: np.ndarray,
+    places: np.ndarray,
+    takes_from_above: np.ndarray,
+    palette: np.ndarray,
+    space: PaletteSpace,
+) -> np.ndarray:
     matcher = Matcher(palette, space, keeps_opaque=True)
     takes_error = _takes_error(colors, palette)
     has_alpha = colors.shape[1] == 4
@@ -42,7 +60,8 @@ def dither(
     limit = MAX_ERROR * np.linalg.norm(np.ptp(entries, axis=0))
     # The errors of the last three wavefronts, by row, with a spare row on top.
     last, second, third = np.zeros((3, 1 + height, features.shape[1]), np.float32)
-    for step in range(width + 2 * height - 2):
+    n_steps = width + 2 * height - 2
+    for step in as_pass(range(n_steps), n_steps):
         top = max((step - width) // 2 + 1, 0)
         bottom = min(step // 2 + 1, height)
         own = slice(top + 1, bottom + 1)
@@ -51,9 +70,10 @@ def dither(
         which = places.take(pixels)
 
         owed = LEFT * last[own]
-        owed += UP_RIGHT * last[above]
-        owed += UP * second[above]
-        owed += UP_LEFT * third[above]
+        opening = takes_from_above[above, None]
+        owed += UP_RIGHT * last[above] * opening
+        owed += UP * second[above] * opening
+        owed += UP_LEFT * third[above] * opening
         if has_alpha:
             # An opaque pixel could never pay back an error in alpha, the last feature.
             owed[colors[which, 3] == OPAQUE, -1] = 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from segmix.compression.container import damaged
 from segmix.compression.range_coder import Coder, Decoder, Encoder, code_check
+from segmix.progress import as_pass
 from segmix.threads import spans
 
 MAX_TILE = 256
@@ -117,7 +118,8 @@ class _Tiles:
         """The flat places in `cells` of each batch, in the order of coding."""
         row_stride, column_stride = self._strides
         tile_numbers = np.arange(self.cells.shape[2])
-        for step in range(self.width + 2 * self.height - 2):
+        n_steps = self.width + 2 * self.height - 2
+        for step in as_pass(range(n_steps), n_steps):
             top = max((step - self.width) // 2 + 1, 0)
             bottom = min(step // 2 + 1, self.height)
             rows = np.arange(top, bottom)

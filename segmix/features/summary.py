@@ -9,7 +9,7 @@ import numpy as np
 from segmix.errors import InputError
 from segmix.features.recipe import choose_space, frame_positions
 from segmix.pictures.channels import color_channels
-from segmix.pictures.exclusion import NOTHING_LEFT
+from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.scale import Scale
 from segmix.pictures.strips import strips
@@ -87,7 +87,7 @@ def summarize(
     places = np.concatenate([survey.places for survey in surveys])
     weights = np.concatenate([survey.weights for survey in surveys])
     if not len(pixels):
-        raise InputError(NOTHING_LEFT)
+        raise NothingLeftError.of(raster.header)
 
     kept, weights = thin(pixels, weights, size, rng)
     positions = frame_positions(header, *np.divmod(places[kept], header.width))

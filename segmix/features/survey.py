@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segmix.errors import InputError
 from segmix.features.lens import Lens
-from segmix.pictures.exclusion import NOTHING_LEFT
+from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.threads import spans, thread_map
 
@@ -35,7 +34,7 @@ def survey(raster: Raster, lens: Lens) -> Survey:
     """The same for a picture in memory as for a stream of it."""
     windows = _windows(raster, WINDOW_SIDE * lens.step)
     if not windows:
-        raise InputError(NOTHING_LEFT)
+        raise NothingLeftError.of(raster.header)
     density = SURVEY_PIXELS / sum(_n_included(window) for window in windows)
 
     def look(window: Picture) -> Survey:

@@ -1,4 +1,4 @@
-"""segmix knows its own files by a mark inside them, and replaces no others."""
+"""segmix knows its own files by a mark inside them, and by the format of one that lost it."""
 
 import re
 from pathlib import Path
@@ -18,6 +18,7 @@ MARKS = re.compile(
     | (\xef\xbb\xbf)? image, (
           label,name,color,pixels,percent,uncertainty (,real_area,area_unit)? (,objects)?
         | width,height,[a-z_,]*(psnr,lossless|sigma)
+        | error
       ) \r\n
     | (\xef\xbb\xbf)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n
     | \x89SMX
@@ -28,6 +29,17 @@ MARKS = re.compile(
     """,
     re.VERBOSE | re.DOTALL,
 )
+SIGNS = {
+    ".png": (b"\x89png",),
+    ".tif": (b"ii*", b"mm*", b"ii+", b"mm+"),
+    ".tiff": (b"ii*", b"mm*", b"ii+", b"mm+"),
+    ".gif": (b"gif8",),
+    ".webp": (b"webp",),
+    ".json": (b'"segmix-', b'"classes"', b'"class_sizes"'),
+    ".csv": (b"uncertainty", b"psnr", b"sigma"),
+    ".svg": (b"<svg",),
+    ".gpl": (b"gimp palette",),
+}
 
 
 def is_ours(path: Path) -> bool:
@@ -44,6 +56,33 @@ def is_ours(path: Path) -> bool:
             return MARKS.match(head) is not None
     except OSError:
         return False
+
+
+def is_of_its_format(path: Path) -> bool:
+    """Whether a file that lacks our mark could be one of ours that another program has saved."""
+    head = _head(path).replace(b"\0", b"").lower()
+    return any(sign in head for sign in SIGNS.get(path.suffix.lower(), ()))
+
+
+def is_blank(path: Path) -> bool:
+    """Whether a file holds nothing, or nothing but zeros."""
+    if not path.is_file() or any(_head(path)):
+        return False
+    try:
+        with path.open("rb") as file:
+            return not any(chunk.strip(b"\0") for chunk in iter(lambda: file.read(1 << 20), b""))
+    except OSError:
+        return False
+
+
+def _head(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+    except OSError:
+        return b""
 
 
 def _tiff_software(path: Path) -> str | None:

@@ -77,7 +77,9 @@ class Result:
         )
         pixel_area = None
         if "real_area" in rows[0]:
-            pixel_area = sum(row["real_area"] for row in rows) / sum(row["pixels"] for row in rows)
+            pixel_area = sum(row["real_area"] for row in rows) / max(
+                sum(row["pixels"] for row in rows), 1
+            )
         # The classes of a cut-out are its own strokes, and have the colors of its own image.
         is_cut_out = classes[0].key is not None and "method" not in settings
         return cls(

@@ -99,7 +99,7 @@ class _Sums:
 
     def covariances(self, centers: np.ndarray) -> np.ndarray:
         """(n_objects, 2, 2): of x and y."""
-        own = centers[self.runs.labels - 1]
+        own = np.vstack([[0, 0], centers])[self.runs.labels]
         across = self._middles - own[:, 0]
         down = self.y - own[:, 1]
         xx = self.mean(across**2 + (self.runs.lengths**2 - 1) / 12)

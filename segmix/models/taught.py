@@ -13,9 +13,11 @@ from segmix.mixture.responsibilities import rough_responsibilities
 from segmix.models.classes import ColorClasses
 from segmix.models.evidence import ClassModel, Evidence
 from segmix.models.familiarity import Familiar
+from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.planes import Reading, Tile, map_tiles
-from segmix.threads import spans
+from segmix.pictures.spool import Spool
+from segmix.threads import spans, thread_each
 
 CHUNK_PIXELS = 16_384
 UNLIKE_DOUBT = 1.0  # log-odds are divided by 1 + this × the share of unfamiliar pixels
@@ -69,7 +71,10 @@ class TaughtClasses(ColorClasses):
     familiar: Familiar
 
     def for_image(self, raster: Raster) -> ClassModel:
-        seen = survey(raster, self.lens)
+        try:
+            seen = survey(raster, self.lens)
+        except NothingLeftError:  # then any evidence will do
+            return self
         return _TaughtForImage(self, seen.typical, self.familiar.unlike_share(seen.features))
 
     def doubt_about(self, raster: Raster) -> tuple[float, float]:
@@ -118,14 +123,15 @@ class _TileEvidence:
         return map_tiles(self.strip.shape, tiles, self._logs_in, reading, len(model.names))
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        places = (rows * self.strip.shape[1] + columns).ravel()
-        return np.ascontiguousarray(self._whole.take(places, axis=0).T)
+        y, x = np.broadcast_arrays(rows, columns)
+        return self._whole.take(y.ravel(), x.ravel())
 
     @cached_property
-    def _whole(self) -> np.ndarray:
-        """(n_pixels, n_classes)."""
-        [planes] = self.read(lambda logs: [logs.T])
-        return planes.reshape(-1, planes.shape[2])
+    def _whole(self) -> Spool:
+        model = self.judge.model
+        spool = Spool(len(model.names), *self.strip.shape)
+        thread_each(lambda tile: spool.put(tile, self._logs_in(tile)), model.lens.tiles(self.strip))
+        return spool
 
     def _logs_in(self, tile: Tile) -> np.ndarray:
         view = self.judge.model.lens.view(self.strip, tile)

@@ -11,6 +11,7 @@ from segmix.paint.overlays import Overlay
 from segmix.paint.photos import MOST_SHOWN
 from segmix.pictures.channels import as_rgba
 from segmix.pictures.drawings import EXCLUDED, Indexed, heat_drawing, painted
+from segmix.pictures.exclusion import NOTHING_LEFT
 from segmix.pictures.grid import Grid
 from segmix.segmentation.teaching.lesson import UNUSED_ROWS
 from segmix.segmentation.teaching.strokes import Layer
@@ -30,6 +31,8 @@ def overlay_json(overlay: Overlay, table: ClassTable, shows_uncertainty: bool) -
         colors = np.array([table.color_of(key) for key in overlay.keys], np.uint8)
         drawing = painted(overlay.labels, colors, included)
     pixels, doubt = overlay.totals
+    if not pixels.any():
+        return {"hint": NOTHING_LEFT}
     percents = 100 * pixels / pixels.sum()
     return {
         "picture": "data:image/png;base64," + base64.b64encode(encode_png(drawing)).decode(),

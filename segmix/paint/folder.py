@@ -12,11 +12,11 @@ import numpy as np
 
 from segmix.api.regions import as_layer
 from segmix.errors import InputError, OutputError
+from segmix.files.keeping import keep_copy
 from segmix.files.marks import is_ours
 from segmix.files.matching import STROKE_ENDINGS, images_under
 from segmix.files.names import folded
 from segmix.files.outputs import Outputs
-from segmix.files.set_aside import keep_copy
 from segmix.files.strokes import CLASS_TABLE, encode_layer, find_strokes
 from segmix.paint.classes import ClassTable
 from segmix.paint.job import Job

@@ -6,6 +6,7 @@ from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
+from segmix.errors import InputError
 from segmix.pictures.channels import color_channels
 from segmix.pictures.color import lab
 from segmix.pictures.masks import Mask
@@ -24,6 +25,7 @@ class IgnoredColor(NamedTuple):
 BACKGROUND: Final = "background"
 Ignored = IgnoredColor | Literal["background"]
 
+ALL_BACKDROP = "it is all backdrop, so no pixel is left; check the image, or leave out --ignore"
 NOTHING_LEFT = (
     "no pixel is left: all are transparent, masked or without data; check the image and its mask"
 )
@@ -73,3 +75,9 @@ def excluding(raster: Raster, mask: Raster | None, ignored: Sequence[IgnoredColo
     if isinstance(raster, Picture):
         return result.strip(slice(0, raster.header.height))
     return result
+
+
+class NothingLeftError(InputError):
+    @classmethod
+    def of(cls, header: Header) -> "NothingLeftError":
+        return cls(ALL_BACKDROP if ALL_BACKDROP in header.notes else NOTHING_LEFT)

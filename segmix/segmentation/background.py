@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from segmix.errors import InputError
 from segmix.mixture.em import Stopping, run_em
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
@@ -18,6 +17,7 @@ from segmix.mixture.rows import Rows, map_chunks
 from segmix.mixture.seeding import rough_kmeans
 from segmix.pictures.color import lab
 from segmix.pictures.display import as_display
+from segmix.pictures.exclusion import ALL_BACKDROP
 from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.strips import strips
 
@@ -38,7 +38,6 @@ NOISE = 1.5  # a weighted distance that no eye sees
 THRESHOLDS = np.array([2, 7])  # the least and the most, in the edge's spreads
 USUAL_SHARE = 0.98  # a hole's middle color is no less likely than this share of the backdrop's
 SQUARE = np.ones((3, 3), np.uint8)
-ALL_BACKDROP = "it is all backdrop, so no pixel is left; check the image, or leave out --ignore"
 NO_BACKDROP = (
     "the edge of its frame is no plain backdrop, so --ignore background leaves nothing out; "
     "use --mask, or paint the background as a class"
@@ -92,9 +91,11 @@ class _Noted:
 
     raster: Raster
     header: Header
+    is_empty: bool = False
 
     def strip(self, rows: slice) -> Picture:
-        return replace(self.raster.strip(rows), header=self.header)
+        strip = replace(self.raster.strip(rows), header=self.header)
+        return strip.keeping(np.zeros(strip.shape, bool)) if self.is_empty else strip
 
 
 def without_background(raster: Raster) -> Raster:
@@ -107,7 +108,7 @@ def without_background(raster: Raster) -> Raster:
     if (first_guess := _first_guess(colors, known, is_edge)) is None:
         result = _Noted(raster, replace(header, notes=(*header.notes, NO_BACKDROP)))
     elif first_guess[known].all():
-        raise InputError(ALL_BACKDROP)
+        result = _Noted(raster, replace(header, notes=(*header.notes, ALL_BACKDROP)), is_empty=True)
     else:
         sides, looks_like = _refitted(colors, known, first_guess)
         is_backdrop = _connected(looks_like, is_edge, colors, sides.backdrop)

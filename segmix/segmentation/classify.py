@@ -79,14 +79,14 @@ class Classifier:
             rows, columns = np.divmod(places, self.picture.shape[1])
             return self._evidence.at(rows, columns)
 
-        def evidence_at(places: np.ndarray) -> np.ndarray:
-            return map_chunks(lambda chunk: logs_at(chunk).T, places, chunk_size)
-
         def chance_of_new_label(places: np.ndarray) -> np.ndarray:
             responsibilities = rough_responsibilities(logs_at(places))
             return responsibilities[folded.take(places), np.arange(len(places))]
 
-        folded = fold_specks(labels, self.picture.included, self.settings.min_area, evidence_at)
+        logs_at(np.zeros(1, np.intp))  # whatever the evidence must prepare, it does on all cores
+        folded = fold_specks(
+            labels, self.picture.included, self.settings.min_area, logs_at, self._n_classes
+        )
         moved = np.flatnonzero(folded != labels)
         if moved.size:
             chances = map_chunks(chance_of_new_label, moved, chunk_size)

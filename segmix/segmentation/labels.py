@@ -23,7 +23,7 @@ class ClassRow:
     name: str
     color: str  # #rrggbb
     pixels: int
-    percent: float  # of the pixels included
+    percent: float | None  # of the pixels included, if there are any
     uncertainty: float  # mean over its pixels
 
 
@@ -85,7 +85,7 @@ def tally(labels: np.ndarray, uncertainty: np.ndarray, n_labels: int) -> np.ndar
 def class_rows(totals: np.ndarray, names: tuple[str, ...], colors: np.ndarray) -> list[ClassRow]:
     """The table of classes, from the `totals` that `tally` gives."""
     pixels, doubt = totals
-    percents = 100 * pixels / pixels.sum()
+    percents = 100 * pixels / max(pixels.sum(), 1)
     mean_doubts = doubt / np.maximum(pixels, 1)
     return [
         ClassRow(
@@ -93,7 +93,7 @@ def class_rows(totals: np.ndarray, names: tuple[str, ...], colors: np.ndarray) -
             name=name,
             color=hex_code(colors[label, :3]),
             pixels=int(pixels[label]),
-            percent=round(percents.item(label), 6),
+            percent=round(percents.item(label), 6) if pixels.any() else None,
             uncertainty=round(mean_doubts.item(label), 6),
         )
         for label, name in enumerate(names)

@@ -25,10 +25,9 @@ class Pieces:
 
 def connected_pieces(labels: np.ndarray, included: np.ndarray | None) -> Pieces:
     """The connected areas of one label each, in reading order. Corners do not connect."""
-    runs = Runs.of(labels if included is None else np.where(included, labels, np.int32(-1)))
-    pairs = runs.stacked_pairs()
-    is_joined = runs.labels[pairs[:, 0]] == runs.labels[pairs[:, 1]]
-    roots = lowest_connected(len(runs.starts), pairs[is_joined])
+    plane = labels if included is None else np.where(included, labels, np.int32(-1))
+    runs = Runs.of(plane)
+    roots = lowest_connected(len(runs.starts), _joined_runs(plane, runs))
 
     is_included = runs.labels >= 0
     is_root = is_included & (roots == np.arange(len(roots)))
@@ -38,9 +37,21 @@ def connected_pieces(labels: np.ndarray, included: np.ndarray | None) -> Pieces:
     return Pieces(runs.spread(numbers), runs.labels[is_root].astype(labels.dtype), areas)
 
 
+def _joined_runs(plane: np.ndarray, runs: Runs) -> np.ndarray:
+    """(n, 2): each two runs of one label, of which the first lies on top of the second."""
+    is_joined = plane[:-1] == plane[1:]
+    goes_on = is_joined[:, :-1] & (plane[:-1, :-1] == plane[:-1, 1:])
+    is_joined[:, 1:] &= ~goes_on  # only the first pixel of each stretch that they share
+    places = np.flatnonzero(is_joined)
+    pairs = np.empty((len(places), 2), np.int32)
+    pairs[:, 0] = runs.number_at(places)
+    pairs[:, 1] = runs.number_at(places + runs.width)
+    return pairs
+
+
 def lowest_connected(n_nodes: int, pairs: np.ndarray) -> np.ndarray:
     """For each node of a graph with the edges `pairs` (n, 2), the lowest node that it can reach."""
-    roots = np.arange(n_nodes)
+    roots = np.arange(n_nodes, dtype=pairs.dtype)
     first, second = pairs.T
     while len(first):
         np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
@@ -103,10 +114,14 @@ def best_hosts(
     guests = guests[rows]
     hosts = hosts[rows]
 
-    order = np.lexsort([-merit(guests, hosts, rows), guests])  # by guest, the best host first
-    is_first_of_guest = np.diff(guests[order], prepend=-1) > 0
-    best = order[is_first_of_guest]
-
+    best = best_rows(guests, hosts, merit(guests, hosts, rows))
     targets = np.arange(len(areas))
     targets[guests[best]] = hosts[best]
     return chain_ends(targets)
+
+
+def best_rows(guests: np.ndarray, hosts: np.ndarray, merits: np.ndarray) -> np.ndarray:
+    """For each guest, the row of its host of most merit; of several, the lowest."""
+    order = np.lexsort([hosts, -merits, guests])
+    is_first_of_guest = np.diff(guests[order], prepend=-1) > 0
+    return order[is_first_of_guest]

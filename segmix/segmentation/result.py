@@ -1,6 +1,6 @@
 """What `segment` returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,10 @@ from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow, with_keys
 from segmix.settings.segment import SegmentSettings
+from segmix.threads import spans
 
+MOST_HELD = 256 << 20  # bytes of probabilities
+LEAST_AT_ONCE = 8  # classes
 UNLIKE_SHARE = 0.3  # of an image's pixels
 UNLIKE = (
     "it is unlike the painted images in {:.0%} of its pixels, so its numbers may be wrong; "
@@ -87,7 +90,10 @@ class Segmentation(Labelling):
     @property
     def probability_levels(self) -> np.ndarray:
         """The same from 0 to 255 as uint8, in a quarter of the memory."""
-        return self._plane(lambda shares: to_bytes(shares, 1))
+        return self.levels_of(slice(None))
+
+    def levels_of(self, classes: slice) -> np.ndarray:
+        return self._plane(lambda shares: to_bytes(shares[:, classes], 1))
 
     @property
     def soft(self) -> np.ndarray:
@@ -103,3 +109,13 @@ class Segmentation(Labelling):
         """(height, width, m), from a function of responsibilities (n, K) to values (n, m)."""
         (plane,) = self._classifier.read(lambda responsibilities: [convert(responsibilities.T)])
         return plane
+
+
+def probability_planes(result: Segmentation) -> Iterator[np.ndarray]:
+    """Each class's plane of `probability_levels`, of which only some are held at a time."""
+    n_at_once = max(MOST_HELD // result.labels.size, LEAST_AT_ONCE)
+    for classes in spans(len(result.names), n_at_once):
+        levels = result.levels_of(classes)
+        for place in range(levels.shape[2]):
+            yield levels[..., place].copy()
+        del levels  # before the next are made

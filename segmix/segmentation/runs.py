@@ -42,15 +42,6 @@ class Runs:
             np.maximum.at(greatest, labels, values)
         return bounds.T[:n_labels]
 
-    def stacked_pairs(self) -> np.ndarray:
-        """(n, 2): each two runs of which the first lies on top of the second, some twice."""
-        # Where two overlap, one of them starts within the other.
-        n_pixels = self.starts[-1] + self.lengths[-1]
-        uppers = np.flatnonzero(self.starts < n_pixels - self.width)
-        lowers = np.flatnonzero(self.starts >= self.width)
-        below = self._run_at(self.starts[uppers] + self.width)
-        above = self._run_at(self.starts[lowers] - self.width)
-        return np.column_stack([np.append(uppers, above), np.append(below, lowers)])
-
-    def _run_at(self, places: np.ndarray) -> np.ndarray:
+    def number_at(self, places: np.ndarray) -> np.ndarray:
+        """The run that holds each of these flat positions."""
         return np.searchsorted(self.starts, places, side="right") - 1

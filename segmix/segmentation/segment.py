@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import cast
 
-from segmix.errors import InputError
 from segmix.models.classes import ColorClasses
-from segmix.pictures.exclusion import NOTHING_LEFT
+from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.strips import strips, widened
+from segmix.progress import as_pass
 from segmix.segmentation.classify import label_reach
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.result import Segmentation
@@ -22,8 +22,8 @@ def segment_picture(
     fitted: Fitted | None = None,
 ) -> Segmentation:
     """`fitted` is the record of the given model's fit, if it was made for this job."""
-    if picture.is_empty:
-        raise InputError(NOTHING_LEFT)
+    if picture.is_empty and not model:
+        raise NothingLeftError.of(picture.header)
     picture = cast(Picture, evenly_lit(picture, settings, model))
     needs_table = not model and settings.fit and not settings.fit.position and not settings.smooth
     # A fit leaves a core idle.
@@ -43,7 +43,8 @@ def segment_strips(
     """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
     judge = model.for_image(raster)
     reach = label_reach(judge, settings, raster.header) + margin
-    for rows in strips(raster.header):
+    all_rows = strips(raster.header)
+    for rows in as_pass(all_rows, len(all_rows)):
         wider, own = widened(rows, reach, raster.header.height)
         yield Segmentation.of(raster.strip(wider), model, judge, settings, fitted), own
 

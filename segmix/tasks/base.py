@@ -54,4 +54,4 @@ class Task(Protocol):
     table: ClassVar[Table | None]
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
-        """Write the results, and return a record of them with their paths under "outputs"."""
+        """Write the results, and return a record of them with what `write` gave under "outputs"."""

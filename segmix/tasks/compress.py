@@ -22,6 +22,7 @@ from segmix.models.model import Model
 from segmix.settings.compress import CompressSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import extras_of
 from segmix.tasks.info import describe_container
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
@@ -53,7 +54,8 @@ class CompressTask:
         record = describe_container(compressed.container)
         notes = lost_in(path, picture.header)
         record |= savings(source.path, data, original, compressed.copy, notes)
-        return record | {"outputs": outputs.write(files)}
+        extras = extras_of(path, ["codebook.json", "codebook.png"], outputs)
+        return record | {"outputs": outputs.write(files, extras)}
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from segmix.restoration.restore import restore_picture
 from segmix.settings.denoise import DenoiseSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import PALETTES, extras_of
 
 RECODED = (
     "its stored numbers stand for other tones or colors; "
@@ -53,7 +54,7 @@ class DenoiseTask:
             "sigma": round(restored.sigma, 2),
             "filled_pixels": 0 if missing is None else int(missing.sum()),
             "notes": [*header.notes, *mask_notes, *recoding, *lost_in(path, header)],
-            "outputs": outputs.write(files),
+            "outputs": outputs.write(files, extras_of(path, PALETTES, outputs)),
         }
 
 

@@ -23,5 +23,6 @@ def write_model(fitted: FittedModel, outputs: Outputs) -> Record:
         **describe_model(fitted.model),
         "images": fitted.n_images,
         **fitted.facts,
-        "outputs": written,
+        "outputs": written.paths,
+        **({"set_aside": written.set_aside} if written.set_aside else {}),
     }

@@ -20,6 +20,7 @@ PARTS = {
     b"BOOK": "codebook",
     b"INDX": "indices",
     b"PARM": "parameters",
+    b"FOLD": "fold",
     b"TILE": "blocks",
     b"ALPH": "alpha",
 }
@@ -46,7 +47,7 @@ def describe_container(container: smx.Container) -> dict[str, Any]:
     parts = {PARTS.get(tag, "other"): len(data) for tag, data in container.sections.items()}
     return {
         "format": "smx",
-        "version": smx.VERSION,
+        "version": container.version,
         "method": container.method,
         "width": container.width,
         "height": container.height,

@@ -1,7 +1,8 @@
 """The files of a labelled image."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,16 @@ from segmix.files.report.previews import encode_preview, preview_layers
 from segmix.pictures.channels import cutout, with_alpha
 from segmix.pictures.display import as_display
 from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawing, painted
+from segmix.pictures.exclusion import ALL_BACKDROP, NOTHING_LEFT
 from segmix.pictures.picture import Header, Picture
 from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow
-from segmix.tasks.base import Record, Table
+from segmix.tasks.base import Table
+
+Named = tuple[str, Drawing]  # with the kind that goes in its file's name
 
 MAIN_SUFFIXES = (".png", *TIFF_SUFFIXES)
-NUMBERED_KINDS = {"masks", "probabilities", "cutouts"}  # with a picture for each label
+PICTURES_AT_ONCE = 4
 TABLE = Table(
     ("label", "name", "color", "pixels", "percent", "uncertainty"),
     key="classes",
@@ -28,8 +32,8 @@ TABLE = Table(
 )
 
 
-def drawings(result: Labelling, save: Collection[str], photo: Picture) -> dict[str, Drawing]:
-    """By the kind that goes in each file's name. `photo` is the picture before any flattening."""
+def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
+    """By the kind that goes in each file's name."""
     included = result.picture.included
     drawn = {
         "segments": painted(result.labels, result.colors, included),
@@ -39,19 +43,28 @@ def drawings(result: Labelling, save: Collection[str], photo: Picture) -> dict[s
     if "overlay" in save:
         alpha = result.picture.alpha
         drawn["overlay"] = with_alpha(result.overlay, None if alpha is None else alpha > 0)
-    if "masks" in save:
-        for label in range(len(result.names)):
-            drawn[f"masks.{label}"] = (result.labels == label) * np.uint8(255)
-    if "cutouts" in save:
-        rgb = as_display(photo)
-        for label in range(len(result.names)):
-            drawn[f"cutouts.{label}"] = cutout(rgb, result.labels == label)
     return drawn
 
 
-def prune(save: Collection[str], record: Record, outputs: Outputs) -> None:
-    for kind in NUMBERED_KINDS.intersection(save):
-        outputs.prune(kind, len(record["classes"]))
+def by_label(result: Labelling, save: Collection[str], photo: Picture) -> Iterator[Named]:
+    """Made one at a time, as there may be hundreds. `photo` is the picture before flattening."""
+    labels = range(len(result.names))
+    if "masks" in save:
+        for label in labels:
+            yield f"masks.{label}", (result.labels == label) * np.uint8(255)
+    if "cutouts" in save:
+        rgb = as_display(photo)
+        for label in labels:
+            yield f"cutouts.{label}", cutout(rgb, result.labels == label)
+
+
+def encode_each(drawn: Iterator[Named], result: Labelling, outputs: Outputs) -> dict[Path, bytes]:
+    header = result.picture.header
+    files: dict[Path, bytes] = {}
+    while some := list(islice(drawn, PICTURES_AT_ONCE)):
+        pictures = {picture_path(kind, _suffix(header), outputs): drawing for kind, drawing in some}
+        files |= encode_pictures(pictures, header)
+    return files
 
 
 def preview(result: Labelling, drawn: dict[str, Drawing], rows: slice = slice(None)) -> np.ndarray:
@@ -97,6 +110,7 @@ def record(
     suffix = "tif" if is_streamed else _suffix(header)
     paths = [picture_path(kind, suffix, outputs) for kind in ("segments", "labels")]
     lost = dict.fromkeys(note for it in paths for note in lost_in(it, header, has_values=False))
+    is_empty = not any(row.pixels for row in rows) and ALL_BACKDROP not in header.notes
     return {
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
@@ -106,7 +120,7 @@ def record(
         "excluded_pixels": header.width * header.height - sum(row.pixels for row in rows),
         "classes": [asdict(row) for row in rows],
         **facts,
-        "notes": [*result.notes, *lost],
+        "notes": [*result.notes, *([NOTHING_LEFT] if is_empty else []), *lost],
     }
 
 

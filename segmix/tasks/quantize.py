@@ -8,7 +8,7 @@ import numpy as np
 from segmix.api.compress import Quantizer
 from segmix.compression.layers import Layers
 from segmix.files.indexed import INDEXED_SUFFIXES, encode_indexed
-from segmix.files.outputs import Outputs
+from segmix.files.outputs import Outputs, Written
 from segmix.files.palettes import encode_gimp_palette, swatches
 from segmix.files.pictures import lost_in
 from segmix.files.png import encode_png
@@ -18,6 +18,7 @@ from segmix.pictures.color import hex_code
 from segmix.pictures.drawings import Indexed
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import PALETTES, extras_of
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
 GIF_ALPHA = (
@@ -60,7 +61,7 @@ class QuantizeTask:
         skipped = self.skip_if_larger and record["output_bytes"] > record["input_bytes"]
         if skipped:
             record["notes"].append("skipped, as --skip-if-larger asks")
-        written = [] if skipped else outputs.write(files)
+        written = Written() if skipped else outputs.write(files, extras_of(path, PALETTES, outputs))
         return {
             "method": "palette",
             "k": len(codes),

@@ -16,6 +16,7 @@ from segmix.settings.reading import ReadSettings
 from segmix.settings.regions import RegionSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import extras_of_labels
 
 if TYPE_CHECKING:
     from segmix.segmentation.teaching.keys import Styles
@@ -41,16 +42,17 @@ class RegionsTask:
         settings = {"seed": self.settings.seed} if source.strokes else asdict(self.settings)
         settings |= self.wanted.as_json() | self.measuring.as_json()
         record = labelled.record(result, settings, result.classes, {}, outputs)
-        drawings = labelled.drawings(result, self.save, picture)
+        drawings = labelled.drawings(result, self.save)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
+        files |= labelled.encode_each(
+            labelled.by_label(result, self.save, picture), result, outputs
+        )
         if "objects" in self.save:
             from segmix.tasks.objects import save_objects
 
             files |= save_objects(result, self.measuring.split, record, outputs)
         files[outputs.path("json")] = encode_json(record)
-        written = outputs.write(files)
-        labelled.prune(self.save, record, outputs)
-        return record | {"outputs": written}
+        return record | {"outputs": outputs.write(files, extras_of_labels(self.save, outputs))}
 
     def _regions(self, picture: Picture, strokes: Path | None) -> Labelling:
         # These are slow to import, and only workers need them.

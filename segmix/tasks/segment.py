@@ -2,7 +2,9 @@
 
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,13 +28,14 @@ from segmix.pictures.exclusion import NOTHING_LEFT, Ignored
 from segmix.pictures.picture import Picture, Raster
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labels import ClassRow, class_rows, tally, with_areas, with_keys
-from segmix.segmentation.result import Segmentation
+from segmix.segmentation.result import Segmentation, probability_planes
 from segmix.segmentation.segment import evenly_lit, given_or_fitted, segment_picture, segment_strips
 from segmix.settings.measuring import MeasureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import SegmentSettings
 from segmix.tasks import labelled
 from segmix.tasks.base import Input, Record, Table
+from segmix.tasks.extras import extras_of_labels
 from segmix.tasks.meaning import describe_meaning
 from segmix.threads import in_background
 
@@ -60,18 +63,16 @@ class SegmentTask:
         wanted = as_the_model_reads(self.model.recipe, self.wanted) if self.model else self.wanted
         with source.opened(self.max_pixels, self.ignored, wanted) as raster:
             if isinstance(raster, Picture):
-                record = self._whole(raster, outputs)
-            else:
-                record = self._streamed(raster, outputs)
-        labelled.prune(self.save, record, outputs)
-        return record
+                return self._whole(raster, outputs)
+            return self._streamed(raster, outputs)
 
     def _whole(self, picture: Picture, outputs: Outputs) -> Record:
         result = segment_picture(picture, self.settings, self.model, self.taught)
         result = with_real_areas(result, self.measuring.pixel_size)
-        drawings = self._drawings(result, picture)
+        drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
+        files |= labelled.encode_each(self._by_label(result, picture), result, outputs)
         files |= self._model_files(result.model, outputs)
         record = self._record(result, classes(), outputs)
         if "objects" in self.save:
@@ -79,7 +80,7 @@ class SegmentTask:
 
             files |= save_objects(result, self.measuring.split, record, outputs)
         files[outputs.path("json")] = encode_json(record)
-        return record | {"outputs": outputs.write(files)}
+        return record | {"outputs": outputs.write(files, extras_of_labels(self.save, outputs))}
 
     def _streamed(self, photo: Raster, outputs: Outputs) -> Record:
         """One pass over the image to fit and one to label, with a strip in memory at a time."""
@@ -101,7 +102,7 @@ class SegmentTask:
                 strip = result.picture
                 if raster is not photo and "cutouts" in self.save:
                     strip = photo.strip(slice(strip.top, strip.top + strip.shape[0]))
-                drawings = self._drawings(result, strip)
+                drawings = self._drawings(result)
                 totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
                 if footprint:
                     areas += real_areas(
@@ -109,10 +110,10 @@ class SegmentTask:
                     )
                 if self.report:
                     previews.append(labelled.preview(result, drawings, rows))
-                for kind, drawing in drawings.items():
+                for kind, drawing in chain(drawings.items(), self._by_label(result, strip)):
                     path = labelled.picture_path(kind, "tif", outputs)
                     tiffs[path].add(cropped(drawing, rows))
-            if not totals.any():
+            if not totals.any() and not self.model:
                 raise InputError(NOTHING_LEFT)
 
             classes = with_keys(class_rows(totals, model.names, model.colors), model.keys)
@@ -125,7 +126,9 @@ class SegmentTask:
             if previews:
                 files[outputs.preview_path] = encode_preview(np.concatenate(previews, axis=1))
             writers = {path: tiff.write for path, tiff in tiffs.items()}
-            return record | {"outputs": outputs.write({**writers, **files})}
+            return record | {
+                "outputs": outputs.write({**writers, **files}, extras_of_labels(self.save, outputs))
+            }
 
     def _check_streamable(self, outputs: Outputs) -> None:
         if outputs.main and outputs.main.suffix.lower() == ".png":
@@ -163,18 +166,20 @@ class SegmentTask:
             settings["bands"] = model.recipe.bands
         return settings | self.wanted.as_json() | self.measuring.as_json()
 
-    def _drawings(self, result: Segmentation, photo: Picture) -> dict[str, Drawing]:
-        drawn = labelled.drawings(result, self.save, photo)
+    def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
+        drawn = labelled.drawings(result, self.save)
         included = result.picture.included
-        if "probabilities" in self.save:
-            levels = result.probability_levels
-            for label in range(levels.shape[2]):
-                drawn[f"probabilities.{label}"] = levels[..., label]
         if "outliers" in self.save:
             drawn["outliers"] = heat_drawing(result.outliers / OUTLIER_RANGE, included)
         if "soft" in self.save:
             drawn["soft"] = with_alpha(result.soft, included)
         return drawn
+
+    def _by_label(self, result: Segmentation, photo: Picture) -> Iterator[labelled.Named]:
+        yield from labelled.by_label(result, self.save, photo)
+        if "probabilities" in self.save:
+            for label, levels in enumerate(probability_planes(result)):
+                yield f"probabilities.{label}", levels
 
     def _model_files(self, model: ColorClasses, outputs: Outputs) -> dict[Path, bytes]:
         files = {}

@@ -86,7 +86,7 @@ def test_pipes_give_the_bytes_that_files_give(command, ending, cli, image, feed,
     [record] = cli(command, "-", "-o", "piped", "--json").records
     assert record["input"] == "stdin"
     assert Path(record["outputs"][0]) == Path(f"piped/stdin.{ending}")
-    for file in Path("files").iterdir():
+    for file in Path("files").glob("a.*"):
         assert Path("piped", "stdin" + file.name[1:]).read_bytes() == file.read_bytes()
 
     feed(image)

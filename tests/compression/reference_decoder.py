@@ -142,11 +142,9 @@ def index_map(coder, height, width, k):
 
 def parse(data):
     magic, version, method, channels, count, width, height = struct.unpack_from("<4sBBBBII", data)
-    assert (magic, version, zlib.crc32(data[:-4])) == (
-        b"\x89SMX",
-        1,
-        int.from_bytes(data[-4:], "little"),
-    )
+    assert magic == b"\x89SMX"
+    assert version in (1, 2)
+    assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
     sections = {}
     start = 16
     for _ in range(count):
@@ -310,12 +308,22 @@ def mixture_picture(sections, height, width, depth):
     ).tolist()
 
 
+def unfolded_picture(sections, height, width, depth):
+    if b"FOLD" not in sections:
+        return mixture_picture(sections, height, width, depth)
+    [length] = struct.unpack("<I", sections[b"FOLD"])
+    short, long = sorted([height, width])
+    pile = mixture_picture(sections, short * ceil(long, length), length, depth)
+    flat = [[pile[x // length * short + y][x % length] for x in range(long)] for y in range(short)]
+    return flat if height <= width else [list(column) for column in zip(*flat)]
+
+
 def decode(data):
     """Rows of pixels, each a list of its channels."""
     method, channels, height, width, sections = parse(data)
     if method == 1:
         return codebook_picture(sections, height, width, channels)
-    pixels = (codebook_picture if method == 2 else mixture_picture)(
+    pixels = (codebook_picture if method == 2 else unfolded_picture)(
         sections, height, width, 1 if channels < 3 else 3
     )
     if channels % 2:

@@ -9,6 +9,7 @@ from math import ceil
 import numpy as np
 
 from segmix.compression.container import Container, damaged
+from segmix.compression.fold import Fold
 from segmix.compression.mixture_codec.deblock import deblocked
 from segmix.compression.mixture_codec.entropy import code_symbols
 from segmix.compression.mixture_codec.transform import STEP_BITS, Symbols, reconstruct
@@ -42,18 +43,19 @@ class Stream:
     strength: int
     symbols: Sequence[Symbols]
     tile_pixels: Sequence[np.ndarray]  # RGB in whole blocks, before the filter
-    shape: tuple[int, int, int]
+    fold: Fold
+    n_channels: int
 
     @cached_property
     def pixels(self) -> np.ndarray:
         """The decoded picture (height, width, 1 or 3), uint8."""
-        height, width, n_channels = self.shape
-        whole = np.empty(self.shape, np.uint8)
-        for tile, rgb in zip(tiles_of(height, width), self.tile_pixels):
+        whole = np.empty((*self.fold.shape, self.n_channels), np.uint8)
+        for tile, rgb in zip(tiles_of(*self.fold.shape), self.tile_pixels):
             tile_height, tile_width, _ = whole[tile].shape
             inside = rgb[:tile_height, :tile_width]
-            whole[tile] = inside if n_channels == 3 else _gray(inside)
-        return deblocked(whole, self.step / 2**STEP_BITS, self.strength / FULL_STRENGTH)
+            whole[tile] = inside if self.n_channels == 3 else _gray(inside)
+        filtered = deblocked(whole, self.step / 2**STEP_BITS, self.strength / FULL_STRENGTH)
+        return self.fold.unfolded(filtered)
 
     @cached_property
     def sections(self) -> dict[bytes, bytes]:
@@ -67,13 +69,15 @@ class Stream:
         return {
             b"PARM": PARAMETERS.pack(self.codebook.name, self.step, self.strength),
             b"TILE": lengths.tobytes() + b"".join(parts),
+            **self.fold.sections,
         }
 
     @classmethod
     def read(cls, container: Container) -> "Stream":
         name, step, strength = parameters_of(container)
         codebook = load_codebook(name)
-        tiles = tiles_of(container.height, container.width)
+        fold = Fold.read(container)
+        tiles = tiles_of(*fold.shape)
         data = container.section(b"TILE", TILE_LENGTH.itemsize * len(tiles))
         parts = _tile_parts(data, len(tiles))
 
@@ -86,8 +90,7 @@ class Stream:
             return symbols, reconstruct(symbols, step, codebook.mixture)
 
         symbols, pixels = zip(*thread_map(decode, range(len(tiles))))
-        shape = (container.height, container.width, container.n_color_channels)
-        return cls(codebook, step, strength, symbols, pixels, shape)
+        return cls(codebook, step, strength, symbols, pixels, fold, container.n_color_channels)
 
 
 def parameters_of(container: Container) -> tuple[bytes, int, int]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from segmix.compression.fold import Fold
 from segmix.compression.layers import Layers, psnr
 from segmix.compression.mixture_codec.analysis import Analysis
 from segmix.compression.mixture_codec.deblock import DCT, OPPONENTS
@@ -45,7 +46,8 @@ class MixtureEncoder:
     def __init__(self, layers: Layers) -> None:
         self._layers = layers
         self._codebook = load_codebook()
-        self._rgb = color_channels(fill_gaps(layers.color, layers.visible))
+        self.fold = Fold.suiting(*layers.shape)
+        self._rgb = color_channels(self.fold.folded(fill_gaps(layers.color, layers.visible)))
         self._analyses: list[Analysis] = []
         self._analyzed_step = 0
 
@@ -55,8 +57,8 @@ class MixtureEncoder:
         tiles = thread_map(lambda analysis: analysis.quantized(step), self._analyses)
         symbols, pixels = zip(*tiles)
         strength = STRENGTH if step >= MIN_FILTERED_STEP else 0
-        height, width, n_channels = self._layers.color.shape
-        return Stream(self._codebook, step, strength, symbols, pixels, (height, width, n_channels))
+        n_channels = self._layers.color.shape[2]
+        return Stream(self._codebook, step, strength, symbols, pixels, self.fold, n_channels)
 
     def for_psnr(self, target: float) -> Stream | None:
         """None if even the finest step falls short."""
@@ -84,7 +86,7 @@ class MixtureEncoder:
             return Analysis.of(self._rgb[tile], step, self._codebook.mixture)
 
         self._analyses = []  # free the old ones first
-        self._analyses = list(thread_map(analyze, tiles_of(*self._layers.shape)))
+        self._analyses = list(thread_map(analyze, tiles_of(*self.fold.shape)))
         self._analyzed_step = step
 
     def _search(

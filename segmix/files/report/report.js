@@ -12,7 +12,7 @@ function make(tag, properties = {}, ...children) {
   return element;
 }
 
-const fixed = (digits, unit = "") => (value) => value.toFixed(digits) + unit;
+const fixed = (digits, unit = "") => (value) => (value === null ? "–" : value.toFixed(digits) + unit);
 const grouped = (value) => value.toLocaleString("en");
 const decibels = (value, image) => (value === Infinity ? (image.lossless ? "lossless" : "exact at 8 bits") : `${value.toFixed(2)} dB`);
 const psnr = (image) => image.psnr ?? Infinity;
@@ -70,7 +70,7 @@ function uncertainty(image) {
 
 function classItem({ name, color, percent }) {
   const swatch = make("span", { className: "swatch", style: `background: ${color}` });
-  return make("li", {}, swatch, make("code", {}, color), make("span", { className: "name" }, name), `${percent.toFixed(2)}%`);
+  return make("li", {}, swatch, make("code", {}, color), make("span", { className: "name" }, name), fixed(2, "%")(percent));
 }
 
 function card(image) {
@@ -116,13 +116,14 @@ function drawShares() {
   const canvas = find("canvas"), count = view.images.length, width = Math.ceil(1200 / Math.max(count, 1));
   Object.assign(canvas, { width: Math.min(width * count, 16000) || 1, height: 240 });
   const pen = canvas.getContext("2d"), totals = first.classes.map(() => 0);
+  const nMeasured = view.images.filter((image) => image.classes[0].percent !== null).length || 1;
   pen.scale(canvas.width / Math.max(count, 1), canvas.height / 100);
   view.images.forEach((image, x) => {
     let top = 100;
     image.classes.forEach(({ color, percent }, k) => {
       pen.fillStyle = color;
       pen.fillRect(x, (top -= percent), count > 100 ? 1 : 0.94, percent);
-      totals[k] += percent / count;
+      totals[k] += percent / nMeasured;
     });
   });
   find("#shares ul").replaceChildren(...first.classes.map((it, k) => classItem({ ...it, percent: totals[k] })));
