@@ -1,5 +1,7 @@
 """The EM loop. A family supplies a chunk's statistics, and an M-step that sees only their sum."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
@@ -32,6 +34,8 @@ class Family(Protocol[Parameters]):
 class Stopping:
     max_iter: int
     tol: float  # converged when the objective changes by less than this
+    last_objective: float = -math.inf  # of the fit that this one continues
+    watch: Callable[[float], None] | None = None  # is told each iteration's objective
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,11 @@ class Fit(Generic[Parameters]):
     converged: bool
     statistics: Any  # behind the last M-step
 
+    @property
+    def last_objective(self) -> float:
+        """Minus infinity, for a fit of no iterations."""
+        return self.objectives[-1] if self.objectives else -math.inf
+
 
 def run_em(
     family: Family[Parameters], parameters: Parameters, source: Source, stopping: Stopping
@@ -48,14 +57,19 @@ def run_em(
     """Alternate E-steps and M-steps until the objective settles or the iterations run out."""
     objectives: list[float] = []
     statistics = None
+    objective = stopping.last_objective
     for _ in range(stopping.max_iter):
+        previous = objective
         statistics = expect(family, parameters, source)
-        objectives.append(family.objective(parameters, statistics))
+        objective = family.objective(parameters, statistics)
+        objectives.append(objective)
+        if stopping.watch:
+            stopping.watch(objective)
         parameters = family.update(parameters, statistics)
         reseeded = family.reseed(parameters, statistics)
         if reseeded is not None:
             parameters = reseeded
-        elif len(objectives) > 1 and abs(objectives[-1] - objectives[-2]) < stopping.tol:
+        elif abs(objective - previous) < stopping.tol:
             return Fit(parameters, tuple(objectives), True, statistics)
     return Fit(parameters, tuple(objectives), False, statistics)
 
@@ -86,4 +100,4 @@ def fading(n_batches: int) -> float:
 
 
 def best_fit(fits: list[Fit[Parameters]]) -> Fit[Parameters]:
-    return max(fits, key=lambda fit: fit.objectives[-1])
+    return max(fits, key=lambda fit: fit.last_objective)

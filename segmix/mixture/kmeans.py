@@ -1,6 +1,6 @@
 """K-means: the family whose E-step gives each row wholly to its nearest center."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -121,4 +121,4 @@ def run_kmeans(
 ) -> Fit[Centers]:
     """Lloyd's algorithm. `stopping.tol` is relative to `variance`, the data's mean variance."""
     tol = stopping.tol * variance / len(centers) + TINY
-    return run_em(KMeansFamily(), centers, source, Stopping(stopping.max_iter, tol))
+    return run_em(KMeansFamily(), centers, source, replace(stopping, tol=tol))

@@ -4,7 +4,7 @@ Outliers pull little on them. No table of pairs is built: each cluster tries the
 to one Weiszfeld step towards its geometric median.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,4 +97,4 @@ def run_kmedoids(
     deviation = np.sqrt(pool.variances().sum())
     tol = stopping.tol * deviation / len(medoids) + TINY
     start = family.around(medoids, medoids)
-    return run_em(family, start, source, Stopping(stopping.max_iter, tol))
+    return run_em(family, start, source, replace(stopping, tol=tol))
