@@ -99,7 +99,10 @@ class GaussianFamily:
 
     def start(self, centers: Centers, rows: Rows) -> Gaussians:
         """One M-step with every row given wholly to its nearest center."""
-        statistics = hard_moments(centers, rows)
+        return self.start_from(hard_moments(centers, rows))
+
+    def start_from(self, statistics: Moments) -> Gaussians:
+        """One M-step, after which every component has work."""
         start = self.update(None, statistics)
         return self.reseed(start, statistics) or start
 

@@ -17,6 +17,14 @@ class Moments:
     products: np.ndarray  # (K, D, D)  Σ w r (x − a_k)(x − a_k)ᵀ
     log_likelihood: float  # Σ w log p(x)
 
+    @classmethod
+    def of_gaussians(
+        cls, counts: np.ndarray, means: np.ndarray, covariances: np.ndarray
+    ) -> "Moments":
+        """Of `counts` (K,) rows that have just these `means` (K, D) and `covariances` (K, D, D)."""
+        products = counts[:, None, None] * covariances
+        return cls(means, counts, np.zeros_like(means), products, 0.0)
+
     def __add__(self, other: "Moments") -> "Moments":
         if not np.array_equal(self.anchors, other.anchors):
             other = other.about(self.anchors)

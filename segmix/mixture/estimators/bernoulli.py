@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from segmix.mixture.bernoulli import LEAST_CHANCE, BernoulliFamily, Bernoullis
+from segmix.errors import UsageError
+from segmix.mixture.bernoulli import LEAST_CHANCE, BernoulliFamily, Bernoullis, BitCounts
 from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
 from segmix.mixture.estimators.checks import (
     as_array,
@@ -13,7 +14,7 @@ from segmix.mixture.estimators.checks import (
     check_counts,
     check_enough_rows,
 )
-from segmix.mixture.estimators.density import DensityEstimator
+from segmix.mixture.estimators.density import DensityEstimator, LogJoint
 from segmix.mixture.rows import Rows
 from segmix.mixture.seeding import rough_kmeans
 
@@ -29,6 +30,8 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
     >>> BernoulliMixture(alpha=1).fit([[1, 0], [1, 1]]).means_
     array([[0.75, 0.5 ]])
     """
+
+    means_: np.ndarray
 
     def __init__(
         self,
@@ -53,13 +56,13 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
         self.weights_init = weights_init
         self.means_init = means_init
 
-    def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Bernoullis]:
+    def _run(self, rows: Rows, rng: np.random.Generator, stopping: Stopping) -> Fit[Bernoullis]:
         bits = Rows(rows.values > self.binarize, rows.weights)
         check_counts(n_components=self.n_components)
         check_amounts(alpha=self.alpha)
         check_enough_rows(rows, self.n_components)
         start = self._start(bits, rng)
-        return run_em(BernoulliFamily(self.alpha), start, bits, Stopping(self.max_iter, self.tol))
+        return run_em(BernoulliFamily(self.alpha), start, bits, stopping)
 
     def _start(self, bits: Rows, rng: np.random.Generator) -> Bernoullis:
         """What was given, or else equal weights and the softened centers of K-means."""
@@ -78,19 +81,29 @@ class BernoulliMixture(DensityEstimator[Bernoullis]):
 
     def _step(self, rows: Rows, memory: float) -> tuple[Bernoullis, Any, float]:
         bits = Rows(rows.values > self.binarize, rows.weights)
-        earlier = self._statistics * memory
-        return incremental_step(BernoulliFamily(self.alpha), self._parameters, earlier, bits)
+        earlier = self._earlier() * memory
+        return incremental_step(BernoulliFamily(self.alpha), self._model(), earlier, bits)
 
-    def _keep(self, fit: Fit[Bernoullis], rows: Rows) -> None:
-        super()._keep(fit, rows)
-        self.weights_ = fit.parameters.weights
-        self.means_ = fit.parameters.means
+    def _attributes(self, parameters: Bernoullis) -> dict[str, np.ndarray]:
+        return {"weights_": parameters.weights, "means_": parameters.means}
 
-    def _log_joint(self, values: np.ndarray) -> np.ndarray:
-        return self._parameters.log_joint(values > self.binarize)
+    def _assigned_model(self) -> Bernoullis:
+        means = self._points()
+        if means.min() < 0 or means.max() > 1:
+            raise UsageError("means_ holds probabilities, which must be from 0 to 1")
+        return Bernoullis(self._mixing_weights(), means.clip(LEAST_CHANCE, 1 - LEAST_CHANCE))
+
+    def _implied_statistics(self, counts: np.ndarray) -> BitCounts:
+        return BitCounts(counts, counts[:, None] * self._model().means, 0.0)
+
+    def _log_joint(self) -> LogJoint:
+        model = self._model()
+        return lambda values: model.log_joint(values > self.binarize)
 
     def _n_parameters(self) -> int:
-        return self.means_.size + len(self.means_) - 1
+        means = self._points()
+        return means.size + len(means) - 1
 
-    def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.binomial(1, self.means_[component], (n_samples, self.n_features_in_))
+    def _draw(self, counts: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        components = zip(self._model().means, counts)
+        return [rng.binomial(1, chances, (count, len(chances))) for chances, count in components]

@@ -9,10 +9,18 @@ import numpy as np
 from segmix.errors import UsageError
 from segmix.mixture.em import Parameters
 from segmix.mixture.estimators.base import Estimator
-from segmix.mixture.estimators.checks import as_array, as_generator, as_rows, check_counts
+from segmix.mixture.estimators.checks import (
+    as_amounts,
+    as_array,
+    as_generator,
+    as_rows,
+    check_counts,
+)
 from segmix.mixture.responsibilities import normalize
 from segmix.mixture.rows import map_chunks, rows_per_chunk
 from segmix.threads import cores
+
+LogJoint = Callable[[np.ndarray], np.ndarray]  # from rows (n, D) to log p(x_n, k), of shape (K, n)
 
 
 class DensityEstimator(Estimator[Parameters]):
@@ -53,7 +61,7 @@ class DensityEstimator(Estimator[Parameters]):
         Any q will do. The KL term is 0 for those of `predict_proba`: that is what the E-step does.
         """
         rows = as_rows(self._values(X), sample_weight)
-        n_components = len(self._mixing_weights())
+        n_components = len(self._points())
         q = as_array("responsibilities", responsibilities, (len(rows), n_components))
         if q.min() < 0 or not np.allclose(q.sum(axis=1), 1):
             raise UsageError("responsibilities must be at least 0, and each row must sum to 1")
@@ -71,35 +79,37 @@ class DensityEstimator(Estimator[Parameters]):
 
     def sample(self, n_samples: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Random rows from the mixture, and the component of each."""
-        self._check_fitted()
+        weights = self._mixing_weights()
         check_counts(n_samples=n_samples)
         rng = as_generator(self.random_state)
-        counts = rng.multinomial(n_samples, self._mixing_weights())
-        values = np.concatenate([self._draw(k, count, rng) for k, count in enumerate(counts)])
+        counts = rng.multinomial(n_samples, weights / weights.sum())
+        values = np.concatenate(self._draw(counts, rng))
         components = np.repeat(np.arange(len(counts)), counts)
         return values, components
 
     def _mixing_weights(self) -> np.ndarray:
-        return self.weights_
+        n_components = len(self._points())
+        return as_amounts("weights_", self._attribute("weights_"), n_components)
 
     @abstractmethod
-    def _log_joint(self, values: np.ndarray) -> np.ndarray:
-        """log p(x_n, k), of shape (K, n), for rows (n, D)."""
+    def _log_joint(self) -> LogJoint:
+        """The present model's log joint density, as a function."""
 
     @abstractmethod
     def _n_parameters(self) -> int:
         """How many free parameters `bic` and `aic` charge for."""
 
     @abstractmethod
-    def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-        """Random rows (n_samples, D) from one component."""
+    def _draw(self, counts: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        """For each component, as many random rows (n, D) as `counts` (K,) says."""
 
     def _read(self, X: Any, reading: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """What `reading` makes of each chunk's log joint (K, n), joined along the first axis."""
         values = self._values(X)
         with cores():
-            chunk_size = rows_per_chunk(len(self._mixing_weights()))
-            return map_chunks(lambda chunk: reading(self._log_joint(chunk)), values, chunk_size)
+            log_joint = self._log_joint()
+            chunk_size = rows_per_chunk(len(self._points()))
+            return map_chunks(lambda chunk: reading(log_joint(chunk)), values, chunk_size)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         """The weighted sum of the rows' log-likelihoods, and the sum of their weights."""

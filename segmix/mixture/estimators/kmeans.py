@@ -1,23 +1,39 @@
 """`KMeans`."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from segmix.errors import UsageError
+from segmix.errors import InputError, UsageError
 from segmix.mixture.em import Fit, Stopping, expect, incremental_step
-from segmix.mixture.estimators.checks import as_array, as_rows, check_counts, check_enough_rows
-from segmix.mixture.estimators.density import DensityEstimator
+from segmix.mixture.estimators.checks import (
+    as_array,
+    as_rows,
+    check_choice,
+    check_counts,
+    check_enough_rows,
+    check_flags,
+    not_fitted,
+)
+from segmix.mixture.estimators.density import DensityEstimator, LogJoint
+from segmix.mixture.estimators.frames import CONTAINERS, as_frame, default_container
+from segmix.mixture.estimators.verbose import InertiaLog, Log
 from segmix.mixture.kmeans import Centers, ClusterSums, KMeansFamily, run_kmeans
 from segmix.mixture.rows import Rows, map_chunks, rows_per_chunk
 from segmix.mixture.seeding import draw, kmeans_plus_plus
 from segmix.threads import cores
 
 MIN_VARIANCE = 1e-12  # of the mixture that stands for a fit with no error at all
+N_RANDOM_STARTS = 10  # what `n_init="auto"` means for starts that may be poor
+ALGORITHMS = ("lloyd", "elkan")  # Elkan's only skips distances, so Lloyd's gives its result
 
 
 class KMeans(DensityEstimator[Centers]):
-    """K-means by Lloyd's algorithm. `init` is "k-means++", "random" or an array of centers.
+    """K-means by Lloyd's algorithm.
+
+    `init` is "k-means++", "random", an array of centers, or a function that is called as
+    `init(X, n_clusters, random_state=...)`. `n_init="auto"` is 10 starts for "random" or a
+    function, and otherwise 1. `algorithm` and `copy_x` change nothing: X is never written to.
 
     After `fit`: `cluster_centers_`, `labels_`, `inertia_`, `converged_`, `n_iter_`, and minus the
     mean squared error at each iteration in `lower_bounds_`. `predict_proba`, `score_samples`,
@@ -28,7 +44,9 @@ class KMeans(DensityEstimator[Centers]):
     4.0
     """
 
+    cluster_centers_: np.ndarray
     _kind = "clusterer"
+    _points_name = "cluster_centers_"
     _power = 2  # of the distance whose sum is lowered
 
     def __init__(
@@ -36,58 +54,115 @@ class KMeans(DensityEstimator[Centers]):
         n_clusters: int = 8,
         *,
         init: Any = "k-means++",
-        n_init: int = 1,
+        n_init: int | str = 1,
         max_iter: int = 300,
         tol: float = 1e-4,
+        verbose: int = 0,
         random_state: Any = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
     ) -> None:
         self.n_clusters = n_clusters
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
+        self.verbose = verbose
         self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
 
     def predict(self, X: Any) -> np.ndarray:
         """The nearest center to each row."""
         values = self._values(X)
-        chunk_size = KMeansFamily().chunk_size(self._parameters)
+        centers = self._model()
+        chunk_size = KMeansFamily().chunk_size(centers)
         with cores():
-            return map_chunks(self._parameters.nearest, values, chunk_size)
+            return map_chunks(centers.nearest, values, chunk_size)
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Any) -> Any:
         """The distance from each row to each center."""
         values = self._values(X)
-        chunk_size = rows_per_chunk(self.n_clusters)
-        return map_chunks(lambda chunk: np.sqrt(self._distances(chunk).T), values, chunk_size)
+        points = self._points()
+        chunk_size = rows_per_chunk(len(points))
+        squares = map_chunks(lambda chunk: _squared_distances(points, chunk).T, values, chunk_size)
+        distances = np.sqrt(squares, out=squares)
+        chosen = getattr(self, "_sklearn_output_config", {})
+        container = chosen.get("transform") or default_container()
+        check_choice("transform", container, CONTAINERS)
+        if container == "default":
+            return distances
+        return as_frame(container, distances, self.get_feature_names_out(), X)
 
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> np.ndarray:
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, then give the distance from each row to each center."""
         return self.fit(X, sample_weight=sample_weight).transform(X)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Have `transform` give a "pandas" or "polars" frame, or by "default" an array."""
+        if transform is not None:
+            check_choice("transform", transform, CONTAINERS)
+            self._sklearn_output_config = {"transform": transform}  # `clone` copies this name
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the columns of `transform`. `input_features` is only checked."""
+        n_clusters, n_features = self._points().shape
+        if input_features is not None:
+            fitted = getattr(self, "feature_names_in_", input_features)
+            if not np.array_equal(fitted, input_features):
+                raise InputError("input_features is not equal to feature_names_in_")
+            if len(input_features) != n_features:
+                raise InputError(
+                    f"input_features should have length equal to number of features "
+                    f"({n_features}), not {len(input_features)}"
+                )
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{k}" for k in range(n_clusters)], dtype=object)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the sum of squared distances to the nearest centers."""
         rows = as_rows(self._values(X), sample_weight)
         with cores():
-            sums = expect(KMeansFamily(), self._parameters, rows)
+            sums = expect(KMeansFamily(), self._model(), rows)
         return -float(sums.errors.sum())
 
-    def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
+    def _n_starts(self) -> int:
+        if self.n_init != "auto":
+            return super()._n_starts()
+        is_random = isinstance(self.init, str) and self.init == "random"
+        return N_RANDOM_STARTS if is_random or callable(self.init) else 1
+
+    def _log(self, rows: Rows) -> Log:
+        check_counts(0, verbose=self.verbose)
+        return InertiaLog(rows.weights.sum()) if self.verbose else Log()
+
+    def _run(self, rows: Rows, rng: np.random.Generator, stopping: Stopping) -> Fit[Centers]:
         start = self._start(rows, rng)
-        stopping = Stopping(self.max_iter, self.tol)
         return run_kmeans(start, rows, stopping, rows.variances().mean())
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
+        earlier = self._implied_statistics(self._earlier().counts * memory)
+        return incremental_step(KMeansFamily(), self._model(), earlier, rows)
+
+    def _implied_statistics(self, counts: np.ndarray) -> Any:
         # Each center is at the mean of its earlier rows, so their offsets from it sum to zero.
-        counts = self._statistics.counts * memory
-        earlier = ClusterSums(counts, np.zeros_like(self.cluster_centers_), np.zeros_like(counts))
-        return incremental_step(KMeansFamily(), self._parameters, earlier, rows)
+        return ClusterSums(counts, np.zeros_like(self._points()), np.zeros_like(counts))
 
     def _start(self, rows: Rows, rng: np.random.Generator) -> Centers:
         check_counts(n_clusters=self.n_clusters)
+        check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_flags(copy_x=self.copy_x)
         check_enough_rows(rows, self.n_clusters)
+        shape = (self.n_clusters, rows.values.shape[1])
+        if callable(self.init):
+            # Functions written for scikit-learn use the methods of the older generator.
+            random_state = np.random.RandomState(rng.integers(2**32))
+            points = self.init(
+                rows.values.astype(float), self.n_clusters, random_state=random_state
+            )
+            return Centers(as_array("the result of init", points, shape))
         if not isinstance(self.init, str):
-            shape = (self.n_clusters, rows.values.shape[1])
             return Centers(as_array("init", self.init, shape))
         if self.init == "k-means++":
             return kmeans_plus_plus(rows, self.n_clusters, rng, self._power)
@@ -95,35 +170,50 @@ class KMeans(DensityEstimator[Centers]):
             chosen = draw(rows.weights, self.n_clusters, rng)
             return Centers(rows.values[chosen].astype(float))
         raise UsageError(
-            f"init must be k-means++, random or an array of centers, not {self.init!r}"
+            f"init must be k-means++, random, an array of centers or a function, not {self.init!r}"
         )
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
         super()._keep(fit, rows)
-        self.cluster_centers_ = fit.parameters.points
         self.labels_ = self.predict(rows.values)
         sums = expect(KMeansFamily(), fit.parameters, rows)
         self.inertia_ = float(sums.errors.sum())
         n_values = rows.weights.sum() * self.n_features_in_
         self._variance = max(self.inertia_ / n_values, MIN_VARIANCE)
 
-    def _distances(self, values: np.ndarray) -> np.ndarray:
-        """(K, n): the squared distance from each center to each row (n, D)."""
-        return np.array([((values - center) ** 2).sum(axis=1) for center in self.cluster_centers_])
+    def _attributes(self, parameters: Centers) -> dict[str, np.ndarray]:
+        return {"cluster_centers_": parameters.points}
+
+    def _assigned_model(self) -> Centers:
+        return Centers(self._points())
 
     def _mixing_weights(self) -> np.ndarray:
-        return np.full(len(self._parameters), 1 / len(self._parameters))
+        n_clusters = len(self._points())
+        return np.full(n_clusters, 1 / n_clusters)
 
-    def _log_joint(self, values: np.ndarray) -> np.ndarray:
-        log_weight = -np.log(len(self._parameters))
-        log_normalizer = self.n_features_in_ * np.log(2 * np.pi * self._variance) / 2
+    def _mixture_variance(self) -> float:
+        if not hasattr(self, "_variance"):
+            raise not_fitted("centers alone have no variance, and so no density; call fit first")
+        return self._variance
+
+    def _log_joint(self) -> LogJoint:
+        points = self._points()
+        n_clusters, n_features = points.shape
+        variance = self._mixture_variance()
+        log_weight = -np.log(n_clusters)
+        log_normalizer = n_features * np.log(2 * np.pi * variance) / 2
         log_peak = log_weight - log_normalizer
-        return log_peak - self._distances(values) / (2 * self._variance)
+        return lambda values: log_peak - _squared_distances(points, values) / (2 * variance)
 
     def _n_parameters(self) -> int:
-        return self.cluster_centers_.size + 1
+        return self._points().size + 1
 
-    def _draw(self, component: int, n_samples: int, rng: np.random.Generator) -> np.ndarray:
-        center = self.cluster_centers_[component]
-        deviation = np.sqrt(self._variance)
-        return rng.normal(center, deviation, (n_samples, self.n_features_in_))
+    def _draw(self, counts: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        deviation = np.sqrt(self._mixture_variance())
+        clusters = zip(self._points(), counts)
+        return [rng.normal(center, deviation, (count, len(center))) for center, count in clusters]
+
+
+def _squared_distances(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(K, n): from each of the `points` (K, D) to each row (n, D)."""
+    return np.array([((values - point) ** 2).sum(axis=1) for point in points])

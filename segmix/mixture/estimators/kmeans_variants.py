@@ -1,15 +1,18 @@
 """`SoftKMeans` and `KMedoids`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from segmix.mixture.annealing import SoftKMeansFamily, unit_spheres
 from segmix.mixture.em import Fit, Stopping, incremental_step, run_em
-from segmix.mixture.estimators.checks import as_rows, check_positive
+from segmix.mixture.estimators.checks import as_rows, check_counts, check_positive
 from segmix.mixture.estimators.kmeans import KMeans
+from segmix.mixture.estimators.verbose import Log, MixtureLog
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.kmedoids import run_kmedoids
+from segmix.mixture.moments import Moments
 from segmix.mixture.rows import Rows
 
 
@@ -26,10 +29,13 @@ class SoftKMeans(KMeans):
         *,
         temperature: float = 1.0,
         init: Any = "k-means++",
-        n_init: int = 1,
+        n_init: int | str = 1,
         max_iter: int = 300,
         tol: float = 1e-4,
+        verbose: int = 0,
         random_state: Any = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
     ) -> None:
         super().__init__(
             n_clusters,
@@ -37,29 +43,44 @@ class SoftKMeans(KMeans):
             n_init=n_init,
             max_iter=max_iter,
             tol=tol,
+            verbose=verbose,
             random_state=random_state,
+            copy_x=copy_x,
+            algorithm=algorithm,
         )
         self.temperature = temperature
 
-    def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
+    def _log(self, rows: Rows) -> Log:
+        """The objective is a mixture's, not an inertia."""
+        check_counts(0, verbose=self.verbose)
+        return MixtureLog(self.verbose, interval=1) if self.verbose else Log()
+
+    def _run(self, rows: Rows, rng: np.random.Generator, stopping: Stopping) -> Fit[Centers]:
         check_positive(temperature=self.temperature)
         start = unit_spheres(self._start(rows, rng).points)
         variance = max(rows.variances().mean(), self.temperature)
-        stopping = Stopping(self.max_iter, self.tol * variance / self.n_clusters)
+        stopping = replace(stopping, tol=self.tol * variance / self.n_clusters)
         family = SoftKMeansFamily(temperature=self.temperature)
         fit = run_em(family, start, rows, stopping)
         return Fit(Centers(fit.parameters.means), fit.objectives, fit.converged, fit.statistics)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         family = SoftKMeansFamily(temperature=self.temperature)
-        start = unit_spheres(self.cluster_centers_)
-        earlier = self._statistics * memory
+        start = unit_spheres(self._points())
+        earlier = self._earlier() * memory
         mixture, statistics, objective = incremental_step(family, start, earlier, rows)
         return Centers(mixture.means), statistics, objective
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
         super()._keep(fit, rows)
         self._variance = self.temperature
+
+    def _implied_statistics(self, counts: np.ndarray) -> Moments:
+        spheres = unit_spheres(self._points())
+        return Moments.of_gaussians(counts, spheres.means, spheres.covariances)
+
+    def _mixture_variance(self) -> float:
+        return getattr(self, "_variance", self.temperature)
 
 
 class KMedoids(KMeans):
@@ -77,24 +98,25 @@ class KMedoids(KMeans):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the sum of distances to the nearest medoids."""
         rows = as_rows(self._values(X), sample_weight)
-        gaps = rows.values - self.cluster_centers_[self.predict(rows.values)]
+        gaps = rows.values - self._points()[self.predict(rows.values)]
         distances = np.linalg.norm(gaps, axis=1)
         return -float(distances @ rows.weights)
 
-    def _run(self, rows: Rows, rng: np.random.Generator) -> Fit[Centers]:
+    def _run(self, rows: Rows, rng: np.random.Generator, stopping: Stopping) -> Fit[Centers]:
         seeds = self._start(rows, rng)
         nearest = _nearest_rows(rows, seeds.points)
-        return self._settled(rows.values[nearest].astype(float), rows)
+        return self._settled(rows.values[nearest].astype(float), rows, stopping)
 
     def _step(self, rows: Rows, memory: float) -> tuple[Centers, Any, float]:
         """The earlier rows stand in as their medoids."""
-        values = np.vstack([self.cluster_centers_, rows.values])
-        weights = np.hstack([memory * self._statistics.counts, rows.weights])
-        fit = self._settled(self.cluster_centers_, Rows(values, weights))
+        medoids = self._points()
+        values = np.vstack([medoids, rows.values])
+        weights = np.hstack([memory * self._earlier().counts, rows.weights])
+        fit = self._settled(medoids, Rows(values, weights), self._stopping())
         return fit.parameters, fit.statistics, fit.objectives[-1]
 
-    def _settled(self, medoids: np.ndarray, rows: Rows) -> Fit[Centers]:
-        fit = run_kmedoids(medoids, rows, rows, Stopping(self.max_iter, self.tol))
+    def _settled(self, medoids: np.ndarray, rows: Rows, stopping: Stopping) -> Fit[Centers]:
+        fit = run_kmedoids(medoids, rows, rows, stopping)
         return Fit(Centers(fit.parameters.points), fit.objectives, fit.converged, fit.statistics)
 
     def _keep(self, fit: Fit[Centers], rows: Rows) -> None:
