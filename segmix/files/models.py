@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -46,10 +46,14 @@ def save_model(model: Model, path: str | os.PathLike[str], *, overwrite: bool = 
     outputs.write({target: encode_model(model)})
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file."""
-    with blaming(path):
-        return decode_model(read_text(Path(path), MAX_BYTES))
+def load_model(path: str | os.PathLike[str] | bytes | IO[bytes]) -> Model:
+    """Read a model file, from its path, its bytes or an open binary file."""
+    if isinstance(path, str | os.PathLike):
+        with blaming(path):
+            return decode_model(read_text(Path(path), MAX_BYTES))
+    from segmix.files.reading.sources import contents_of, text_of  # with the image readers
+
+    return decode_model(text_of(contents_of(path, MAX_BYTES), MAX_BYTES))
 
 
 def encode_model(model: Model) -> bytes:

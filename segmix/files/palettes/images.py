@@ -1,29 +1,27 @@
 """The table of an indexed image."""
 
-import warnings
-from pathlib import Path
-
 import numpy as np
 from PIL import Image
 
 from segmix.errors import InputError
 from segmix.files.palettes.padding import without_padding
 from segmix.files.reading.decoded import check_size, damage_as_error
+from segmix.files.reading.pillow_files import opened
 from segmix.files.reading.profiles import to_srgb
+from segmix.files.reading.sources import Source, path_or_stream
 from segmix.pictures.channels import as_rgba
 
 INDEXED_MODES = ("P", "PA")
 
 
-def read_color_table(path: Path, name: str, max_pixels: int) -> np.ndarray | None:
+def read_color_table(source: Source, name: str, max_pixels: int) -> np.ndarray | None:
     """Of a file in the format `name`; None if it is not indexed."""
     if name not in ("PNG", "GIF", "BMP", "TIFF"):
         return None
-    with damage_as_error(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Pillow's limit on pixels is not ours
+    with damage_as_error():
         if name == "TIFF":
-            return _tiff_table(path, max_pixels)
-        with Image.open(path, formats=[name]) as image:
+            return _tiff_table(source, max_pixels)
+        with opened(source, name, max_pixels) as image:
             check_size(*image.size, max_pixels)
             return color_table(image)
 
@@ -48,12 +46,12 @@ def color_table(image: Image.Image) -> np.ndarray | None:
     return table
 
 
-def _tiff_table(path: Path, max_pixels: int) -> np.ndarray | None:
+def _tiff_table(source: Source, max_pixels: int) -> np.ndarray | None:
     from tifffile import PHOTOMETRIC, TiffFile
 
     from segmix.files.reading.tiff_tags import palette
 
-    with TiffFile(path, _multifile=False) as file:
+    with TiffFile(path_or_stream(source), _multifile=False) as file:
         page = file.pages.first
         if page.photometric != PHOTOMETRIC.PALETTE:
             return None

@@ -11,7 +11,11 @@ from segmix.files.palettes.images import read_color_table
 from segmix.files.palettes.swatch_exchange import decode_swatches
 from segmix.files.palettes.texts import parse_palette
 from segmix.files.reading import image_format
-from segmix.files.text import read_bytes, read_text
+from segmix.files.reading.sources import (
+    Source,
+    first_bytes,
+    text_of,
+)
 
 MAX_BYTES = 1 << 20
 DECODERS = {rb"ASEF": decode_swatches, rb"RIFF....PAL ": decode_riff}
@@ -21,18 +25,18 @@ NOT_ACT = (".aco", ".ase")  # swatches, whose size may be that of a color table 
 MOST_VGA = 63
 
 
-def read_palette(path: Path, max_pixels: int) -> np.ndarray | None:
+def read_palette(source: Source, max_pixels: int) -> np.ndarray | None:
     """The colors that a file lists, or None for an image that has no table of them."""
-    data = read_bytes(path, MAX_BYTES + 1)
-    suffix = path.suffix.lower()
+    data = first_bytes(source, MAX_BYTES + 1)
+    suffix = source.suffix.lower() if isinstance(source, Path) else ""
     # A color table has no signature, and its first colors may spell that of an image.
     if suffix == ".act" and len(data) in ACT_SIZES:
         return decode_act(data)
-    if name := image_format(path):
-        return read_color_table(path, name, max_pixels)
+    if name := image_format(source):
+        return read_color_table(source, name, max_pixels)
     if ASEPRITE.match(data):
         raise InputError("is an Aseprite sprite, not Adobe swatches; save its palette as .gpl")
-    text = read_text(path, MAX_BYTES, errors="replace")  # only names can be other than ASCII
+    text = text_of(source, MAX_BYTES, errors="replace")  # only names can be other than ASCII
     for signature, decode in DECODERS.items():
         if re.match(signature, data, re.DOTALL):
             return decode(data)

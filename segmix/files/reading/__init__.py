@@ -15,8 +15,8 @@ from segmix.files.reading.common import decode_common
 from segmix.files.reading.decoded import Decoded, damage_as_error
 from segmix.files.reading.jpeg_stream import find_frame
 from segmix.files.reading.meaning import picture_of
+from segmix.files.reading.sources import Source, first_bytes
 from segmix.files.reading.world_files import world_file_notes
-from segmix.files.text import read_bytes
 from segmix.pictures.picture import Picture, Raster
 from segmix.settings.reading import AS_STORED, ReadSettings
 
@@ -63,8 +63,8 @@ PNG_DEPTH_PLACE = 24
 JPEG_HEAD_BYTES = 1 << 18
 
 
-def image_format(path: Path) -> str | None:
-    head = read_bytes(path, SIGNATURE_BYTES)
+def image_format(source: Source) -> str | None:
+    head = first_bytes(source, SIGNATURE_BYTES)
     if not head:
         raise InputError("the file is empty; copy or export it again")
     for name, signature in SIGNATURES.items():
@@ -73,50 +73,52 @@ def image_format(path: Path) -> str | None:
     return None
 
 
-def read_picture(path: Path, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
-    name = image_format(path)
+def read_picture(source: Source, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
+    name = image_format(source)
     if name is None:
         raise InputError(f"not an image that segmix reads; give it one of {', '.join(SIGNATURES)}")
     with damage_as_error():
         if name == "TIFF":
             from segmix.files.reading.tiff import read_tiff
 
-            return read_tiff(path, max_pixels, wanted)
-        decoded = _decode(path, name, max_pixels, wanted)
-        return picture_of(replace(decoded, notes=decoded.notes + world_file_notes(path)), wanted)
+            return read_tiff(source, max_pixels, wanted)
+        decoded = _decode(source, name, max_pixels, wanted)
+        if isinstance(source, Path):
+            decoded = replace(decoded, notes=decoded.notes + world_file_notes(source))
+        return picture_of(decoded, wanted)
 
 
 def open_raster(
-    path: Path, max_pixels: int, wanted: ReadSettings = AS_STORED
+    source: Source, max_pixels: int, wanted: ReadSettings = AS_STORED
 ) -> AbstractContextManager[Raster]:
     """A giant TIFF to be read piece by piece, or else the whole picture."""
-    if image_format(path) == "TIFF":
+    if image_format(source) == "TIFF":
         from segmix.files.reading.tiff import open_tiff
 
-        return open_tiff(path, max_pixels, wanted)
-    return nullcontext(read_picture(path, max_pixels, wanted))
+        return open_tiff(source, max_pixels, wanted)
+    return nullcontext(read_picture(source, max_pixels, wanted))
 
 
-def is_surely_8_bit(path: Path) -> bool:
+def is_surely_8_bit(source: Source) -> bool:
     """From its header alone. False only means that it must be read to know."""
-    name = image_format(path)
+    name = image_format(source)
     if name == "PNG":
-        return read_bytes(path, PNG_DEPTH_PLACE + 1)[-1] <= 8
+        return first_bytes(source, PNG_DEPTH_PLACE + 1)[-1] <= 8
     if name == "JPEG":
-        frame = find_frame(read_bytes(path, JPEG_HEAD_BYTES))
+        frame = find_frame(first_bytes(source, JPEG_HEAD_BYTES))
         return frame is not None and frame.is_plain
     if name == "TIFF":
         from segmix.files.reading.tiff import is_8_bit_photo
 
         with damage_as_error():
-            return is_8_bit_photo(path)
+            return is_8_bit_photo(source)
     return name in ("WEBP", "BMP", "GIF")
 
 
-def _decode(path: Path, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
+def _decode(source: Source, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
     if name not in DECODERS:
-        return decode_common(path, name, max_pixels, wanted)
+        return decode_common(source, name, max_pixels, wanted)
     module, function = DECODERS[name]
     decode = getattr(import_module(f"{__name__}.{module}"), function)
-    decoded: Decoded = decode(path, max_pixels, wanted)
+    decoded: Decoded = decode(source, max_pixels, wanted)
     return decoded

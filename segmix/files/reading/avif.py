@@ -1,14 +1,13 @@
 """AVIF, still or animated."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
 from segmix.files.reading.boxes import Box, find_box
 from segmix.files.reading.color_spaces import in_color_space
-from segmix.files.reading.common import decode_frame, described, opened
+from segmix.files.reading.common import decode_frame, described
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.heif_items import (
     av1_depth,
@@ -16,14 +15,18 @@ from segmix.files.reading.heif_items import (
     primary_properties,
     track_properties,
 )
+from segmix.files.reading.pillow_files import opened
 from segmix.files.reading.samples import full_range
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.settings.reading import ReadSettings
 
 CUT_TO_8_BITS = "it has so many frames that it is read at 8 bits; raise --max-pixels for them all"
 
 
-def decode_avif(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_avif(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     with opened(data, "AVIF") as image:
         check_size(*image.size, max_pixels)
         n_frames = getattr(image, "n_frames", 1)

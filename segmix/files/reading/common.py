@@ -1,38 +1,27 @@
 """What Pillow reads: GIF, WebP and BMP, the headers of some others, and the caller's own images."""
 
-import io
-import warnings
 from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
 
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page, decode_array
-from segmix.files.reading.exif import pillow_settings, read_exif
+from segmix.files.reading.exif import read_exif
 from segmix.files.reading.labels import without_clear_zero
+from segmix.files.reading.pillow_files import opened
 from segmix.files.reading.resolution import size_from_dpi
+from segmix.files.reading.sources import Source
 from segmix.pictures.tags import PixelSize
 from segmix.settings.reading import AS_STORED, ReadSettings
 
-PLUGINS = {
-    "JPEG": "Jpeg",
-    "PNG": "Png",
-    "WEBP": "WebP",
-    "AVIF": "Avif",
-    "BMP": "Bmp",
-    "GIF": "Gif",
-    "TIFF": "Tiff",
-}
 GRAY_MODES = ("1", "L", "LA", "La")
 JPEG_FORMATS = ("JPEG", "MPO")
 JFIF_UNITS = (1, 2)  # inches and centimeters
 MOST_INDICES = 256
 
 
-def decode_common(path: Path, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    with opened(path, name) as image:
+def decode_common(source: Source, name: str, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    with opened(source, name, max_pixels) as image:
         check_size(*image.size, max_pixels)
         page, notes = chosen_page(getattr(image, "n_frames", 1), wanted)
         image.seek(page)
@@ -54,22 +43,6 @@ def decode_pillow(image: Image.Image, wanted: ReadSettings) -> Decoded:
         return described(decode_frame(image, wanted), image)
     finally:
         image.seek(current)
-
-
-def opened(source: Path | bytes, name: str) -> Image.Image:
-    """With only its header read, and without Pillow's limit on pixels, since we have our own."""
-    # Importing every plugin takes longer than a small fit.
-    import_module(f"PIL.{PLUGINS[name]}ImagePlugin")
-    file = source if isinstance(source, Path) else io.BytesIO(source)
-    with pillow_settings, warnings.catch_warnings(action="ignore"):
-        limit = Image.MAX_IMAGE_PIXELS
-        Image.MAX_IMAGE_PIXELS = None
-        try:
-            return Image.open(file, formats=[name])
-        except UnidentifiedImageError:
-            raise ValueError(f"its {name} header cannot be read") from None
-        finally:
-            Image.MAX_IMAGE_PIXELS = limit
 
 
 def described(decoded: Decoded, image: Image.Image) -> Decoded:

@@ -14,6 +14,7 @@ from segmix.settings.reading import ReadSettings
 
 ORIENTATIONS = range(1, 9)
 FEW_CHANNELS = 16
+MOST_COLOR_CHANNELS = 4
 CHANNELS_FIRST = (
     "its shape {} is taken as (height, width, channels); "
     "if the channels come first, give numpy.moveaxis(image, 0, -1)"
@@ -62,9 +63,18 @@ def decode_array(array: Any) -> Decoded:
     if hasattr(array, "mask"):
         valid = np.atleast_3d(~np.atleast_3d(np.ma.getmaskarray(array)).any(axis=2))
     has_alpha = samples.shape[2] == 4 and _is_color(samples)
-    height, _, n_channels = samples.shape
-    notes = (CHANNELS_FIRST.format(samples.shape),) if height <= FEW_CHANNELS < n_channels else ()
+    notes = channel_order_notes(samples.shape)
     return Decoded(samples, has_alpha=has_alpha, valid=valid, notes=notes)
+
+
+def channel_order_notes(shape: tuple[int, ...]) -> tuple[str, ...]:
+    """A note if an array of this shape is more likely (channels, height, width)."""
+    if len(shape) != 3:
+        return ()
+    first, middle, last = shape
+    is_like_bands = first <= FEW_CHANNELS < last
+    is_like_color = first <= MOST_COLOR_CHANNELS < min(middle, last)
+    return (CHANNELS_FIRST.format(shape),) if is_like_bands or is_like_color else ()
 
 
 def chosen_page(n_pages: int, wanted: ReadSettings) -> tuple[int, tuple[str, ...]]:

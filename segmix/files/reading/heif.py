@@ -1,6 +1,7 @@
 """HEIC. libheif applies the container's rotation, which in this format overrules EXIF."""
 
-from pathlib import Path
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pi_heif
@@ -10,15 +11,18 @@ from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.exif import read_exif
 from segmix.files.reading.heif_items import color_space, primary_properties
 from segmix.files.reading.samples import full_range, unpremultiplied
+from segmix.files.reading.sources import (
+    Source,
+)
+from segmix.files.reading.stand_ins import changed_copy, with_globals
 from segmix.pictures.tags import Tags
 from segmix.settings.reading import ReadSettings
 
 
-def decode_heic(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
+def decode_heic(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
     """The primary image is the first page."""
-    data = path.read_bytes()
-    pi_heif.options.DECODE_THREADS = 1
-    file = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    data = source.read_bytes()
+    file = _reader()(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     images = sorted(file, key=lambda image: not image.info["primary"])
     page, notes = chosen_page(len(images), wanted)
     image = images[page]
@@ -40,3 +44,10 @@ def decode_heic(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
         space = ColorSpace.numbered(numbers["color_primaries"], numbers["transfer_characteristics"])
         return in_color_space(decoded, space)
     return decoded
+
+
+@cache
+def _reader() -> Any:
+    """pi_heif's own, but on one thread, since we spread the work ourselves."""
+    options = changed_copy(pi_heif.options, DECODE_THREADS=1)
+    return with_globals(pi_heif.HeifFile, {pi_heif.HeifFile.__module__: {"options": options}})

@@ -2,26 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from segmix.files.reading.common import decode_frame, described, opened
+from segmix.files.reading.common import decode_frame, described
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.depth import of_depth
 from segmix.files.reading.jpeg_stream import MISSING, Frame, ended, find_frame, with_filler
+from segmix.files.reading.pillow_files import opened
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.settings.reading import ReadSettings
 
 # libjpeg goes on after these, and fills what it could not read with gray.
 LOST_PIXELS = ("premature end of data", "bad huffman", "bad arithmetic", "instead of rst")
 
 
-def decode_jpeg(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_jpeg(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     frame = find_frame(data)
     if frame is None:
         raise ValueError("its JPEG header cannot be read")
-    with opened(path if frame.depth == 8 else _as_if_8_bit(data, frame), "JPEG") as header:
+    with opened(data if frame.depth == 8 else _as_if_8_bit(data, frame), "JPEG") as header:
         check_size(*header.size, max_pixels)
         chosen_page(1, wanted)
         if frame.is_plain:

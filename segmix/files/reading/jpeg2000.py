@@ -2,7 +2,6 @@
 
 import struct
 from dataclasses import replace
-from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -12,6 +11,9 @@ from segmix.files.reading.boxes import NOTHING, Fields, boxes, find_box
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.depth import of_depth
 from segmix.files.reading.resolution import size_from_pixels_per_meter
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.files.reading.world_files import PLACE_NOT_READ
 from segmix.pictures.tags import PixelSize, Tags
 from segmix.settings.reading import ReadSettings
@@ -32,8 +34,8 @@ GEOTIFF_UUID = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
 UNSUPPORTED = "this kind of JPEG 2000 is not supported ({}); export it as TIFF or PNG"
 
 
-def decode_jpeg2000(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_jpeg2000(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     is_bare = data.startswith(START)
     header = NOTHING if is_bare else find_box(data, b"jp2h")
     codestream = memoryview(data) if is_bare else find_box(data, b"jp2c")

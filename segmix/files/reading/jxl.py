@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from dataclasses import replace
-from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -10,11 +9,14 @@ import numpy as np
 from segmix.errors import InputError
 from segmix.files.reading.boxes import boxes, find_box
 from segmix.files.reading.color_spaces import SRGB_SPACE, ColorSpace, in_color_space
-from segmix.files.reading.common import opened
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.depth import of_depth
 from segmix.files.reading.exif import read_exif
 from segmix.files.reading.jxl_header import ALPHA, SIGNATURE, JxlHeader, read_header
+from segmix.files.reading.pillow_files import opened
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.pictures.tags import Tags
 from segmix.settings.reading import ReadSettings
 
@@ -25,8 +27,8 @@ SRGB_GAMMAS = (2.15, 2.25)  # between these a plain gamma is much like the curve
 PROFILE_NOT_READ = "its ICC profile is not read in JPEG XL, so its values are taken as sRGB"
 
 
-def decode_jxl(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_jxl(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     header = read_header(_codestream(data))
     check_size(header.width, header.height, max_pixels)
     has_alpha = [extra.kind for extra in header.extras] == [ALPHA]

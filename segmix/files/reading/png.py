@@ -5,20 +5,23 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import takewhile
-from pathlib import Path
 from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
 
 from segmix.files.reading.color_spaces import ColorSpace, in_color_space
-from segmix.files.reading.common import decode_frame, opened
+from segmix.files.reading.common import decode_frame
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
 from segmix.files.reading.exif import read_exif
 from segmix.files.reading.labels import without_clear_zero
+from segmix.files.reading.pillow_files import opened
 from segmix.files.reading.profiles import UNUSABLE
 from segmix.files.reading.resolution import size_from_pixels_per_meter
 from segmix.files.reading.samples import from_video_range
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.pictures.tags import PixelSize, Tags
 from segmix.settings.reading import ReadSettings
 
@@ -47,8 +50,8 @@ class Chunk(NamedTuple):
         return bytes(self.whole[8:-4])
 
 
-def decode_png(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_png(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     facts = _facts(data)
     if b"IHDR" not in facts:
         raise ValueError("its PNG header cannot be read")
@@ -56,7 +59,7 @@ def decode_png(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
     check_size(width, height, max_pixels)
     page, notes = chosen_page(_n_frames(facts), wanted)
     if page or (wanted.as_labels and color_type == INDEXED):
-        with opened(_with_only(data, MOVING_CHUNKS), "PNG") as image:
+        with opened(_with_only(data, MOVING_CHUNKS), "PNG", max_pixels) as image:
             image.seek(page)
             decoded = decode_frame(image, wanted)
         if depth > 8 * decoded.samples.itemsize:

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from segmix.files.reading.decoded import Decoded, check_size, chosen_page
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.settings.reading import ReadSettings
 
 COMMENT = rb"#[^\r\n]*+"
@@ -48,8 +50,8 @@ class Page:
         return self.start + height * row_items * self.dtype.itemsize
 
 
-def decode_pnm(path: Path, max_pixels: int, wanted: ReadSettings) -> Decoded:
-    data = path.read_bytes()
+def decode_pnm(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded:
+    data = source.read_bytes()
     pages = list(_pages(data))
     if not pages:
         raise ValueError(UNREADABLE)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +16,10 @@ from segmix.files.reading.decoded import ORIENTATIONS, Decoded, check_size, dama
 from segmix.files.reading.exif import ORIENTATION_TAG
 from segmix.files.reading.meaning import Survey, header_of, is_plain_color, picture_of, strip_of
 from segmix.files.reading.samples import from_ycbcr, unpremultiplied
+from segmix.files.reading.sources import (
+    Source,
+    path_or_stream,
+)
 from segmix.files.reading.tiff_layout import Layout
 from segmix.pictures.picture import Header, Picture
 from segmix.pictures.strips import strip_rows
@@ -43,8 +46,8 @@ MAX_BYTES_A_PIXEL = 16
 class TiffImage:
     """One page of the file with all its channels, and what its tags say that they mean."""
 
-    def __init__(self, path: Path, wanted: ReadSettings, stack: ExitStack) -> None:
-        self._file = stack.enter_context(TiffFile(path, _multifile=False))
+    def __init__(self, source: Source, wanted: ReadSettings, stack: ExitStack) -> None:
+        self._file = stack.enter_context(TiffFile(path_or_stream(source), _multifile=False))
         self._layout = Layout.of(self._file, wanted)
         self.rows = self._layout.planes[0]
         self.page = page = self.rows.page
@@ -56,11 +59,11 @@ class TiffImage:
         self._tags = Tags(tiff_tags.pixel_size(self._file, page), geo=tiff_tags.geo_tags(page))
         self._stated_white = tiff_tags.stated_white(self._file, page)
         self._map: MapRows | None = None
-        if self._suits_gdal and tiff_tags.is_map(path, self._file.pages.first):
+        if self._suits_gdal and tiff_tags.is_map(source, self._file.pages.first):
             from segmix.files.reading.geotiff import open_map
 
-            self._map = stack.enter_context(open_map(path))
-            self._tags = self._map.tags(self._tags, path)
+            self._map = stack.enter_context(open_map(source))
+            self._tags = self._map.tags(self._tags)
         orientation = page.tags.valueof(ORIENTATION_TAG, 1)
         # A map's grid is tied to the rows as they are stored.
         self.orientation = (
@@ -183,38 +186,40 @@ class TiffRaster:
             return strip_of(channels, self.header, rows.start)
 
 
-def read_tiff(path: Path, max_pixels: int, wanted: ReadSettings) -> Picture:
+def read_tiff(source: Source, max_pixels: int, wanted: ReadSettings) -> Picture:
     with ExitStack() as stack:
-        return _whole(TiffImage(path, wanted, stack), path, max_pixels, wanted)
+        return _whole(TiffImage(source, wanted, stack), source, max_pixels, wanted)
 
 
 @contextmanager
-def open_tiff(path: Path, max_pixels: int, wanted: ReadSettings) -> Iterator[TiffRaster | Picture]:
+def open_tiff(
+    source: Source, max_pixels: int, wanted: ReadSettings
+) -> Iterator[TiffRaster | Picture]:
     """A stream if the image is a giant that can be read in pieces, and otherwise the whole."""
     with ExitStack() as stack:
         raster: TiffRaster | Picture
         with damage_as_error():
-            image = TiffImage(path, wanted, stack)
+            image = TiffImage(source, wanted, stack)
             if _is_giant(image) and _can_stream(image):
                 limit = MAX_STREAMED_PIXELS if max_pixels == Limits.max_pixels else max_pixels
                 check_size(image.rows.width, image.rows.height, limit)
                 raster = TiffRaster.of(image, wanted)
             else:
-                raster = _whole(image, path, max_pixels, wanted)
+                raster = _whole(image, source, max_pixels, wanted)
                 del image  # which holds its last rows
                 stack.close()
         yield raster
 
 
-def is_8_bit_photo(path: Path) -> bool:
+def is_8_bit_photo(source: Source) -> bool:
     """Whether it is a single page of 8-bit RGB, and no map."""
-    with TiffFile(path, _multifile=False) as file:
+    with TiffFile(path_or_stream(source), _multifile=False) as file:
         page = file.pages.first
         is_rgb = page.photometric == PHOTOMETRIC.RGB and page.dtype == np.uint8
-        return is_rgb and not file.pages.is_multipage and not tiff_tags.is_map(path, page)
+        return is_rgb and not file.pages.is_multipage and not tiff_tags.is_map(source, page)
 
 
-def _whole(image: TiffImage, path: Path, max_pixels: int, wanted: ReadSettings) -> Picture:
+def _whole(image: TiffImage, source: Source, max_pixels: int, wanted: ReadSettings) -> Picture:
     rows = image.rows
     check_size(rows.width, rows.height, max_pixels)
     n_bytes = image.row_bytes * rows.height
@@ -226,7 +231,7 @@ def _whole(image: TiffImage, path: Path, max_pixels: int, wanted: ReadSettings) 
         return picture_of(image.decode(slice(0, rows.height)), wanted)
     if image.photometric not in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB):
         raise InputError("this kind of TIFF is not supported; export it as RGB, gray or bands")
-    return picture_of(decode_common(path, "TIFF", max_pixels, wanted), wanted)
+    return picture_of(decode_common(source, "TIFF", max_pixels, wanted), wanted)
 
 
 def _is_giant(image: TiffImage) -> bool:

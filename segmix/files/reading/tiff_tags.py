@@ -12,6 +12,9 @@ import numpy as np
 from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
 
 from segmix.files.reading.resolution import MOST_DPI
+from segmix.files.reading.sources import (
+    Source,
+)
 from segmix.pictures.tags import PixelSize
 from segmix.settings.measuring import METERS, unit_of
 
@@ -33,19 +36,22 @@ RESOLUTION_UNITS: dict[int, str] = {
 }
 
 
-def side_files(path: Path) -> list[Path]:
+def side_files(source: Source) -> list[Path]:
     """Those that GDAL reads beside a TIFF."""
+    if not isinstance(source, Path):
+        return []
+    path = source
     names = [path.name + ending for ending in SIDE_ENDINGS]
     names += [path.name + ending.upper() for ending in SIDE_ENDINGS]
     names += [path.stem + case for it in WORLD_SUFFIXES for case in (it, it.upper())]
     return [path.with_name(name) for name in names if os.path.isfile(path.with_name(name))]  # noqa: PTH113 (any length)
 
 
-def is_map(path: Path, page: TiffPage) -> bool:
+def is_map(source: Source, page: TiffPage) -> bool:
     """Whether it has anything that GDAL is the authority on."""
     is_gdals = page.compression == COMPRESSION.LERC or not all(page.databytecounts)
     has_tags = any(code in page.tags for code in GEO_TAGS + GDAL_TAGS)
-    return is_gdals or has_tags or bool(side_files(path))
+    return is_gdals or has_tags or bool(side_files(source))
 
 
 def geo_tags(page: TiffPage) -> tuple[Any, ...]:
