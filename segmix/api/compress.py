@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from PIL import Image
 
+from segmix.api.axes import explaining_axes
+from segmix.api.colors import Colors
 from segmix.api.inputs import (
     Bands,
+    FileData,
     ImageLike,
     PathLike,
     ValueRange,
@@ -19,13 +21,16 @@ from segmix.api.inputs import (
     codec_of,
     given_options,
 )
-from segmix.api.palettes import Colors, as_colors, as_palette
+from segmix.api.palettes import as_colors, as_palette
 from segmix.compression.codec import compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers
 from segmix.compression.quantize import apply_palette, quantize_layers
 from segmix.compression.quantized import Quantized
 from segmix.errors import UsageError
+from segmix.files.reading.sources import (
+    contents_of,
+)
 from segmix.files.text import blaming, read_bytes
 from segmix.models.model import Model
 from segmix.pictures.drawings import Indexed
@@ -42,7 +47,7 @@ def quantize(
     *,
     space: str = QuantizeSettings.space,
     dither: bool = False,
-    palette: Colors | PathLike | Image.Image | None = None,
+    palette: Colors | ImageLike | None = None,
     keep: Colors | None = None,
     model: Model | PathLike | None = None,
     seed: int = QuantizeSettings.seed,
@@ -64,10 +69,11 @@ def quantize(
     quantizer = Quantizer.from_options(options)
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options(options)
-    with cores(limits.jobs):
+    with cores(limits.jobs), explaining_axes(image):
         layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
         indexed = quantizer(layers)
-    return Quantized(indexed.palette, indexed.indices)
+    palette = indexed.palette.copy()  # it may be that of the caller's model
+    return Quantized(palette, indexed.indices)
 
 
 def compress(
@@ -99,16 +105,16 @@ def compress(
     wanted = ReadSettings.from_options(options)
     codebook = as_model(model)
     settings = compress_settings(options, codec_of(codebook))
-    with cores(limits.jobs):
+    with cores(limits.jobs), explaining_axes(image):
         layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
         container = compress_layers(layers, settings, codebook).container
         return container.to_bytes()
 
 
 def decompress(
-    data: bytes | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels
+    data: FileData | PathLike, *, jobs: int | None = None, max_pixels: int = Limits.max_pixels
 ) -> np.ndarray:
-    """The uint8 picture in an .smx file or its bytes.
+    """The uint8 picture in an .smx file: its path, its bytes or an open binary file.
 
     It is (height, width) for gray, and otherwise has 2, 3 or 4 channels.
     """
@@ -117,7 +123,8 @@ def decompress(
             return decompress(read_bytes(Path(data), MAX_BYTES), jobs=jobs, max_pixels=max_pixels)
     limits = Limits(jobs, max_pixels)
     with cores(limits.jobs):
-        container = Container.parse(bytes(data), limits.max_pixels)
+        contents = contents_of(data, MAX_BYTES)
+        container = Container.parse(contents.data, limits.max_pixels)
         pixels = decompress_container(container).joined()
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from segmix.api.axes import check_axes, explaining_axes
 from segmix.api.inputs import Bands, ImageLike, ValueRange, as_picture
 from segmix.pictures.masks import Mask
 from segmix.pictures.picture import Picture
@@ -32,7 +33,9 @@ def denoise(
     settings = DenoiseSettings(sigma)
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options({"bands": bands, "page": page, "range": range})
-    with cores(limits.jobs):
+    if not wanted.bands:
+        check_axes(image)
+    with cores(limits.jobs), explaining_axes(image, missing):
         picture = as_picture(image, limits.max_pixels, wanted)
         to_fill, _ = marked(missing, picture, limits.max_pixels, wanted)
         samples = restore_picture(picture, settings.sigma, to_fill).samples

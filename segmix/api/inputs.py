@@ -6,17 +6,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from PIL import Image
 
+from segmix.api.colors import Colors, color_numbers, each_color
 from segmix.errors import InputError, UsageError
 from segmix.files.models import load_model
 from segmix.files.reading import is_surely_8_bit, open_raster, read_picture
 from segmix.files.reading.common import decode_pillow
 from segmix.files.reading.decoded import chosen_page, decode_array
 from segmix.files.reading.meaning import picture_of
+from segmix.files.reading.sources import (
+    Contents,
+    Source,
+    contents_of,
+    is_file_data,
+)
 from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.models.codebooks import BlockCodebook, Palette
@@ -28,21 +35,41 @@ from segmix.settings.common import IGNORE_TOLERANCE
 from segmix.settings.reading import AS_STORED, ReadSettings
 
 PathLike = str | os.PathLike[str]
-ImageLike = PathLike | Image.Image | np.ndarray
+FileData = bytes | bytearray | memoryview | IO[bytes]
+ImageLike = PathLike | FileData | Contents | Image.Image | np.ndarray
 Bands = Sequence[int] | int | str
 ValueRange = Sequence[float] | str
+Given = TypeVar("Given")
 
 MAX_TOLERANCE = 200  # of --ignore, in CIELAB
 
 
 def as_picture(image: ImageLike, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
+    """It shares no memory with `image`, which the caller is free to fill again."""
     if isinstance(image, str | os.PathLike):
         with blaming(image):
             return read_picture(Path(image), max_pixels, wanted)
+    if is_file_data(image):
+        return read_picture(contents_of(image), max_pixels, wanted)
     if isinstance(image, Image.Image):
         return picture_of(decode_pillow(image, wanted), wanted)
     chosen_page(1, wanted)
-    return picture_of(decode_array(image), wanted)
+    decoded = decode_array(image)
+    return _apart_from(decoded.samples, picture_of(decoded, wanted))
+
+
+def rereadable(image: Given) -> Given | Contents:
+    """For an image that is read more than once, which a pipe cannot be."""
+    return contents_of(image) if is_file_data(image) else image
+
+
+def _apart_from(samples: np.ndarray, picture: Picture) -> Picture:
+    """Only what reading has not already copied is copied."""
+    if np.may_share_memory(picture.pixels, samples):
+        picture = replace(picture, pixels=picture.pixels.copy())
+    if picture.alpha is not None and np.may_share_memory(picture.alpha, samples):
+        picture = replace(picture, alpha=picture.alpha.copy())
+    return picture
 
 
 def as_model(model: Model | PathLike | None) -> Model | None:
@@ -106,13 +133,16 @@ def opened_plainly(
 ) -> AbstractContextManager[Raster]:
     if isinstance(image, str | os.PathLike):
         return open_raster(Path(image), max_pixels, wanted)
+    if is_file_data(image):
+        return open_raster(contents_of(image), max_pixels, wanted)
     return nullcontext(as_picture(image, max_pixels, wanted))
 
 
 def header_if_in_doubt(image: ImageLike, max_pixels: int, wanted: ReadSettings) -> Header | None:
     """None for 8-bit color, whose scale is certain, and for a file that will fail later."""
     try:
-        if isinstance(image, str | os.PathLike) and is_surely_8_bit(Path(image)):
+        source = Path(image) if isinstance(image, str | os.PathLike) else image
+        if isinstance(source, Source) and is_surely_8_bit(source):
             return None
         with opened_plainly(image, max_pixels, wanted) as raster:
             header = raster.header
@@ -130,30 +160,38 @@ def _leaving_out(raster: Raster, mask: Raster | None, ignored: Sequence[Ignored]
     return excluding(raster, mask, [it for it in ignored if isinstance(it, IgnoredColor)])
 
 
-def as_ignored(ignore: str | Sequence[str] | None) -> tuple[Ignored, ...]:
-    """Each is COLOR, COLOR:TOLERANCE or the word for the backdrop."""
-    if isinstance(ignore, str):
-        ignore = [ignore]
-    check_tolerance = Number(0, MAX_TOLERANCE)
+def as_ignored(ignore: Colors | None) -> tuple[Ignored, ...]:
+    """Each is a color's numbers, COLOR, COLOR:TOLERANCE or the word for the backdrop."""
     ignored: list[Ignored] = []
-    for text in ignore or ():
-        if str(text).strip().lower() == BACKGROUND:
-            ignored.append(BACKGROUND)
+    for item in each_color(ignore):
+        if isinstance(item, str):
+            ignored += _ignored_by_text(item)
             continue
-        from segmix.files.palettes import parse_colors  # with every format of palette
-
-        spelling, has_tolerance, number = str(text).partition(":")
         try:
-            tolerance = float(number) if has_tolerance else IGNORE_TOLERANCE
-            check_tolerance("ignore", tolerance)
-            colors = parse_colors(spelling)
-        except ValueError:
-            raise UsageError(
-                "--ignore must be background, or a color and perhaps a tolerance "
-                f"from 0 to {MAX_TOLERANCE}, like white or #00ff00:25, not {text!r}"
-            ) from None
-        ignored += [IgnoredColor(tuple(rgb), tolerance) for rgb in colors[:, :3].tolist()]
+            rgb = color_numbers(item)[:3]
+        except ValueError as error:
+            raise UsageError(f"--ignore: {error}") from None
+        ignored.append(IgnoredColor(tuple(rgb.tolist()), IGNORE_TOLERANCE))
     return tuple(ignored)
+
+
+def _ignored_by_text(text: str) -> list[Ignored]:
+    if text.strip().lower() == BACKGROUND:
+        return [BACKGROUND]
+    from segmix.files.palettes import parse_colors  # with every format of palette
+
+    spelling, has_tolerance, number = text.partition(":")
+    check_tolerance = Number(0, MAX_TOLERANCE)
+    try:
+        tolerance = float(number) if has_tolerance else IGNORE_TOLERANCE
+        check_tolerance("ignore", tolerance)
+        colors = parse_colors(spelling)
+    except ValueError:
+        raise UsageError(
+            "--ignore must be background, or a color and perhaps a tolerance "
+            f"from 0 to {MAX_TOLERANCE}, like white or #00ff00:25, not {text!r}"
+        ) from None
+    return [IgnoredColor(tuple(rgb), tolerance) for rgb in colors[:, :3].tolist()]
 
 
 def given_options(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

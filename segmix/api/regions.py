@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from segmix.api.axes import explaining_axes
 from segmix.api.inputs import (
     Bands,
     ImageLike,
@@ -49,7 +50,7 @@ def find_regions(
     size = MeasureSettings.from_options(options).pixel_size
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options(options)
-    with cores(limits.jobs):
+    with cores(limits.jobs), explaining_axes(image, mask, scribbles):
         picture = as_picture(image, limits.max_pixels, wanted)
         picture = as_masked_picture(picture, mask, (), limits.max_pixels, wanted)
         if scribbles is None:

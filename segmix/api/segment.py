@@ -1,7 +1,7 @@
 """`segmix.segment`."""
 
-from collections.abc import Sequence
-
+from segmix.api.axes import explaining_axes
+from segmix.api.colors import Colors
 from segmix.api.inputs import (
     Bands,
     ImageLike,
@@ -12,6 +12,7 @@ from segmix.api.inputs import (
     as_masked_picture,
     as_picture,
     given_options,
+    rereadable,
 )
 from segmix.api.measure import with_real_areas
 from segmix.api.sharing import as_the_model_reads
@@ -43,7 +44,7 @@ def segment(
     merge_to: int | None = None,
     linkage: str = FitSettings.linkage,
     mask: ImageLike | None = None,
-    ignore: str | Sequence[str] | None = None,
+    ignore: Colors | None = None,
     model: Model | PathLike | None = None,
     smooth: float = SegmentSettings.smooth,
     min_area: int = SegmentSettings.min_area,
@@ -56,7 +57,7 @@ def segment(
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
 ) -> Segmentation:
-    """Sort the pixels of a path, a Pillow image or an array into color classes, from dark to light.
+    """Sort the pixels of an image into color classes, from dark to light.
 
     `k` is their number (5 by default) or "auto". The keywords are the options of `segmix segment`.
     Set `smooth=1` against speckle, raise `position` for compact classes, and use `space="ab"`
@@ -73,13 +74,15 @@ def segment(
     measuring = MeasureSettings.from_options(options)
     limits = Limits(jobs, max_pixels)
     wanted = ReadSettings.from_options(options)
-    with cores(limits.jobs):
+    with cores(limits.jobs), explaining_axes(image, mask, scribbles):
         ignored = as_ignored(ignore)
         class_model = as_class_model(model)
         fitted = None
         if scribbles is not None and settings.fit:
             from segmix.api.teach import Subject, Teacher
 
+            image = rereadable(image)
+            mask = rereadable(mask)
             teacher = Teacher(settings.fit, ignored, limits.max_pixels, wanted)
             fitted = teacher.teach([Subject(image, mask)], scribbles).fitted
             class_model = fitted.model

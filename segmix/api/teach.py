@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+from segmix.api.axes import explaining_axes
+from segmix.api.colors import Colors
 from segmix.api.inputs import (
     Bands,
     ImageLike,
@@ -16,6 +18,7 @@ from segmix.api.inputs import (
     header_if_in_doubt,
     opened,
     opened_plainly,
+    rereadable,
 )
 from segmix.api.sharing import shared_reading
 from segmix.errors import InputError, UsageError
@@ -44,7 +47,7 @@ def teach(
     *,
     space: str | None = None,
     mask: Scribbles | None = None,
-    ignore: str | Sequence[str] | None = None,
+    ignore: Colors | None = None,
     seed: int = FitSettings.seed,
     bands: Bands | None = None,
     page: int | None = None,
@@ -69,7 +72,8 @@ def teach(
     teacher = Teacher(
         FitSettings.from_options(options), as_ignored(ignore), limits.max_pixels, wanted
     )
-    with cores(limits.jobs):
+    given = [*_as_list(images), *_as_list(scribbles), *_as_list(mask)]
+    with cores(limits.jobs), explaining_axes(*given):
         return teacher.teach(_subjects(images, mask), scribbles).fitted.model
 
 
@@ -129,7 +133,7 @@ class Teacher:
 
     def _painted(self, subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:
         if subject.problem:
-            raise InputError(f"{subject.image}: {subject.problem}")
+            raise InputError(f"{_name_of(subject.image)}: {subject.problem}")
         with (
             blaming(_name_of(layer)),
             opened_plainly(layer, self.max_pixels, wanted.for_labels()) as raster,
@@ -145,8 +149,8 @@ def _subjects(images: ImageLike | Sequence[ImageLike], mask: Scribbles | None) -
         folder = Path(images)
         subjects = [Subject(path, None, path.relative_to(folder)) for path in images_under(folder)]
     else:
-        subjects = [Subject(image) for image in _as_list(images)]
-    masks = _as_list(mask)
+        subjects = [Subject(rereadable(image)) for image in _as_list(images)]
+    masks = [rereadable(own) for own in _as_list(mask)]
     if len(masks) == 1:
         masks *= len(subjects)
     masks = _one_for_each(subjects, masks, "mask")
