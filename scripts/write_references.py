@@ -29,7 +29,10 @@ COMPLETION = """## Shell completion
 | fish | `_SEGMIX_COMPLETE=fish_source segmix \\| source` |
 """
 IMAGES = (
-    "An `image` is a path, a Pillow image or [an array](files.md#formats). "
+    "An `image`, a mask or strokes may be a path, a Pillow image, an array, a file's bytes or an "
+    "open binary file.\n"
+    "A color is text, or 3 or 4 numbers from 0 to 255. "
+    "[Files](files.md#from-python) has the details. "
     "Only the names below are public.\n"
     "In a notebook, the results of `segment`, `find_regions` and `quantize` "
     "show themselves as pictures."
