@@ -19,6 +19,7 @@ from segmix.cli import (
     quantize,
     regions,
     segment,
+    streams,
 )
 from segmix.errors import SegmixError, UsageError
 from segmix.threads import own_the_process
@@ -26,6 +27,7 @@ from segmix.threads import own_the_process
 FAILED = 1
 WRONG_USAGE = 2
 INTERRUPTED = 130
+PRINTED_BY_CLICK = {"-h", "--help", "--version"}
 
 
 @click.group(
@@ -52,6 +54,7 @@ def segmix() -> None:
 
 def main() -> None:
     own_the_process()
+    streams.prepare()
     status = run(sys.argv[1:])
     gc.freeze()  # no need to look for garbage on the way out
     sys.exit(status)
@@ -60,8 +63,7 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status. Whatever goes wrong is told in one line."""
     try:
-        status = segmix.main(list(arguments) or ["--help"], "segmix", standalone_mode=False)
-        return status or 0
+        return _dispatch(list(arguments) or ["--help"])
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "segmix"
         one_line = " ".join(error.format_message().split())
@@ -71,8 +73,26 @@ def run(arguments: Sequence[str]) -> int:
         console.error(str(error))
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
     except OSError as error:
-        console.error(f"{error.filename}: {error.strerror}; check the path and its permissions")
+        console.error(_explained(error))
         return FAILED
     except (click.Abort, KeyboardInterrupt):
         console.error("interrupted; run the same command to go on")
         return INTERRUPTED
+
+
+def _dispatch(arguments: list[str]) -> int:
+    try:
+        status = segmix.main(arguments, "segmix", standalone_mode=False)
+    except OSError as error:
+        if error.filename or PRINTED_BY_CLICK.isdisjoint(arguments):
+            raise
+        streams.give_up(sys.stdout, error)
+        return 0
+    return status or 0
+
+
+def _explained(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    if error.filename is None:
+        return f"the system refused ({cause}); check the free space and memory, and run it again"
+    return f"{error.filename}: {cause}; check the path and its permissions"

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from segmix.cli import streams
 from segmix.errors import SegmixError
 
 UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
@@ -51,10 +52,15 @@ def plain(text: object) -> str:
 
 def say(line: str, err: bool = False) -> None:
     stream = sys.stderr if err else sys.stdout
+    if stream is None:  # it was closed before the process began
+        return
     encoding = stream.encoding or "utf-8"
     printable = line.encode(encoding, "backslashreplace").decode(encoding)
-    with _bar_set_aside():
-        click.echo(printable, err=err)
+    try:
+        with _bar_set_aside():
+            click.echo(printable, err=err)
+    except OSError as failure:
+        streams.give_up(stream, failure)
 
 
 def error(message: str) -> None:

@@ -14,8 +14,8 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import BinaryIO
 
-from segmix.cli import console
-from segmix.errors import InputError, OutputError, UsageError
+from segmix.cli import console, streams
+from segmix.errors import InputError, UsageError
 from segmix.settings.checks import Options
 from segmix.settings.common import FILE_OPTIONS
 
@@ -105,7 +105,9 @@ def _check_stdout(command: str, inputs: Sequence[str], given: Options) -> None:
     is_single = list(inputs) == ["-"] or is_single_file(inputs)
     if not is_single and not makes_model:
         raise UsageError("-o - takes one result, but there may be several inputs; give -o a folder")
-    if sys.stdout is None or (sys.stdout.isatty() and not makes_model):
+    if sys.stdout is None:
+        raise UsageError("-o - writes to standard output, which is closed; add `> FILE` or a pipe")
+    if sys.stdout.isatty() and not makes_model:
         raise UsageError(
             "-o - writes binary data, which is not for a terminal; add `> FILE` or a pipe"
         )
@@ -115,7 +117,11 @@ def _check_stdout(command: str, inputs: Sequence[str], given: Options) -> None:
 def _temporary_folder() -> Iterator[Path]:
     import tempfile
 
-    with _unwinding_when_stopped(), tempfile.TemporaryDirectory(prefix="segmix-") as folder:
+    with (
+        _unwinding_when_stopped(),
+        # Windows cannot remove a file that is open, as it may be in a virus scanner.
+        tempfile.TemporaryDirectory(prefix="segmix-", ignore_cleanup_errors=True) as folder,
+    ):
         yield Path(folder)
 
 
@@ -199,16 +205,5 @@ def _send(path: Path) -> None:
         with path.open("rb") as file:
             shutil.copyfileobj(file, sys.stdout.buffer)
         sys.stdout.buffer.flush()
-    except BrokenPipeError:  # the reader has all that it wants
-        _abandon_stdout()
     except OSError as error:
-        _abandon_stdout()
-        raise OutputError(
-            f"cannot write to standard output ({error.strerror}); make room or choose another -o"
-        ) from error
-
-
-def _abandon_stdout() -> None:
-    """Or Python would try the unsent bytes again as it exits, and complain."""
-    with Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        streams.give_up(sys.stdout, error)
