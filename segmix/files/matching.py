@@ -1,11 +1,13 @@
 """Finding the file that belongs to an image by its name, as its mask or its strokes."""
 
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 from segmix.errors import InputError
+from segmix.files.patterns import leads_up, real_path
 from segmix.files.reading import IMAGE_SUFFIXES
 from segmix.files.text import blaming
 
@@ -14,12 +16,14 @@ STROKE_ENDINGS = (*MASK_ENDINGS, ".strokes", "_strokes", "-strokes", "_scribbles
 
 
 def images_under(folder: Path) -> list[Path]:
-    """In the order of their names, without hidden ones."""
-    return [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
-    ]
+    """In the order of their names, without hidden ones. Links to folders are not followed."""
+    images = []
+    for parent, folders, files in os.walk(folder):
+        # A junction of Windows is followed, though, and may lead back up.
+        folders[:] = [name for name in folders if not leads_up(Path(parent, name))]
+        paths = [Path(parent, name) for name in files if not name.startswith(".")]
+        images += [path for path in paths if path.suffix.lower() in IMAGE_SUFFIXES]
+    return sorted(images)
 
 
 class Companions:
@@ -61,7 +65,7 @@ class Companions:
         names = [place.name, *(place.stem + ending for ending in self._endings)]
         for folder, name in product(folders, names):
             candidates = self._by_name.get((folder, name), [])
-            others = [path for path in candidates if path.resolve() != image.resolve()]
+            others = [path for path in candidates if real_path(path) != real_path(image)]
             found = [path for path in others if path.name == place.name] or others
             if len(found) > 1:
                 raise InputError(f"{found[0]} and {found[1]} could both be its {noun}; remove one")

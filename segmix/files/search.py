@@ -1,14 +1,15 @@
 """Finding the files that the arguments stand for."""
 
-import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from segmix.files.marks import is_ours
+from segmix.files.patterns import has_wildcard, leads_up, matching_paths, real_path
 from segmix.settings.common import DEFAULT_OUTPUT, SET_ASIDE
 
 RESULT_KINDS = {
@@ -69,22 +70,18 @@ def is_single_file(arguments: Sequence[str]) -> bool:
 
 def _is_glob(argument: str) -> bool:
     """A file that is really called `scan[1].png` is no pattern."""
-    return _has_wildcard(argument) and not os.path.lexists(argument)
-
-
-def _has_wildcard(text: str) -> bool:
-    return any(sign in text for sign in "*?[")
+    return has_wildcard(argument) and not os.path.lexists(argument)
 
 
 def _expand(argument: str, search: "_Search", named: bool) -> list[Found]:
     """The inputs for one argument. With `named`, a folder's name starts its files' places."""
     path = Path(argument)
     if path.is_dir():
-        prefix = Path(_real(path).name if named else "")
+        prefix = Path(real_path(path).name if named else "")
         items = [_below(file, path, prefix) for file in search.walk(path, set())]
         problem = "this folder holds no file for this command; check the path"
     elif _is_glob(argument):
-        fixed_parts = takewhile(lambda part: not _has_wildcard(part), path.parts)
+        fixed_parts = takewhile(lambda part: not has_wildcard(part), path.parts)
         root = Path(*fixed_parts)
         items = [_below(file, root, Path()) for file in search.matches(argument, root)]
         problem = "no such file, and nothing matches it as a pattern; check the path"
@@ -112,11 +109,17 @@ def _told_apart(inputs: list[Found]) -> list[Found]:
     }
     if not twins:
         return inputs
-    common = os.path.commonpath([path.parent for path in twins.values()])
-    return [
-        replace(item, place=twins[item].relative_to(common)) if item in twins else item
-        for item in inputs
-    ]
+    places = dict(zip(twins, differing_parts(list(twins.values()))))
+    return [replace(item, place=places[item]) if item in places else item for item in inputs]
+
+
+def differing_parts(paths: Sequence[PurePath]) -> list[Path]:
+    """Absolute paths, less the folders that all of them share."""
+    for folder in paths[0].parents:
+        if all(folder in path.parents for path in paths):
+            return [Path(*path.relative_to(folder).parts) for path in paths]
+    # Paths on two drives of Windows share nothing, so each drive's name becomes a folder.
+    return [Path(*re.findall(r"[\w-]+", path.drive), *path.parts[1:]) for path in paths]
 
 
 @dataclass(frozen=True)
@@ -127,19 +130,20 @@ class _Search:
 
     @classmethod
     def of(cls, takes: Callable[[str], bool], output: Path, aside: Sequence[Path]) -> "_Search":
-        return cls(takes, _real(output), {_real(path) for path in aside})
+        return cls(takes, real_path(output), {real_path(path) for path in aside})
 
     def matches(self, pattern: str, root: Path) -> Iterator[Path]:
         seen: set[Path] = set()
-        names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (it may be absolute)
-        for match in map(Path, sorted(names)):
+        for match in matching_paths(pattern):
             below_root = [path for path in (match, *match.parents) if root in path.parents]
             if any(self._skips(path) for path in below_root):
                 continue
             if match.is_dir():
-                yield from self.walk(match, seen)
+                for file in self.walk(match, seen):
+                    seen.add(real_path(file))  # the pattern may match it too, through a link
+                    yield file
             elif self._has_suffix(match) and not _is_result(match, neighbors=()):
-                real = _real(match)
+                real = real_path(match)
                 if real not in seen:
                     seen.add(real)
                     yield match
@@ -149,7 +153,7 @@ class _Search:
 
         Links are followed, to each folder once.
         """
-        real = _real(folder)
+        real = real_path(folder)
         if real in seen:
             return
         seen.add(real)
@@ -170,15 +174,14 @@ class _Search:
             if real / file.name not in self.aside and not _is_result(file, neighbors):
                 yield file
         for entry in sorted(folders, key=Path.is_symlink):  # a real folder keeps its own name
-            leads_up = real.is_relative_to(_real(entry))
-            if not leads_up and not self._skips(entry):
+            if not leads_up(entry) and not self._skips(entry):
                 yield from self.walk(entry, seen)
 
     def _has_suffix(self, path: Path) -> bool:
         return self.takes(path.suffix.lower())
 
     def _skips(self, path: Path) -> bool:
-        return path.name in CLUTTER_FOLDERS or _real(path) in {self.output, *self.aside}
+        return path.name in CLUTTER_FOLDERS or real_path(path) in {self.output, *self.aside}
 
 
 def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
@@ -189,7 +192,3 @@ def _is_result(file: Path, neighbors: Collection[Path]) -> bool:
     if not neighbors or not is_ours(file):
         return False
     return any(file.stem in (other.stem, other.name) for other in neighbors if other != file)
-
-
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))  # `resolve` raises on a link to itself
