@@ -48,9 +48,12 @@ def available_cores() -> int:
     budget = _budget.get()
     if budget:
         return budget
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    if not hasattr(os, "sched_getaffinity"):
+        return os.cpu_count() or 1
+    from segmix.cgroups import quota_in_cores
+
+    n_cores = len(os.sched_getaffinity(0))
+    return min(n_cores, quota_in_cores() or n_cores)
 
 
 @contextmanager

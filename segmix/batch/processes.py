@@ -7,12 +7,17 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from segmix.batch.outcome import Failure
 from segmix.batch.workers import DIED, LOOKAHEAD, Item, Result, in_order
+
+WAKE_SECONDS = 0.2
+# Windows has no signal masks. There, Ctrl-C does not reach a process in a group of its own.
+CREATION_FLAGS = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 class Processes:
@@ -33,7 +38,7 @@ class Processes:
     ) -> Iterator[Result | Failure]:
         def start(item: Item) -> Callable[[], Result | Failure]:
             future = self._threads.submit(self._call, function, item)
-            return future.result
+            return partial(_interruptible_result, future)
 
         return in_order(start, items, ahead=LOOKAHEAD * len(self._all))
 
@@ -90,7 +95,11 @@ class _Worker:
     def _spawn(self) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-P", "-m", "segmix.batch.worker", str(self._n_threads)]
         return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=child_environment()
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=child_environment(),
+            creationflags=CREATION_FLAGS,
         )
 
 
@@ -98,6 +107,13 @@ def child_environment() -> dict[str, str]:
     """In which another Python process imports what this one does."""
     search_path = os.pathsep.join(folder for folder in sys.path if folder)
     return os.environ | {"PYTHONPATH": search_path}
+
+
+def _interruptible_result(future: Future[Result]) -> Result:
+    """On Windows, Ctrl-C does not end a wait for a lock, so each wait is short."""
+    while not future.done():
+        wait([future], WAKE_SECONDS)
+    return future.result()
 
 
 def _leave_interrupts_to_main_thread() -> None:

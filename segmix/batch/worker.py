@@ -6,11 +6,12 @@ import queue
 import signal
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 from segmix.batch.outcome import attempt
 from segmix.threads import cores, own_the_process
 
+STDIN = 0
 STDOUT = 1
 STDERR = 2
 
@@ -19,7 +20,7 @@ def serve(n_threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     own_the_process()
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    threading.Thread(target=_listen, args=[_take_stdin(), requests], daemon=True).start()
     with os.fdopen(os.dup(STDOUT), "wb") as replies, cores(n_threads):
         os.dup2(STDERR, STDOUT)  # whatever a library prints must not be taken for a reply
         while True:
@@ -27,11 +28,24 @@ def serve(n_threads: int) -> None:
             replies.flush()
 
 
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
+def _take_stdin() -> BinaryIO:
+    """The parent's pipe, with the null device left in its place.
+
+    On Windows, libraries such as SciPy's probe standard input as they load, and that waits for as
+    long as another thread is reading from it.
+    """
+    pipe = os.fdopen(os.dup(STDIN), "rb")
+    nowhere = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nowhere, STDIN)
+    os.close(nowhere)
+    return pipe
+
+
+def _listen(pipe: BinaryIO, requests: "queue.SimpleQueue[Any]") -> None:
     """On its own thread, so that the worker ends when its parent does, even during an image."""
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(pipe))
     finally:
         os._exit(1)
 

@@ -4,19 +4,17 @@ An encoder and a decoder have the same methods: each takes the symbols, if it ha
 returns the symbols. A model written once therefore does both, and the two cannot drift apart.
 """
 
+from types import ModuleType
 from typing import Protocol
 
-import constriction
 import numpy as np
 
 from segmix.compression.container import damaged
+from segmix.errors import SegmixError
 
 PRECISION = 24
 FACTOR_BITS = 32  # the fixed point of the factor from weights to frequencies
 UNDECODABLE = "its data does not decode"
-
-_CATEGORICAL = constriction.stream.model.Categorical(lazy=True)
-_UNIFORM = constriction.stream.model.Uniform()
 
 
 class Coder(Protocol):
@@ -29,19 +27,24 @@ class Coder(Protocol):
 
 class Encoder:
     def __init__(self) -> None:
-        self._coder = constriction.stream.queue.RangeEncoder()
+        stream = _constriction().stream
+        self._coder = stream.queue.RangeEncoder()
+        self._categorical = stream.model.Categorical(lazy=True)
+        self._uniform = stream.model.Uniform()
 
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         assert symbols is not None
         alphabet, n_symbols = weights.shape
         if alphabet > 1 and n_symbols:
-            self._coder.encode(symbols.astype(np.int32), _CATEGORICAL, _spare_frequencies(weights))
+            self._coder.encode(
+                symbols.astype(np.int32), self._categorical, _spare_frequencies(weights)
+            )
         return symbols
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         assert symbols is not None
         if len(sizes):
-            self._coder.encode(symbols.astype(np.int32), _UNIFORM, sizes.astype(np.int32))
+            self._coder.encode(symbols.astype(np.int32), self._uniform, sizes.astype(np.int32))
         return symbols
 
     def finish(self) -> bytes:
@@ -53,18 +56,21 @@ class Decoder:
         if len(data) % 4:
             raise damaged(UNDECODABLE)
         words = np.frombuffer(data, "<u4").astype(np.uint32)
-        self._coder = constriction.stream.queue.RangeDecoder(words)
+        stream = _constriction().stream
+        self._coder = stream.queue.RangeDecoder(words)
+        self._categorical = stream.model.Categorical(lazy=True)
+        self._uniform = stream.model.Uniform()
 
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         alphabet, n_symbols = weights.shape
         if alphabet == 1 or not n_symbols:
             return np.zeros(n_symbols, np.int32)
-        return self._decode(_CATEGORICAL, _spare_frequencies(weights))
+        return self._decode(self._categorical, _spare_frequencies(weights))
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         if not len(sizes):
             return np.zeros(0, np.int32)
-        return self._decode(_UNIFORM, sizes.astype(np.int32))
+        return self._decode(self._uniform, sizes.astype(np.int32))
 
     def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:
@@ -80,6 +86,18 @@ def code_check(coder: Coder, value: int) -> None:
     coded = coder.code(even_weights, known)
     if coded[0] != known[0]:
         raise damaged(UNDECODABLE)
+
+
+def _constriction() -> ModuleType:
+    """Imported late: it is not installed where it has no wheel, and all else works there."""
+    try:
+        import constriction
+    except ImportError:
+        raise SegmixError(
+            ".smx files need the constriction package; run `pip install constriction`, "
+            "which on Linux ARM needs a Rust compiler"
+        ) from None
+    return constriction
 
 
 def _spare_frequencies(weights: np.ndarray) -> np.ndarray:

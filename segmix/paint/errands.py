@@ -1,7 +1,6 @@
 """Long work over all the images, on a thread of its own, whose progress the page asks for."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -134,6 +133,8 @@ class Batch(Errand):
 
     def work(self) -> None:
         command = [sys.executable, "-P", "-m", "segmix", *self._words]
+        # Or Windows would have it write in the local code page.
+        environment = child_environment() | {"PYTHONIOENCODING": "utf-8"}
         with (
             tempfile.TemporaryFile() as errors,
             subprocess.Popen(
@@ -141,7 +142,7 @@ class Batch(Errand):
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=errors,
-                env=child_environment(),
+                env=environment,
             ) as process,
         ):
             self._process = process
@@ -151,11 +152,13 @@ class Batch(Errand):
                 self._take(line)
             status = process.wait()
             errors.seek(0)
-            complaints = os.fsdecode(errors.read()).splitlines()
+            complaints = errors.read().decode("utf-8", "replace").splitlines()
         if self.is_stopped:
             return
         # Each image that failed has a line. Any other is about the whole run.
-        if status and (status != 1 or len(complaints) != len(self._failures)):
+        # On Windows a killed process has the status 1 too, but no line.
+        only_images_failed = status == 1 and 0 < len(complaints) == len(self._failures)
+        if status and not only_images_failed:
             last = complaints[-1].removeprefix("error: ") if complaints else ""
             raise InputError(last or "the command was killed; apply again to go on")
         self._report = f"{CUTOUTS}/report.html" if self._mode == "cut" else "report.html"

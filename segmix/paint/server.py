@@ -78,5 +78,6 @@ def _in_one_line(error: Exception) -> tuple[Json, int]:
         return {"error": error.description}, error.code or 400
     is_refusal = isinstance(error, InputError | UsageError)
     if isinstance(error, OSError):
-        error = SegmixError(f"{error.filename}: {error.strerror}; check its permissions")
+        subject = error.filename or "a file"
+        error = SegmixError(f"{subject}: {error.strerror or error}; check its permissions")
     return {"error": failure_of(error).message}, 422 if is_refusal else 500
