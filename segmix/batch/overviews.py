@@ -37,6 +37,7 @@ class Overviews:
         self._rows: list[list[Any]] = []
         self._failures: list[list[str]] = []
         self._set_aside: list[Path] = []
+        self._has_lost_results = False
         if self._table:
             self._outputs.check([self._table_path])
         if report:
@@ -50,6 +51,7 @@ class Overviews:
                 self._report.add_failure(name, outcome.message)
             return
         self._set_aside += outcome.get("set_aside", ())
+        self._has_lost_results |= _displaces_result(outcome)
         if self._table:
             self._rows += [[name, *row] for row in self._table.rows(outcome)]
         if self._report:
@@ -68,7 +70,7 @@ class Overviews:
         if not files and not outdated:
             return Written()
         extras = Extras(outdated, lambda: outdated, lambda path: path == self._failures_path)
-        keeps_old = any(map(self._is_main, self._set_aside)) or self._loses_rows()
+        keeps_old = self._has_lost_results or self._loses_rows()
         return self._outputs.write(files, extras, keeps_old)
 
     def _outdated(self) -> list[Path]:
@@ -76,10 +78,6 @@ class Overviews:
         lost_previews = any(PREVIEW.partition(".")[0] in it.name for it in self._set_aside)
         paths = [self._failures_path] if self._is_batch else []
         return [*paths, self._report_path] if lost_previews else paths
-
-    def _is_main(self, kept: Path) -> bool:
-        """Whether it held numbers of the old table, which the same command would not give again."""
-        return kept.suffix in (".json", ".smx")
 
     def _loses_rows(self) -> bool:
         """Whether the old table has an image that the new one lacks."""
@@ -101,3 +99,15 @@ class Overviews:
         ]
         rows = ([row[place] for place in kept] for row in self._rows)
         return encode_csv([columns[place] for place in kept], rows)
+
+
+def _displaces_result(record: Record) -> bool:
+    """Whether it set aside a result that the old table describes, and not just extras."""
+    return any(
+        kept.suffix == ".json" or _is_copy_of(record["outputs"][0], kept)
+        for kept in record.get("set_aside", ())
+    )
+
+
+def _is_copy_of(main: Path, kept: Path) -> bool:
+    return kept.suffix == main.suffix and main.stem in (kept.stem, kept.stem.rpartition("-")[0])

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from segmix.errors import UsageError
 from segmix.files.names import distinct_names, folded
-from segmix.files.origins import digest_of, origin_of
+from segmix.files.origins import origin_of_images
 from segmix.files.outputs import Outputs
 from segmix.files.reading import IMAGE_SUFFIXES
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input
 
 FILE_SUFFIXES = {*IMAGE_SUFFIXES, ".json", ".smx", ".csv", ".svg"}
@@ -77,12 +78,12 @@ def plan_outputs(
     return planned
 
 
-def plan_model(inputs: Sequence[Input], destination: Destination) -> Outputs:
+def plan_model(inputs: Sequence[Input], destination: Destination, wanted: ReadSettings) -> Outputs:
     """Where the one model of all the inputs goes, which is checked before it is fitted."""
     paths = tuple(item.path for item in inputs)
     outputs = Outputs(destination.folder, "model", destination.overwrite, destination.main, paths)
     outputs.check([outputs.main_path("json")])
-    return replace(outputs, origin=origin_of(sorted(map(digest_of, paths))))
+    return replace(outputs, origin=origin_of_images(paths, wanted))
 
 
 def _check_reachable(path: Path) -> None:

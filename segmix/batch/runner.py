@@ -8,8 +8,9 @@ from functools import partial
 from segmix.batch.journal import Journal
 from segmix.batch.outcome import Failure
 from segmix.batch.start import start_workers
-from segmix.files.origins import digest_of
+from segmix.files.origins import origin_of_images
 from segmix.files.outputs import Outputs, Written
+from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Task
 
 CHANGED = "its results changed during the run; run the same command again"
@@ -87,4 +88,5 @@ class Run:
 
 
 def _perform(task: Task, job: Job) -> Record:
-    return task(job.source, replace(job.outputs, origin=digest_of(job.source.path)))
+    origin = origin_of_images([job.source.path], getattr(task, "wanted", ReadSettings()))
+    return task(job.source, replace(job.outputs, origin=origin))

@@ -110,7 +110,7 @@ class Session:
         inputs = self._chosen or self.inputs(destination.folder, suffixes)
         planned = plan_outputs(inputs, destination, self.also_read)
         jobs = [Job(source, outputs) for source, outputs in zip(inputs, planned)]
-        origin = origin_of([type(task).__name__, *map(os.path.realpath, self.arguments)])
+        origin = origin_of([type(task).__name__, *_folders_of(self.arguments)])
         report = self._new_report(destination.folder)
         overviews = Overviews(destination, origin, is_batch, task.table, report)
         journal = Journal(destination.folder, task) if is_batch else None
@@ -127,7 +127,7 @@ class Session:
         """Make one model of all the inputs, and return the exit status."""
         destination = self.destination([".json"], single=True)
         inputs = self.inputs(destination.folder)
-        outputs = plan_model(inputs, destination)
+        outputs = plan_model(inputs, destination, self.wanted)
         if fitted := self._follow_fit(fitter, inputs):
             self._write_model(fitted, outputs, show)
         return self.finish()
@@ -137,7 +137,7 @@ class Session:
         from segmix.tasks.fit import FittedModel
 
         destination = self.destination([".json"], single=True)
-        outputs = plan_model(self.inputs(destination.folder), destination)
+        outputs = plan_model(self.inputs(destination.folder), destination, self.wanted)
         taught = self._learn(teacher, destination)
         fitted = FittedModel(taught.fitted.model, taught.n_images, taught.fitted.as_json())
         self._write_model(fitted, outputs, show)
@@ -252,10 +252,14 @@ class Session:
         self.console.tell(", ".join(parts))
 
 
+def _folders_of(arguments: Sequence[str]) -> list[str]:
+    """The same for a folder as for the files in it, however many a shell has listed."""
+    paths = [Path(os.path.realpath(argument)) for argument in arguments]
+    return sorted({str(path if os.path.isdir(path) else path.parent) for path in paths})  # noqa: PTH112
+
+
 def _set_aside_note(kept: Sequence[Path]) -> str:
-    return (
-        f"older results that were edited, or are of other work, are set aside as {first_few(kept)}"
-    )
+    return f"older files that this run would lose or contradict are set aside as {first_few(kept)}"
 
 
 def _show_nothing(source: object, record: Mapping[str, Any]) -> list[str]:

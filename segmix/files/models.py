@@ -39,10 +39,10 @@ COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
 def save_model(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model file. A file that is not from segmix is replaced only with `overwrite`.
 
-    One that was edited, or that a command wrote, is first moved into `segmix-replaced` beside it.
+    Without it, another model that is there is first moved into `segmix-replaced` beside it.
     """
     target = Path(path)
-    outputs = Outputs(target.parent, target.stem, overwrite, origin="save_model")
+    outputs = Outputs(target.parent, target.stem, overwrite)
     outputs.write({target: encode_model(model)})
 
 

@@ -11,6 +11,8 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
+from segmix.settings.reading import ReadSettings
+
 NAME = ".segmix-origins"
 MAX_BYTES = 8 << 20  # then the older half is forgotten
 FACT_DIGITS = 20
@@ -54,6 +56,11 @@ def digest_of(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()[:32]
     except OSError:
         return ""
+
+
+def origin_of_images(paths: Iterable[Path], wanted: ReadSettings) -> str:
+    """Another page of a file, or other bands of it, are another image."""
+    return origin_of([wanted.page or 1, wanted.bands, *sorted(map(digest_of, paths))])
 
 
 def origin_of(parts: Iterable[object]) -> str:

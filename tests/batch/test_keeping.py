@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import segmix
 from tests.scenes import COLORS, SAMPLES, load, photo, save, stripes, tree
@@ -77,6 +78,34 @@ def test_the_archive_of_another_photo_of_the_same_name_is_set_aside(cli):
     assert len(cli("decompress", OUT, "-o", "back", "--json").records) == 1
     cli("compress", 2023, "--overwrite")
     assert tree(KEPT) == first
+
+
+@pytest.mark.parametrize("command", ["compress", "fit"])
+def test_another_page_is_another_input(cli, command):
+    Image.fromarray(photo(20)).save(
+        "a.tif", save_all=True, append_images=[Image.fromarray(~photo(20))]
+    )
+    cli(command, "a.tif")
+    first = tree(OUT)
+    cli(command, "a.tif", "--page", 2)
+    assert tree(KEPT) == first
+
+
+def test_a_model_saved_from_python_never_replaces_another():
+    for k in (2, 3, 3):
+        segmix.save_model(segmix.segment(photo(20), k).model, "m.json")
+    assert list(tree("segmix-replaced")) == ["m.json"]
+    assert len(segmix.load_model("segmix-replaced/m.json").names) == 2
+
+
+def test_a_table_goes_with_its_pictures_but_survives_a_longer_list_of_files(cli):
+    save(photo(20), "in/a.png")
+    cli("quantize", "in", "-k", 2)
+    cli("quantize", "in/a.png", save(photo(21), "in/b.png"), "-k", 2, "--jobs", 1)
+    assert not KEPT.exists()
+    save(photo(22), "in/a.png")
+    cli("quantize", "in", "-k", 2, "--jobs", 1)
+    assert set(tree(KEPT)) == {"a.png", "summary.csv"}
 
 
 def test_a_file_of_unknown_origin_is_set_aside_unless_its_bytes_are_the_new_ones(cli):
