@@ -1,9 +1,12 @@
 """Denoising and filling.
 
-Means over the eight photos that the codebook was not trained on. Noise is Gaussian, rounded and
-clipped to 8 bits. Non-local means is scikit-image's and is told σ, with patch 5, distance 6 and
-h=15; segmix is not told. Scratches are 25 random lines, 3 pixels wide, and the PSNR is that of
-their pixels alone.
+segmix is never told the noise. Camera noise is that of five real photos, against the means of 500
+exposures; the method's constants were tuned on them. The other PSNRs are means over the eight
+photos that the codebook was not trained on. White noise is Gaussian, rounded and clipped to 8 bits,
+and its peer is scikit-image's non-local means, which is told σ, with patch 5, distance 6 and h=15.
+The simulated camera has a mosaic, photon noise, a tone curve, color smoothing and JPEG. Scratches
+are 25 random lines, 3 pixels wide, and the PSNR is that of their pixels alone. Times are of whole
+processes, on photos with white noise of σ=10.
 """
 
 from collections.abc import Iterator
@@ -14,11 +17,28 @@ import numpy as np
 from skimage.restoration import denoise_nl_means
 
 import segmix as library
-from benchmarks.measure import Row, held_out, read_rgb
+from benchmarks.camera import photographed
+from benchmarks.measure import (
+    Row,
+    held_out,
+    memory_row,
+    python,
+    race,
+    read_rgb,
+    run,
+    segmix,
+    time_row,
+)
 
 SIGMA = 25
+TIMED_SIGMA = 10
+PHOTONS = 30
 N_SCRATCHES = 25
 LEAST_ERROR = 1e-9  # keeps the PSNR of an exact copy finite
+OPENCV = """
+import sys, cv2
+cv2.imwrite(sys.argv[2], cv2.fastNlMeansDenoisingColored(cv2.imread(sys.argv[1]), None, 10, 10))
+"""
 
 
 def rows(data: Path, scratch: Path) -> Iterator[Row]:
@@ -31,13 +51,60 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
         ours, peer = np.mean([trial(pixels, rng) for pixels in photos], axis=0)
         detail = f"{ours:.2f} against {peer:.2f}"
         yield Row(measure, ours - peer, "{:+.2f} dB", at_least=goal, detail=detail)
-    worst = min(psnr(clean, library.denoise(clean)) for clean in photos)
-    yield Row("PSNR of a clean photo after `denoise`, worst case", worst, "{:.1f} dB")
+
+    real = [
+        (read_rgb(path), read_rgb(path.parents[1] / "clean" / path.name))
+        for path in sorted((data / "camera-noise" / "noisy").glob("*.png"))
+    ]
+    yield psnr_row("PSNR on real camera noise", real, 36.8)
+    simulated = [photographed(pixels, 600, 1.5, 92, rng) for pixels in photos]
+    yield psnr_row("PSNR on a simulated camera's noise", simulated)
+    counted = [(with_photon_noise(pixels, rng), pixels) for pixels in photos]
+    yield psnr_row(f"PSNR on Poisson noise, with white at {PHOTONS} photons", counted)
+
+    all_photos = map(read_rgb, sorted((data / "photos").glob("*.png")))
+    kept = [psnr(clean, library.denoise(clean)) for clean in all_photos]
+    measure = f"PSNR of a clean photo after `denoise`, the worst of {len(kept)}"
+    yield Row(measure, min(kept), "{:.1f} dB", at_least=38, detail=f"median {np.median(kept):.1f}")
+    yield from costs(data / "large", scratch, rng)
+
+
+def psnr_row(
+    measure: str, pairs: list[tuple[np.ndarray, np.ndarray]], goal: float | None = None
+) -> Row:
+    """Of pairs of a noisy photo and its clean copy."""
+    before = np.mean([psnr(clean, noisy) for noisy, clean in pairs])
+    after = np.mean([psnr(clean, library.denoise(noisy)) for noisy, clean in pairs])
+    return Row(measure, after, "{:.2f} dB", at_least=goal, detail=f"from {before:.2f}")
+
+
+def costs(folder: Path, scratch: Path, rng: np.random.Generator) -> Iterator[Row]:
+    small = scratch / "small.png"
+    large = scratch / "large.png"
+    for path, name in ((small, "coast-2mp.jpg"), (large, "louvre-24mp.jpg")):
+        cv2.imwrite(path, with_white_noise(cv2.imread(folder / name), TIMED_SIGMA, rng))
+    ours, peer = race(
+        segmix("denoise", small, "-o", scratch / "out"),
+        python(OPENCV, small, scratch / "peer.png"),
+        rounds=3,
+    )
+    yield time_row("Time at 2 megapixels, over OpenCV's non-local means", ours, peer, 2)
+    cost = run(segmix("denoise", large, "-o", scratch / "out"))
+    yield memory_row("Peak memory at 24 megapixels", cost, 1000)
+
+
+def with_white_noise(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(clean, sigma).round().clip(0, 255).astype(np.uint8)
+
+
+def with_photon_noise(clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    counts = rng.poisson(clean / 255 * PHOTONS)
+    return np.rint(counts * 255 / PHOTONS).clip(0, 255).astype(np.uint8)
 
 
 def denoising(clean: np.ndarray, rng: np.random.Generator) -> list[float]:
     """Our PSNR and the peer's, after noise is added to a (height, width, 3) photo and removed."""
-    noisy = rng.normal(clean, SIGMA).round().clip(0, 255).astype(np.uint8)
+    noisy = with_white_noise(clean, SIGMA, rng)
     peer = denoise_nl_means(
         noisy.astype(np.float32),
         patch_size=5,

@@ -26,9 +26,9 @@ def denoise(
 ) -> np.ndarray:
     """The image with its noise removed, as an array of the same type and channels.
 
-    `sigma` is the noise's deviation on a scale of 0 to 255, and is estimated if absent; raise it
-    for a smoother result. Pixels that are white or True in `missing` are filled in. With
-    `sigma=0`, no others change.
+    `sigma` is the deviation of white noise, on a scale of 0 to 255. Without it the noise is
+    measured, with its grain and how it follows the brightness, which suits a camera's far better.
+    Pixels that are white or True in `missing` are filled in. With `sigma=0`, no others change.
     """
     settings = DenoiseSettings(sigma)
     limits = Limits(jobs, max_pixels)

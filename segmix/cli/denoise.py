@@ -13,8 +13,8 @@ OPTIONS = [
         "--sigma",
         metavar="S",
         type=float,
-        show_default="estimated",
-        help="Deviation of the noise, on a scale of 0 to 255 at any bit depth.",
+        show_default="the noise is measured",
+        help="Remove white noise of this deviation, on a scale of 0 to 255 at any bit depth.",
     ),
     options.file_option(
         "Damage",

@@ -13,6 +13,7 @@ Record = Mapping[str, Any]
 
 MAX_TABLE_ROWS = 32
 TEXT_WIDTH = 100
+WHITE_GRAIN = 1.25  # pixels
 HELD_OUT = {"image": "image by image", "place": "part by part within an image"}
 CHANNELS = {1: "gray", 2: "gray with alpha", 3: "RGB", 4: "RGBA"}
 
@@ -29,7 +30,18 @@ def show_restored(source: object, record: Record) -> list[str]:
     facts = f"{_size(record)}, sigma {record['sigma']:g}"
     if record["filled_pixels"]:
         facts += f", {record['filled_pixels']:,} pixels filled"
-    return [heading(source, facts), *_written(record)]
+    return [heading(source, facts), *_kind_of_noise(record), *_written(record)]
+
+
+def _kind_of_noise(record: Record) -> list[str]:
+    least = record["least_sigma"]
+    most = record["most_sigma"]
+    if least == most and record["grain"] == 1:  # it was given, or there is none
+        return []
+    grain = f"noise in grains of {record['grain']:.1f} pixels"
+    if record["grain"] < WHITE_GRAIN:
+        grain = "nearly white noise"
+    return [f"  {grain}, from {least:.3g} to {most:.3g} by brightness and channel"]
 
 
 def show_savings(source: object, record: Record) -> list[str]:

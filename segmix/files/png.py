@@ -14,6 +14,7 @@ from segmix.files.marks import SOFTWARE
 from segmix.pictures.drawings import Indexed
 from segmix.pictures.tags import PixelSize, Tags
 from segmix.settings.measuring import METERS
+from segmix.threads import spans
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
@@ -21,6 +22,7 @@ INDEXED = 3
 FILTER_NONE = 0
 FILTER_UP = 2
 FASTEST = 1
+STRIP_BYTES = 1 << 20
 MAX_CHUNK = 1 << 30
 MAX_NUMBER = 2**31 - 1
 PER_METER = 1  # the unit of pHYs
@@ -38,7 +40,9 @@ def encode_png(image: np.ndarray | Indexed, tags: Tags = NO_TAGS) -> bytes:
 
 
 def deflate_indices(indices: np.ndarray, level: int = FASTEST) -> bytes:
-    return _deflate(indices, FILTER_NONE, level)
+    filtered = _blank_lines(len(indices), indices.shape[1], FILTER_NONE)
+    filtered[:, 1:] = indices
+    return _deflate(filtered, level)
 
 
 def indexed_png(image: Indexed, stream: bytes, tags: Tags, depth: int = 8) -> bytes:
@@ -67,17 +71,24 @@ def _tag_chunks(tags: Tags) -> list[bytes]:
 
 def _deflate_samples(samples: np.ndarray) -> bytes:
     """Samples (height, width, n_channels), each byte stored as its change from the one above."""
-    big_endian = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">"))
-    lines = big_endian.view(np.uint8).reshape(len(samples), -1)
-    changes = np.diff(lines, axis=0, prepend=np.zeros_like(lines[:1]))
-    return _deflate(changes, FILTER_UP, FASTEST)
+    filtered = _blank_lines(len(samples), samples[0].nbytes, FILTER_UP)
+    above = np.zeros_like(filtered[:1, 1:])
+    for rows in spans(len(samples), max(STRIP_BYTES // samples[0].nbytes, 1)):
+        big_endian = np.ascontiguousarray(samples[rows], samples.dtype.newbyteorder(">"))
+        lines = big_endian.view(np.uint8).reshape(len(big_endian), -1)
+        filtered[rows, 1:] = np.diff(lines, axis=0, prepend=above)
+        above = lines[-1:]
+    return _deflate(filtered, FASTEST)
 
 
-def _deflate(lines: np.ndarray, line_filter: int, level: int) -> bytes:
-    """Lines (height, n_bytes), each stored after a byte that names its filter."""
-    filtered = np.empty((len(lines), 1 + lines.shape[1]), np.uint8)
+def _blank_lines(height: int, n_bytes: int, line_filter: int) -> np.ndarray:
+    """Room for each line, after a byte that names its filter."""
+    filtered = np.empty((height, 1 + n_bytes), np.uint8)
     filtered[:, 0] = line_filter
-    filtered[:, 1:] = lines
+    return filtered
+
+
+def _deflate(filtered: np.ndarray, level: int) -> bytes:
     return bytes(imagecodecs.deflate_encode(filtered.data, level=level))  # type: ignore[arg-type]
 
 
@@ -87,14 +98,16 @@ def _assemble(
     height, width = shape[:2]
     header = _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, color_type, 0, 0, 0))
     mark = _chunk(b"tEXt", b"Software\0" + SOFTWARE.encode())
-    data = [
-        _chunk(b"IDAT", stream[start : start + MAX_CHUNK])
-        for start in range(0, len(stream), MAX_CHUNK)
-    ]
+    pieces = [memoryview(stream)[span] for span in spans(len(stream), MAX_CHUNK)]
+    data = [part for piece in pieces for part in _chunk_parts(b"IDAT", piece)]
     return b"".join([SIGNATURE, header, mark, *tables, *data, _chunk(b"IEND", b"")])
 
 
 def _chunk(kind: bytes, data: bytes) -> bytes:
+    return b"".join(_chunk_parts(kind, data))
+
+
+def _chunk_parts(kind: bytes, data: bytes | memoryview) -> list[bytes | memoryview]:
     length = struct.pack(">I", len(data))
     checksum = struct.pack(">I", zlib.crc32(data, zlib.crc32(kind)))
-    return b"".join([length, kind, data, checksum])
+    return [length, kind, data, checksum]

@@ -51,11 +51,12 @@ class PatchMixture:
         """The bases as float32 directions of length 1, (K, SIZE, SIZE)."""
         return self.bases * np.float32(2**-BASIS_BITS)
 
-    def covariances(self) -> np.ndarray:
-        """(K, SIZE, SIZE), of a patch whose context is not known."""
+    def covariances(self, projection: np.ndarray) -> np.ndarray:
+        """(K, D, D), of a `projection` (D, SIZE) of a patch whose context is not known."""
         inner = self.variances[:, :, None] * np.eye(SIZE, dtype=np.float32)
         inner[:, :HEAD, :HEAD] += self.predicted
-        return self.directions.mT @ inner @ self.directions
+        directions = self.directions @ projection.T
+        return directions.mT @ inner @ directions
 
 
 @dataclass(frozen=True)

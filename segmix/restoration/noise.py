@@ -1,96 +1,100 @@
-"""Measuring noise, and undoing the bias that clipping it leaves. Values run from 0 to 255."""
+"""A model of noise, and the change of values that makes it equally strong everywhere.
+
+Values run from 0 to 255, though only clipping relies on that.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr
 
-from segmix.patches.codebook import SIDE
+from segmix.restoration.grain import WHITE
 
-MAX_PATCHES = 30_000
-CLIPPED_SHARE = 0.01  # a patch with more of its values at 0 or 255 has less noise than the rest
-MIN_KEPT_SHARE = 0.15  # of the patches, the least clipped, however clipped they are
-PATCHES_A_VALUE = 4
-PATCH_SIDES = (SIDE, 4, 2)
-MEDIAN_SLACK = 1.01
+# Brightness, red against blue, and green against both. Each row has length 1.
+OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+N_LEVELS = 512
+N_DRAWS = 200
+# Evenly spread quantiles, which stand in for the normal distribution.
+DRAWS = np.array([NormalDist().inv_cdf((i + 0.5) / N_DRAWS) for i in range(N_DRAWS)])
 
 
-def noise_level(image: np.ndarray, usable: np.ndarray | None) -> float:
-    """The deviation of white noise in `image` (height, width, C), from its `usable` pixels.
+@dataclass(frozen=True)
+class Strength:
+    """How one channel's noise grows and falls with its brightness."""
 
-    A photo's patches fill few directions, so the other eigenvalues are noise alone.
+    levels: np.ndarray  # rising
+    deviations: np.ndarray  # at each; beyond the ends they stay as they are there
+
+    @classmethod
+    def constant(cls, deviation: float) -> "Strength":
+        return cls(np.array([0.0, 255.0]), np.full(2, float(deviation)))
+
+    def at(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(levels, self.levels, self.deviations)
+
+    def times(self, factor: float) -> "Strength":
+        return Strength(self.levels, self.deviations * factor)
+
+
+@dataclass(frozen=True)
+class Noise:
+    sigma: float  # the deviation, over all pixels and channels
+    strengths: tuple[Strength, ...]  # of each channel
+    # (C, n_blurs): the variance of each of the BLURS in each opponent channel, once evened
+    grains: np.ndarray
+
+    @classmethod
+    def white(cls, sigma: float, n_channels: int) -> "Noise":
+        strengths = (Strength.constant(sigma),) * n_channels
+        return cls(sigma, strengths, np.tile(WHITE, (n_channels, 1)))
+
+
+class Evening:
+    """Takes pixels (..., 1 or 3) to opponent channels whose noise is alike at all levels.
+
+    Each channel goes through ∫ dx / σ(x), which for photon noise is Anscombe's square root.
     """
-    side = _patch_side(*image.shape[:2])
-    if side is None:
-        return 0.0
-    rows = _least_clipped(_sampled_patches(image, usable, side))
-    n_patches, n_values = rows.shape
-    if n_patches <= n_values:
-        return 0.0
-    eigenvalues = np.linalg.eigvalsh(np.cov(rows.T))
-    return float(np.sqrt(_noise_variance(eigenvalues)))
+
+    def __init__(self, strengths: tuple[Strength, ...], is_clipped: bool = False) -> None:
+        self._opponents = (OPPONENTS if len(strengths) == 3 else np.eye(1)).astype(np.float32)
+        self._curves = [_evening_curve(strength) for strength in strengths]
+        self._inverses = [_inverse(*pair, is_clipped) for pair in zip(self._curves, strengths)]
+
+    def evened(self, pixels: np.ndarray) -> np.ndarray:
+        planes = [curve(pixels[..., c]) for c, curve in enumerate(self._curves)]
+        return np.stack(planes, axis=-1) @ self._opponents.T
+
+    def restored(self, means: np.ndarray) -> np.ndarray:
+        """The pixels whose noisy copies, once evened, have these `means`."""
+        channels = means @ self._opponents
+        return np.stack([curve(channels[..., c]) for c, curve in enumerate(self._inverses)], -1)
 
 
-def unclipped(estimate: np.ndarray, sigma: float) -> np.ndarray:
-    """Replace each value of `estimate`, in place, with the one whose clipped mean it is.
+class _Curve:
+    """A broken line that goes on straight past both ends. Even steps make it quick to look up."""
 
-    Noise that was cut off at 0 and 255 pulled the mean inwards.
-    """
-    levels = np.linspace(0, 255, 256)
-    clipped_means = levels + _overshoot(levels, sigma) - _overshoot(255 - levels, sigma)
-    for row in estimate:
-        row[:] = np.interp(row, clipped_means, levels)
-    return estimate
+    def __init__(self, xs: np.ndarray, ys: np.ndarray) -> None:
+        self.xs, self._step = np.linspace(xs[0], xs[-1], N_LEVELS, retstep=True)
+        self._ys = np.interp(self.xs, xs, ys).astype(np.float32)
+        self._rises = np.diff(self._ys)
 
-
-def _overshoot(room: np.ndarray, sigma: float) -> np.ndarray:
-    """E max(noise − room, 0) = σ φ(z) − room Φ(−z), where z = room / σ, for each `room`."""
-    z = room / sigma
-    density_term = sigma * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    return density_term - room * ndtr(-z)
+    def __call__(self, xs: np.ndarray) -> np.ndarray:
+        steps = (xs - np.float32(self.xs[0])) / np.float32(self._step)
+        whole = np.floor(steps).clip(0, N_LEVELS - 2)
+        places = whole.astype(np.intp)
+        return self._ys.take(places) + (steps - whole) * self._rises.take(places)
 
 
-def _patch_side(height: int, width: int) -> int | None:
-    """The largest side at which the image has enough patches for their covariance, if any."""
-    for side in PATCH_SIDES:
-        down = max(height - side + 1, 0)
-        across = max(width - side + 1, 0)
-        n_values = 3 * side**2
-        if down * across >= PATCHES_A_VALUE * n_values:
-            return side
-    return None
+def _evening_curve(strength: Strength) -> _Curve:
+    reach = 3 * strength.deviations.max()
+    levels = np.linspace(strength.levels[0] - reach, strength.levels[-1] + reach, N_LEVELS)
+    rises = np.diff(levels) / strength.at(levels[1:])
+    return _Curve(levels, np.cumulative_sum(rises, include_initial=True))
 
 
-def _sampled_patches(image: np.ndarray, usable: np.ndarray | None, side: int) -> np.ndarray:
-    """Patches from random places, as rows (n, side² × C), less those not wholly `usable`."""
-    down = image.shape[0] - side + 1
-    across = image.shape[1] - side + 1
-    n_patches = min(down * across, MAX_PATCHES)
-    corners = np.random.default_rng(0).choice(down * across, n_patches, replace=False)
-    tops, lefts = np.divmod(corners, across)
-    ys = tops[:, None, None] + np.arange(side)[:, None]
-    xs = lefts[:, None, None] + np.arange(side)
-    rows = image[ys, xs].reshape(n_patches, -1)
-    if usable is None:
-        return rows
-    return rows[usable[ys, xs].all(axis=(1, 2))]
-
-
-def _least_clipped(rows: np.ndarray) -> np.ndarray:
-    """Those of `rows` (n, D) that have few values at 0 or 255."""
-    if not len(rows):
-        return rows
-    clipped_shares = ((rows == 0) | (rows == 255)).mean(axis=1)
-    limit = max(CLIPPED_SHARE, np.quantile(clipped_shares, MIN_KEPT_SHARE))
-    return rows[clipped_shares <= limit]
-
-
-def _noise_variance(eigenvalues: np.ndarray) -> float:
-    """The mean of those of the rising `eigenvalues` (D,) that are noise alone.
-
-    They lie evenly about their mean, so drop the largest until the mean is no more than the median.
-    """
-    for count in range(len(eigenvalues), 0, -1):
-        smallest = eigenvalues[:count]
-        mean = smallest.mean()
-        if mean <= np.median(smallest) * MEDIAN_SLACK:
-            return max(mean, 0)
-    return 0
+def _inverse(curve: _Curve, strength: Strength, is_clipped: bool) -> _Curve:
+    """It allows for the mean being moved, both by the bend and by clipping at black and white."""
+    levels = np.linspace(0, 255, N_LEVELS) if is_clipped else curve.xs
+    noisy = levels[:, None] + strength.at(levels)[:, None] * DRAWS
+    means = curve(noisy.clip(0, 255) if is_clipped else noisy).mean(axis=1)
+    return _Curve(np.maximum.accumulate(means), levels)

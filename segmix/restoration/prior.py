@@ -7,6 +7,7 @@ import numpy as np
 
 from segmix.patches.chooser import Chooser
 from segmix.patches.codebook import HEAD, SIDE, load_codebook
+from segmix.restoration.grain import cosines
 from segmix.threads import thread_map
 
 MIN_VARIANCE = 1e-4  # the directions of the mean color have none left
@@ -32,11 +33,24 @@ def patch_prior(n_channels: int) -> PatchPrior:
     channels = np.eye(3) if n_channels == 3 else np.full((1, 3), 1 / 3)
     projection = np.kron(less_mean, channels).astype(np.float32)  # (D, SIZE)
 
-    def decompose(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(projection @ covariance @ projection.T)
-
-    values, vectors = zip(*thread_map(decompose, mixture.covariances()))
+    values, vectors = zip(*thread_map(np.linalg.eigh, mixture.covariances(projection)))
     # eigh gives the narrowest first, and vectors as columns.
     variances = np.array(values)[:, ::-1].clip(MIN_VARIANCE)
     directions = np.array([columns.T[::-1] for columns in vectors], order="C")
     return PatchPrior(directions, variances, mixture.weights)
+
+
+@dataclass(frozen=True)
+class GrayPrior:
+    turns: np.ndarray  # (K, D, D): each row is an eigenvector, as a sum of a patch's `cosines`
+    variances: np.ndarray  # (K, D)
+    weights: np.ndarray  # (K, n_gains)
+
+
+@cache
+def gray_prior() -> GrayPrior:
+    """The prior for the mean of the three channels, in the D = SIDE² − 1 cosines."""
+    mixture = load_codebook().mixture
+    projection = cosines(SIDE).repeat(3, axis=1) / 3
+    values, vectors = np.linalg.eigh(mixture.covariances(projection))
+    return GrayPrior(vectors.mT.copy(), values.clip(MIN_VARIANCE), mixture.weights)

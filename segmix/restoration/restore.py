@@ -9,18 +9,38 @@ from segmix.errors import InputError
 from segmix.pictures.gaps import fill_gaps
 from segmix.pictures.picture import Picture
 from segmix.pictures.scale import Scale
-from segmix.restoration.denoise import denoised
+from segmix.restoration.denoise import remove_noise
+from segmix.restoration.estimation import measured_noise
+from segmix.restoration.grain import width_of
 from segmix.restoration.inpaint import inpainted
-from segmix.restoration.noise import noise_level, unclipped
+from segmix.restoration.noise import Noise
+from segmix.threads import spans
 
 FAINTEST_SIGMA = 0.5  # an estimate under this is a photo's own fine detail, or rounding
 FLOAT_OPAQUE = 65535  # a float picture's alpha is held in 16 bits
+MERGED_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Found:
+    """The noise in a few numbers. Deviations are on a scale of 0 to 255 over the picture's type."""
+
+    sigma: float
+    least_sigma: float  # at any brightness, in any channel
+    most_sigma: float
+    grain: float  # its width in pixels: 1 for white noise
+
+    @classmethod
+    def of(cls, noise: Noise, unit: float) -> "Found":
+        deviations = unit * np.concatenate([it.deviations for it in noise.strengths])
+        grain = width_of(noise.grains.sum(axis=0))
+        return cls(unit * noise.sigma, float(deviations.min()), float(deviations.max()), grain)
 
 
 @dataclass(frozen=True)
 class Restored:
     samples: np.ndarray  # (height, width, C) of the picture's type, with any alpha last
-    sigma: float  # on a scale of 0 to 255 over the picture's type; of bands, the greatest
+    noise: Found  # of bands, the greatest
 
 
 def restore_picture(
@@ -40,7 +60,8 @@ def restore_picture(
     else:  # unlike colors, bands each have a brightness and a noise of their own
         parts = [_restored(band, sigma, missing) for band in _bands_of(picture)]
     pixels = parts[0].samples if len(parts) == 1 else np.dstack([it.samples for it in parts])
-    return Restored(_with_gaps(pixels, picture, nodata), max(part.sigma for part in parts))
+    noise = max((part.noise for part in parts), key=lambda it: it.sigma)
+    return Restored(_with_gaps(pixels, picture, nodata), noise)
 
 
 def _bands_of(picture: Picture) -> Iterator[Picture]:
@@ -58,21 +79,23 @@ def _restored(picture: Picture, sigma: float | None, missing: np.ndarray | None)
     header = picture.header
     scale = header.shown if sigma is None else header.type_scale
     gain = np.float32(255 / scale.span)
-    image = scale.above_black(_distinct_channels(pixels)).astype(np.float32) * gain
+    channels = _distinct_channels(pixels)
+    image = np.empty(channels.shape, np.float32)
+    np.subtract(channels, scale.black, dtype=float, out=image)
+    image *= gain
     image = fill_gaps(image, picture.included)
     if sigma is None:
-        sigma = _measured_sigma(image, picture, missing)
+        noise = _noise_of(image, picture, missing)
+    else:
+        noise = Noise.white(sigma, channels.shape[2])
     if missing is not None and missing.any():
-        image = inpainted(image, missing, sigma)
-    if sigma:
+        image = inpainted(image, missing, noise.sigma)
+    if noise.sigma:
         is_clipped = header.is_color and not scale.black and image.min() >= 0 and image.max() <= 255
-        image = denoised(image, sigma)
-        if is_clipped:
-            image = unclipped(image, sigma)
-    changed = _changed_pixels(picture, sigma, missing)
-    values = image / gain
-    merged = _merged(pixels, values + np.float64(scale.black) if scale.black else values, changed)
-    return Restored(merged, sigma * scale.span / header.type_scale.span)
+        remove_noise(image, noise, is_clipped)
+    image /= gain
+    merged = _merged(pixels, image, scale.black, _changed_pixels(picture, noise.sigma, missing))
+    return Restored(merged, Found.of(noise, scale.span / header.type_scale.span))
 
 
 def _distinct_channels(pixels: np.ndarray) -> np.ndarray:
@@ -82,11 +105,11 @@ def _distinct_channels(pixels: np.ndarray) -> np.ndarray:
     return first if is_gray else pixels
 
 
-def _measured_sigma(image: np.ndarray, picture: Picture, missing: np.ndarray | None) -> float:
-    """The deviation of the noise in the known pixels, or 0 if it is too faint to be noise."""
+def _noise_of(image: np.ndarray, picture: Picture, missing: np.ndarray | None) -> Noise:
+    """That in the known pixels, or one of deviation 0 if it is too faint to be noise."""
     known = picture if missing is None else picture.keeping(~missing)
-    sigma = noise_level(image, known.included)
-    return sigma if sigma >= FAINTEST_SIGMA else 0.0
+    noise = measured_noise(image, known.included)
+    return noise if noise and noise.sigma >= FAINTEST_SIGMA else Noise.white(0, image.shape[2])
 
 
 def _changed_pixels(
@@ -100,15 +123,18 @@ def _changed_pixels(
     return picture.keeping(missing).included
 
 
-def _merged(original: np.ndarray, values: np.ndarray, changed: np.ndarray | None) -> np.ndarray:
-    """A copy of `original` (height, width, C) with `values`, rounded in place, where `changed`."""
-    if original.dtype.kind != "f":
-        limits = np.iinfo(original.dtype)
-        np.rint(values, out=values)
-        values.clip(limits.min, limits.max, out=values)
+def _merged(
+    original: np.ndarray, above_black: np.ndarray, black: float, changed: np.ndarray | None
+) -> np.ndarray:
+    """A copy of `original` (height, width, C) with the new values where `changed`."""
     merged = original.copy()
-    where = True if changed is None else changed[..., None]
-    np.copyto(merged, values, casting="unsafe", where=where)
+    for rows in spans(len(original), MERGED_ROWS):
+        values = above_black[rows] + np.float64(black) if black else above_black[rows]
+        if original.dtype.kind != "f":
+            limits = np.iinfo(original.dtype)
+            values = np.rint(values).clip(limits.min, limits.max)
+        where = True if changed is None else changed[rows, :, None]
+        np.copyto(merged[rows], values, casting="unsafe", where=where)
     return merged
 
 

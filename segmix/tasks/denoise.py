@@ -1,6 +1,6 @@
 """`segmix denoise`, for one image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -34,7 +34,9 @@ class DenoiseTask:
     wanted: ReadSettings
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".png", *TIFF_SUFFIXES)
-    table: ClassVar[Table | None] = Table(("width", "height", "filled_pixels", "sigma"))
+    table: ClassVar[Table | None] = Table(
+        ("width", "height", "filled_pixels", "sigma", "least_sigma", "most_sigma", "grain")
+    )
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels, self.wanted)
@@ -51,7 +53,7 @@ class DenoiseTask:
         return {
             "width": header.width,
             "height": header.height,
-            "sigma": round(restored.sigma, 2),
+            **{name: round(value, 2) for name, value in asdict(restored.noise).items()},
             "filled_pixels": 0 if missing is None else int(missing.sum()),
             "notes": [*header.notes, *mask_notes, *recoding, *lost_in(path, header)],
             "outputs": outputs.write(files, extras_of(path, PALETTES, outputs)),
