@@ -91,7 +91,8 @@ def test_another_page_is_another_input(cli, command):
     assert tree(KEPT) == first
 
 
-def test_a_model_saved_from_python_never_replaces_another():
+def test_a_model_saved_from_python_never_replaces_another(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for k in (2, 3, 3):
         segmix.save_model(segmix.segment(photo(20), k).model, "m.json")
     assert list(tree("segmix-replaced")) == ["m.json"]

@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
@@ -26,6 +28,9 @@ def test_connected_pieces_are_those_of_scikit_image(labels, leaves_out):
     assert (pieces.labels[pieces.numbers[expected > 0]] == labels[expected > 0]).all()
 
 
+@pytest.mark.skipif(
+    version("scikit-image").startswith("0.25"), reason="0.25.0 floods in another order"
+)
 @given(SHAPES, st.integers(0, 1000))
 def test_the_watershed_is_that_of_scikit_image(shape, seed):
     rng = np.random.default_rng(seed)
