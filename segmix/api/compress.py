@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from PIL import Image
 
 from segmix.api.axes import explaining_axes
 from segmix.api.colors import Colors
@@ -20,20 +21,21 @@ from segmix.api.inputs import (
     as_picture,
     codec_of,
     given_options,
+    rereadable,
 )
 from segmix.api.palettes import as_colors, as_palette
 from segmix.compression.codec import compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers
+from segmix.compression.metadata import NO_METADATA, Metadata
 from segmix.compression.quantize import apply_palette, quantize_layers
 from segmix.compression.quantized import Quantized
 from segmix.errors import UsageError
-from segmix.files.reading.sources import (
-    contents_of,
-)
+from segmix.files.reading.sources import Contents, contents_of
 from segmix.files.text import blaming, read_bytes
 from segmix.models.model import Model
 from segmix.pictures.drawings import Indexed
+from segmix.pictures.picture import Header
 from segmix.settings.checks import Options
 from segmix.settings.common import Limits
 from segmix.settings.compress import QuantizeSettings, compress_settings
@@ -84,6 +86,7 @@ def compress(
     block: int | None = None,
     psnr: float | None = None,
     size: int | str | None = None,
+    metadata: bool = False,
     model: Model | PathLike | None = None,
     seed: int = QuantizeSettings.seed,
     bands: Bands | None = None,
@@ -95,7 +98,7 @@ def compress(
     """The bytes of an .smx file. The keywords are the options of `segmix compress`.
 
     By default a photo looks like its original; give `psnr` in decibels, or `size` in bytes, for
-    another quality.
+    another quality. `metadata` keeps the EXIF and the XMP, which may tell where a photo was taken.
 
     >>> decompress(compress([[0, 10, 250]], k=4))
     array([[  0,  10, 250]], dtype=uint8)
@@ -106,9 +109,22 @@ def compress(
     codebook = as_model(model)
     settings = compress_settings(options, codec_of(codebook))
     with cores(limits.jobs), explaining_axes(image):
-        layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
-        container = compress_layers(layers, settings, codebook).container
+        source = rereadable(image)
+        picture = as_picture(source, limits.max_pixels, wanted)
+        kept = metadata_of(source, picture.header) if metadata else NO_METADATA
+        container = compress_layers(Layers.of(picture), settings, codebook, kept).container
         return container.to_bytes()
+
+
+def metadata_of(image: ImageLike | Contents, header: Header) -> Metadata:
+    """An array has none."""
+    from segmix.files.reading.metadata import read_metadata
+
+    if isinstance(image, str | os.PathLike):
+        return read_metadata(Path(image), header)
+    if isinstance(image, Contents | Image.Image):
+        return read_metadata(image, header)
+    return NO_METADATA
 
 
 def decompress(

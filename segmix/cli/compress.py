@@ -39,6 +39,9 @@ OPTIONS = [
     *options.READING,
     options.output_option(),
     options.save_option(["codebook"]),
+    options.Option(
+        "Output", "--metadata", is_flag=True, help="Keep EXIF and XMP, which may hold a location."
+    ),
     options.REPORT,
     *options.WRITING,
     options.SEED,
@@ -66,6 +69,12 @@ def command(inputs: Sequence[str], given: Options) -> int:
     model = as_model(given.get("model"))
     settings = compress_settings(given, codec_of(model))
     task = CompressTask(
-        settings, model, session.save, session.report, session.limits.max_pixels, session.wanted
+        settings,
+        model,
+        session.save,
+        session.report,
+        session.limits.max_pixels,
+        session.wanted,
+        "metadata" in given,
     )
     return session.run(task, show_savings)

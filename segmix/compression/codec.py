@@ -8,6 +8,7 @@ from segmix.compression.blocks import quantize_blocks
 from segmix.compression.codebook import Coded, alpha_sections, read_alpha
 from segmix.compression.container import MAX_PIXELS, Container
 from segmix.compression.layers import Layers, psnr
+from segmix.compression.metadata import NO_METADATA, Metadata
 from segmix.compression.mixture_codec.stream import Stream
 from segmix.compression.mixture_codec.targets import MixtureEncoder
 from segmix.compression.quantize import apply_palette, quantize_layers
@@ -25,6 +26,8 @@ from segmix.settings.compress import (
     QuantizeSettings,
 )
 
+Sections = dict[bytes, bytes]
+
 PROBE_ROWS = 64
 FEW_GRAYS = 32
 
@@ -39,17 +42,27 @@ class Compressed:
     def size(self) -> int:
         return len(self.container.to_bytes())
 
+    def carrying(self, sections: Sections) -> "Compressed":
+        container = replace(self.container, sections=self.container.sections | sections)
+        return replace(self, container=container)
 
-def compress_layers(layers: Layers, settings: CompressSettings, model: Model | None) -> Compressed:
+
+def compress_layers(
+    layers: Layers,
+    settings: CompressSettings,
+    model: Model | None,
+    metadata: Metadata = NO_METADATA,
+) -> Compressed:
     if np.prod(layers.shape) > MAX_PIXELS:
         raise InputError(
             f"an .smx file holds at most {MAX_PIXELS:,} pixels; cut the image into parts"
         )
+    carried = metadata.sections()
     if isinstance(settings, MixtureSettings):
-        return _by_mixture_or_palette(layers, settings)
+        return _by_mixture_or_palette(layers, settings, carried)
     if isinstance(settings, BlockSettings):
-        return _by_blocks(layers, settings, model)
-    return _by_palette(layers, settings, model)
+        return _by_blocks(layers, settings, model).carrying(carried)
+    return _by_palette(layers, settings, model).carrying(carried)
 
 
 def decompress_container(container: Container) -> Layers:
@@ -64,18 +77,20 @@ def decompress_container(container: Container) -> Layers:
     return Layers(color, read_alpha(container))
 
 
-def _by_mixture_or_palette(layers: Layers, settings: MixtureSettings) -> Compressed:
-    mixture = _by_mixture(layers, settings)
+def _by_mixture_or_palette(
+    layers: Layers, settings: MixtureSettings, carried: Sections
+) -> Compressed:
+    mixture = _by_mixture(layers, settings, carried)
     if settings.may_use_palette and _looks_drawn(layers):
-        palette = _by_palette(layers, QuantizeSettings(space="rgb"), None)
+        palette = _by_palette(layers, QuantizeSettings(space="rgb"), None).carrying(carried)
         if _palette_wins(layers, palette, mixture, settings):
             return palette
     if mixture is not None:
         return mixture
     if settings.size:
+        remedy = "leave out --metadata" if carried else "shrink the image"
         raise InputError(
-            f"does not fit in {settings.size:,} bytes at any quality; "
-            "raise --size or shrink the image"
+            f"does not fit in {settings.size:,} bytes at any quality; raise --size or {remedy}"
         )
     raise InputError(
         f"does not reach {settings.psnr:g} dB at any size; lower --psnr, or keep it as PNG"
@@ -94,13 +109,13 @@ def _palette_wins(
     return keeps_alpha and palette.size <= max_size and psnr(layers, palette.copy) >= min_psnr
 
 
-def _by_mixture(layers: Layers, settings: MixtureSettings) -> Compressed | None:
+def _by_mixture(layers: Layers, settings: MixtureSettings, carried: Sections) -> Compressed | None:
     """None if the size or the PSNR that was asked for is out of reach."""
     encoder = MixtureEncoder(layers)
-    alpha = alpha_sections(layers.alpha)
+    fixed = alpha_sections(layers.alpha) | carried
     empty_sections = dict.fromkeys([b"PARM", b"TILE", *encoder.fold.sections], b"")
     version = 2 if encoder.fold.length else 1
-    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | alpha, version)
+    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | fixed, version)
     if settings.size:
         room = settings.size - len(shell.to_bytes())
         stream = encoder.for_size(room) if room > 0 else None
@@ -110,7 +125,7 @@ def _by_mixture(layers: Layers, settings: MixtureSettings) -> Compressed | None:
         stream = encoder.at_step()
     if stream is None:
         return None
-    container = replace(shell, sections=stream.sections | alpha)
+    container = replace(shell, sections=stream.sections | fixed)
     return Compressed(container, Layers(stream.pixels, layers.alpha))
 
 

@@ -6,10 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from segmix.api.compress import metadata_of
 from segmix.compression.codebook import Coded
 from segmix.compression.codec import Compressed, compress_layers, decompress_container
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers, squared_error
+from segmix.compression.metadata import NO_METADATA, Metadata
 from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import tile_sheet
@@ -19,12 +21,15 @@ from segmix.files.reading import read_picture
 from segmix.files.text import read_bytes
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
+from segmix.pictures.tags import Tags
 from segmix.settings.compress import CompressSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.extras import extras_of
 from segmix.tasks.info import describe_container
 from segmix.tasks.savings import TABLE, before_and_after, savings
+
+XMP_HEADING = b"XML:com.adobe.xmp" + bytes(5)  # of a PNG's text: not deflated, and in no language
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class CompressTask:
     report: bool
     max_pixels: int
     wanted: ReadSettings
+    keeps_metadata: bool = False
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".smx",)
     table: ClassVar[Table | None] = TABLE
@@ -42,7 +48,8 @@ class CompressTask:
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels, self.wanted)
         original = Layers.of(picture)
-        compressed = compress_layers(original, self.settings, self.model)
+        metadata = metadata_of(source.path, picture.header) if self.keeps_metadata else NO_METADATA
+        compressed = compress_layers(original, self.settings, self.model, metadata)
         data = compressed.container.to_bytes()
         path = outputs.main_path("smx")
         files = {path: data}
@@ -53,6 +60,8 @@ class CompressTask:
             files[outputs.preview_path] = preview
         record = describe_container(compressed.container)
         notes = lost_in(path, picture.header)
+        if self.keeps_metadata and not metadata:
+            notes.append("no EXIF or XMP was found in it to keep")
         record |= savings(source.path, data, original, compressed.copy, notes)
         extras = extras_of(path, ["codebook.json", "codebook.png"], outputs)
         return record | {"outputs": outputs.write(files, extras)}
@@ -67,10 +76,18 @@ class DecompressTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         container = Container.parse(read_bytes(source.path, MAX_BYTES), self.max_pixels)
-        data = encode_png(decompress_container(container).joined())
+        tags = _tags_of(Metadata.read(container))
+        data = encode_png(decompress_container(container).joined(), tags)
         record = describe_container(container)
         written = outputs.write({outputs.main_path("png"): data})
         return record | {"outputs": written}
+
+
+def _tags_of(metadata: Metadata) -> Tags:
+    chunks = [(b"eXIf", metadata.exif)] if metadata.exif else []
+    if metadata.xmp:
+        chunks.append((b"iTXt", XMP_HEADING + metadata.xmp))
+    return Tags(png_chunks=tuple(chunks))
 
 
 def _codebook_files(

@@ -23,6 +23,8 @@ PARTS = {
     b"FOLD": "fold",
     b"TILE": "blocks",
     b"ALPH": "alpha",
+    b"EXIF": "exif",
+    b"XMP ": "xmp",
 }
 
 

@@ -22,6 +22,8 @@ from segmix.settings.reading import ReadSettings
 
 PART_NUMBER_BYTES = 4
 EXIF_OFFSET_BYTES = 4
+METADATA_BOXES = (b"Exif", b"xml ")
+MAX_METADATA_BYTES = 16 << 20
 PNG_GAMMA_UNIT = 100_000
 SRGB_GAMMAS = (2.15, 2.25)  # between these a plain gamma is much like the curve of sRGB
 PROFILE_NOT_READ = "its ICC profile is not read in JPEG XL, so its values are taken as sRGB"
@@ -51,6 +53,20 @@ def decode_jxl(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded
         decoded = _colored(decoded, header, data)
     is_premultiplied = has_alpha and header.extras[0].is_premultiplied
     return of_depth(decoded, header.depth, wanted, is_premultiplied)
+
+
+def stored_metadata(data: bytes) -> tuple[bytes, bytes]:
+    """The EXIF and the XMP, either of which may be packed with Brotli."""
+    found = {}
+    for kind, body in [] if data.startswith(SIGNATURE) else boxes(data):
+        if kind in METADATA_BOXES:
+            found[kind] = bytes(body)
+        elif kind == b"brob" and bytes(body[:4]) in METADATA_BOXES:
+            unpacked = imagecodecs.brotli_decode(bytes(body[4:]), out=MAX_METADATA_BYTES)
+            found[bytes(body[:4])] = bytes(unpacked)
+    exif = found.get(b"Exif", b"")
+    start = EXIF_OFFSET_BYTES + int.from_bytes(exif[:EXIF_OFFSET_BYTES])
+    return exif[start:], found.get(b"xml ", b"")
 
 
 def _codestream(data: bytes) -> bytes:

@@ -77,7 +77,7 @@ def decode_png(source: Source, max_pixels: int, wanted: ReadSettings) -> Decoded
     return _colored(decoded, facts)
 
 
-def _chunks(data: bytes) -> Iterator[Chunk]:
+def chunks_of(data: bytes) -> Iterator[Chunk]:
     """The last may be cut off, which is for whatever needs it to find."""
     start = SIGNATURE_BYTES
     kind = b""
@@ -90,13 +90,13 @@ def _chunks(data: bytes) -> Iterator[Chunk]:
 
 
 def _facts(data: bytes) -> Facts:
-    before_pixels = takewhile(lambda chunk: chunk.kind != b"IDAT", _chunks(data))
+    before_pixels = takewhile(lambda chunk: chunk.kind != b"IDAT", chunks_of(data))
     return {chunk.kind: chunk.data() for chunk in before_pixels if chunk.kind in FACT_CHUNKS}
 
 
 def _with_only(data: bytes, kinds: tuple[bytes, ...]) -> bytes:
     """Decoders refuse a sound file for the size of its text, and complain of other chunks."""
-    kept = [chunk.whole for chunk in _chunks(data) if chunk.kind in kinds]
+    kept = [chunk.whole for chunk in chunks_of(data) if chunk.kind in kinds]
     return b"".join([data[:SIGNATURE_BYTES], *kept])
 
 

@@ -1,0 +1,95 @@
+"""`import segmix.pillow`, and Pillow opens and saves .smx files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from PIL import Image, ImageFile
+
+from segmix.api.inputs import as_picture
+from segmix.compression.codec import compress_layers, decompress_container
+from segmix.compression.container import MAGIC, MAX_BYTES, Container
+from segmix.compression.layers import Layers
+from segmix.compression.metadata import Metadata
+from segmix.errors import InputError, UsageError
+from segmix.files.reading.exif import PREFIX
+from segmix.settings.compress import compress_settings
+from segmix.settings.reading import AS_STORED
+from segmix.threads import cores
+
+FORMAT = "SMX"
+MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+OPTIONS = ("method", "psnr", "size", "k", "block", "seed")
+
+
+class SmxImageFile(ImageFile.ImageFile):
+    format = FORMAT
+    format_description = "segmix"
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        start = self.fp.tell()
+        with _as_pillows_errors():
+            container = _parsed(self.fp)
+            metadata = Metadata.read(container)
+        self._mode = MODES[container.channels]
+        self._size = (container.width, container.height)
+        if metadata.exif:
+            self.info["exif"] = b"Exif\0\0" + metadata.exif
+        if metadata.xmp:
+            self.info["xmp"] = metadata.xmp
+        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size), start)]  # noqa: SLF001
+
+
+class SmxDecoder(ImageFile.PyDecoder):
+    _pulls_fd = True
+
+    def decode(self, buffer: Any) -> tuple[int, int]:
+        assert self.fd is not None
+        with _as_pillows_errors(), cores():
+            pixels = decompress_container(_parsed(self.fd)).joined()
+        self.set_as_raw(pixels.tobytes())
+        return -1, 0  # finished, with no error
+
+
+def _save(image: Image.Image, file: IO[bytes], _name: str | bytes) -> None:
+    """As with Pillow's own formats, nothing is turned, and metadata is kept only if it is given."""
+    given = image.encoderinfo
+    exif = given.get("exif") or b""
+    xmp = given.get("xmp") or b""
+    metadata = Metadata(
+        PREFIX.sub(b"", exif.tobytes() if isinstance(exif, Image.Exif) else exif),
+        xmp.encode() if isinstance(xmp, str) else xmp,
+    )
+    unturned = image.copy()
+    unturned.info.pop("exif", None)
+    with _as_pillows_errors(), cores():
+        options = {name: given[name] for name in OPTIONS if given.get(name) is not None}
+        settings = compress_settings(options, None)
+        layers = Layers.of(as_picture(unturned, image.width * image.height, AS_STORED))
+        file.write(compress_layers(layers, settings, None, metadata).container.to_bytes())
+
+
+def _parsed(file: IO[bytes]) -> Container:
+    """Pillow applies its own limit on pixels."""
+    data = bytearray()
+    while len(data) <= MAX_BYTES and (chunk := file.read(ImageFile.SAFEBLOCK)):
+        data += chunk
+    return Container.parse(bytes(data))
+
+
+@contextmanager
+def _as_pillows_errors() -> Iterator[None]:
+    try:
+        yield
+    except UsageError as error:
+        raise ValueError(str(error)) from error
+    except InputError as error:
+        raise OSError(str(error)) from error
+
+
+Image.register_open(FORMAT, SmxImageFile, lambda head: head.startswith(MAGIC))
+Image.register_decoder(FORMAT, SmxDecoder)
+Image.register_save(FORMAT, _save)
+Image.register_extension(FORMAT, ".smx")
+Image.register_mime(FORMAT, "image/x-smx")
