@@ -2,8 +2,8 @@
 
 Geometric means over the 75 CQ100 photos. scikit-learn's `KMeans` has its defaults and is given each
 distinct color once with its count, and its centers are not rounded; ours are, as in a real file.
-SSIM is scikit-image's, over RGB. pngquant is version 3.0.3 with `--nofs`. WebP is lossless, at
-quality 90 and method 5, of the same quantized picture.
+SSIM is scikit-image's, over RGB. pngquant is version 3.0.3 with `--nofs`, but for the row on
+dithering. WebP is lossless, at quality 90 and method 5, of the same quantized picture.
 """
 
 import io
@@ -54,8 +54,9 @@ def rows(data: Path, scratch: Path) -> Iterator[Row]:
     photos = sorted((data / "photos").glob("*.png"))
     yield folder_speed(photos[:25], scratch)
     yield from cost_rows(data / "large/coast-10mp.jpg", scratch)
-    yield from quality_rows(photos, scratch, k=16, size_goal=0.75)
-    yield from quality_rows(photos, scratch, k=256, size_goal=0.95)
+    yield dither_speed(data / "large/coast-10mp.jpg", scratch)
+    yield from quality_rows(photos, scratch, k=16, ssim_goal=0.9, size_goal=0.75)
+    yield from quality_rows(photos, scratch, k=256, ssim_goal=1, size_goal=0.95)
     error = geometric_mean(on_all_cores(block_ratio, photos))
     measure = "Squared error of `--block 4 -k 256`, over scikit-learn"
     yield Row(measure, error, "{:.3f}×", at_most=1.02)
@@ -72,6 +73,17 @@ def folder_speed(photos: list[Path], scratch: Path) -> Row:
     return time_row("Time for 25 photos, K=256, `--jobs 1`, over pngquant", ours, peer, at_most=1)
 
 
+def dither_speed(photo: Path, scratch: Path) -> Row:
+    source = scratch / "large.png"
+    Image.fromarray(read_rgb(photo)).save(source, compress_level=1)
+    ours, peer = race(
+        segmix("quantize", source, "--dither", "-o", scratch / "dithered"),
+        [PNGQUANT, "-f", "-o", scratch / "peer.png", 256, source],
+        rounds=3,
+    )
+    return time_row("Time of `--dither`, 10 megapixels, over pngquant", ours, peer, at_most=1)
+
+
 def cost_rows(photo: Path, scratch: Path) -> Iterator[Row]:
     pack = segmix("compress", photo, "-k", 256, "-o", scratch)
     unpack = segmix("decompress", scratch / f"{photo.stem}.smx", "-o", scratch)
@@ -81,13 +93,15 @@ def cost_rows(photo: Path, scratch: Path) -> Iterator[Row]:
         yield memory_row("Its peak memory", cost, at_most=1000)
 
 
-def quality_rows(photos: list[Path], scratch: Path, k: int, size_goal: float) -> Iterator[Row]:
+def quality_rows(
+    photos: list[Path], scratch: Path, k: int, ssim_goal: float, size_goal: float
+) -> Iterator[Row]:
     ratios = on_all_cores(partial(palette_ratios, k, scratch), photos)
     error, delta_e, ssim_loss, size = map(geometric_mean, zip(*ratios))
     measure = f"Squared error with `--space rgb`, K={k}, over scikit-learn"
     yield Row(measure, error, "{:.3f}×", at_most=1)
     yield Row(f"Mean ΔE2000, K={k}, over pngquant", delta_e, at_most=1)
-    yield Row(f"1 − SSIM, K={k}, over pngquant", ssim_loss, at_most=1)
+    yield Row(f"1 − SSIM, K={k}, over pngquant", ssim_loss, at_most=ssim_goal)
     yield Row(f"Bytes of a palette `.smx`, K={k}, over WebP", size, at_most=size_goal)
 
 

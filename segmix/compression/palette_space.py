@@ -10,7 +10,7 @@ from segmix.pictures.color import LUMA, lab, oklab, rgb
 MID_GRAY = 128
 # Tuned on CQ100 to lower ΔE2000 and 1 − SSIM together: Lab alone favors the first, and RGB the
 # second.
-BLEND_LUMA = 0.6
+BLEND_LUMA = 1.1
 BLEND_CHROMA = 1.3
 BLEND_RGB = 0.3
 CHROMA_KNEE = 20  # the eye tells vivid colors apart less well than dull ones

@@ -15,13 +15,15 @@ from segmix.pictures.color import lab
 from segmix.pictures.drawings import Indexed
 from segmix.pictures.table import distinct_colors
 from segmix.settings.compress import MAX_PALETTE, QuantizeSettings
+from segmix.threads import spans, thread_map
 
 HIDDEN = np.zeros((1, 4), np.uint8)
 NO_COLORS = np.zeros((0, 4), np.uint8)
 # Texture hides error, so smooth areas weigh more.
 BUSY_VARIANCE = 30
-BUSY_POWER = 0.4
+BUSY_POWER = 0.3
 BUSY_WINDOW = (7, 7)
+STRIP_PIXELS = 1 << 20
 
 
 def quantize_layers(
@@ -35,12 +37,11 @@ def quantize_layers(
     pinned = _with_hidden(keep, colors)
     _check_room(pinned, colors, settings.k)
     space = PALETTE_SPACES[settings.space]
-    importance = None
     if settings.space == "blend" and len(colors) > settings.k:
-        importance = _importance(layers)
-    features = space.features(colors)
-    weights = np.bincount(places.ravel(), importance).astype(float)
-    rows = Rows(features, weights)
+        weights = _importances(layers, places, len(colors))
+    else:
+        weights = np.bincount(places.ravel()).astype(float)
+    rows = Rows(space.features(colors), weights)
 
     palette = fit_palette(colors, rows, settings.k, pinned, space, settings.seed)
     nearest = assign_all_entries(colors, rows, palette, len(pinned), space)
@@ -106,13 +107,23 @@ def _check_room(pinned: np.ndarray, colors: np.ndarray, k: int) -> None:
         )
 
 
-def _importance(layers: Layers) -> np.ndarray:
-    """A weight for each pixel (height × width,), which falls as the variance around it rises."""
+def _importances(layers: Layers, places: np.ndarray, n_colors: int) -> np.ndarray:
+    """Each color's sum over its pixels, of a weight that falls as the variance around one rises."""
     import cv2
 
-    green = layers.color[..., layers.color.shape[2] // 2].astype(np.float32)
-    variance = cv2.blur(green * green, BUSY_WINDOW) - cv2.blur(green, BUSY_WINDOW) ** 2
-    return np.exp(-BUSY_POWER * np.log(1 + variance.clip(0) / BUSY_VARIANCE)).ravel()
+    def of_strip(rows: slice) -> np.ndarray:
+        reach = BUSY_WINDOW[1] // 2
+        lead = min(rows.start, reach)
+        wide = layers.color[rows.start - lead : rows.stop + reach]
+        green = wide[..., wide.shape[2] // 2].astype(np.float32)
+        variance = cv2.blur(green * green, BUSY_WINDOW) - cv2.blur(green, BUSY_WINDOW) ** 2
+        own = variance[lead : lead + rows.stop - rows.start]
+        weights = np.exp(-BUSY_POWER * np.log(1 + own.clip(0) / BUSY_VARIANCE))
+        return np.bincount(places[rows].ravel(), weights.ravel(), n_colors)
+
+    height, width = layers.shape
+    strips = spans(height, max(STRIP_PIXELS // width, 1))
+    return sum(thread_map(of_strip, strips), np.zeros(n_colors))
 
 
 def _dark_to_light(palette: np.ndarray, indices: np.ndarray) -> Indexed:

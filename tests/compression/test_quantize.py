@@ -98,6 +98,19 @@ def test_dither_hides_the_bands_of_a_sky():
     assert psnr(sky[20:-20], dithered) > psnr(sky[20:-20], plain) + 12
 
 
+@pytest.mark.parametrize("k", [8, 256])
+def test_a_large_picture_is_dithered_nearly_as_well_by_its_table(monkeypatch, k):
+    pixels = photo(2)
+    pixels[:40] = (9, 200, 31)
+    errors = []
+    for least in (10**9, 0):
+        monkeypatch.setattr("segmix.compression.dither.TABLE_PIXELS", least)
+        colors = segmix.quantize(pixels, k, dither=True, keep="#09c81f").colors()
+        assert (colors[:40] == pixels[:40]).all()
+        errors.append(psnr(*(cv2.blur(np.float32(it), (5, 5)) for it in (pixels, colors))))
+    assert errors[1] > errors[0] - 2
+
+
 def test_dither_is_floyd_steinberg():
     gray = np.random.default_rng(0).integers(60, 200, (9, 13))
     wanted = np.pad(gray.astype(float), 1)
