@@ -3,7 +3,8 @@
 Geometric means over the 75 CQ100 photos. scikit-learn's `KMeans` has its defaults and is given each
 distinct color once with its count, and its centers are not rounded; ours are, as in a real file.
 SSIM is scikit-image's, over RGB. pngquant is version 3.0.3 with `--nofs`, but for the row on
-dithering. WebP is lossless, at quality 90 and method 5, of the same quantized picture.
+dithering. The default space was tuned on these photos. WebP is lossless, at quality 90 and method
+5, of the same quantized picture.
 """
 
 import io

@@ -12,8 +12,8 @@ MID_GRAY = 128
 # second.
 BLEND_LUMA = 1.1
 BLEND_CHROMA = 1.3
-BLEND_RGB = 0.3
-CHROMA_KNEE = 20  # the eye tells vivid colors apart less well than dull ones
+BLEND_RGB = 0.45
+CHROMA_KNEE = 15  # the eye tells vivid colors apart less well than dull ones
 PASSENGER = 1e-3  # a weight for RGB that carries the mean color along and sways nothing
 OKLAB_SCALE = 100  # to the range of Lab
 

@@ -21,7 +21,7 @@ HIDDEN = np.zeros((1, 4), np.uint8)
 NO_COLORS = np.zeros((0, 4), np.uint8)
 # Texture hides error, so smooth areas weigh more.
 BUSY_VARIANCE = 30
-BUSY_POWER = 0.3
+BUSY_POWER = 0.2
 BUSY_WINDOW = (7, 7)
 STRIP_PIXELS = 1 << 20
 
