@@ -12,7 +12,7 @@ from segmix.compression.container import MAGIC, MAX_BYTES, Container
 from segmix.compression.layers import Layers
 from segmix.compression.metadata import Metadata
 from segmix.errors import InputError, UsageError
-from segmix.files.reading.exif import PREFIX
+from segmix.files.reading.metadata import metadata_in
 from segmix.settings.compress import compress_settings
 from segmix.settings.reading import AS_STORED
 from segmix.threads import cores
@@ -55,12 +55,7 @@ class SmxDecoder(ImageFile.PyDecoder):
 def _save(image: Image.Image, file: IO[bytes], _name: str | bytes) -> None:
     """As with Pillow's own formats, nothing is turned, and metadata is kept only if it is given."""
     given = image.encoderinfo
-    exif = given.get("exif") or b""
-    xmp = given.get("xmp") or b""
-    metadata = Metadata(
-        PREFIX.sub(b"", exif.tobytes() if isinstance(exif, Image.Exif) else exif),
-        xmp.encode() if isinstance(xmp, str) else xmp,
-    )
+    metadata = metadata_in(given)
     unturned = image.copy()
     unturned.info.pop("exif", None)
     with _as_pillows_errors(), cores():

@@ -27,6 +27,7 @@ MAX_CHUNK = 1 << 30
 MAX_NUMBER = 2**31 - 1
 PER_METER = 1  # the unit of pHYs
 SIZE_TOLERANCE = 0.001  # of a physical pixel size
+XMP_KEYWORD = b"XML:com.adobe.xmp"
 NO_TAGS = Tags()
 
 

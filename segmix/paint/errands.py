@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from segmix.threads import Abandoned, available_cores, cores, spans, thread_map
 MOST_FAILURES = 20  # that are named in the page
 
 
-class Errand:
+class Errand(ABC):
     def __init__(self, folder: StrokesFolder, total: int) -> None:
         self.folder = folder
         self.revision = folder.revision  # of the strokes that it works from
@@ -55,8 +56,9 @@ class Errand:
             "problem": self.problem,
         }
 
+    @abstractmethod
     def work(self) -> None:
-        raise NotImplementedError
+        """On the errand's own thread."""
 
     def _run(self) -> None:
         with suppress(Abandoned):

@@ -16,7 +16,7 @@ from segmix.files.models import encode_model
 from segmix.files.outputs import Outputs
 from segmix.files.palettes import tile_sheet
 from segmix.files.pictures import lost_in
-from segmix.files.png import encode_png
+from segmix.files.png import XMP_KEYWORD, encode_png
 from segmix.files.reading import read_picture
 from segmix.files.text import read_bytes
 from segmix.models.codebooks import BlockCodebook, Palette
@@ -29,7 +29,7 @@ from segmix.tasks.extras import extras_of
 from segmix.tasks.info import describe_container
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
-XMP_HEADING = b"XML:com.adobe.xmp" + bytes(5)  # of a PNG's text: not deflated, and in no language
+XMP_HEADING = XMP_KEYWORD + bytes(5)  # of a PNG's text: not deflated, and in no language
 
 
 @dataclass(frozen=True)

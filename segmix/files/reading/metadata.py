@@ -10,6 +10,7 @@ from PIL import ExifTags, Image
 
 from segmix.compression.metadata import MAX_BYTES, NO_METADATA, Metadata
 from segmix.errors import InputError
+from segmix.files.png import XMP_KEYWORD
 from segmix.files.reading import image_format
 from segmix.files.reading.exif import PREFIX
 from segmix.files.reading.pillow_files import opened
@@ -17,7 +18,6 @@ from segmix.files.reading.sources import Source, path_or_stream
 from segmix.files.reading.upright_exif import upright_exif
 from segmix.pictures.picture import Header
 
-XMP_KEYWORD = b"XML:com.adobe.xmp"
 XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)[2-8]""")
 # Of a TIFF's own tags, those that are about the photo and not about how it is stored.
 TIFF_TAGS = ("ImageDescription", "Make", "Model", "Software", "DateTime", "Artist", "Copyright")
@@ -39,16 +39,16 @@ def _of_file(source: Source) -> Metadata:
     match name := image_format(source):
         case "JPEG" | "WEBP":
             with opened(source, name) as image:
-                return _of_info(image.info)
+                return metadata_in(image.info)
         case "AVIF":
             from PIL.AvifImagePlugin import AvifImageFile
 
             # Our own reader would cut the EXIF down to the tags that it uses.
-            return _of_info(AvifImageFile(io.BytesIO(source.read_bytes())).info)
+            return metadata_in(AvifImageFile(io.BytesIO(source.read_bytes())).info)
         case "HEIC":
             import pi_heif
 
-            return _of_info(pi_heif.open_heif(source.read_bytes()).info)
+            return metadata_in(pi_heif.open_heif(source.read_bytes()).info)
         case "PNG":
             return _of_png(source.read_bytes())
         case "JPEG XL":
@@ -61,12 +61,17 @@ def _of_file(source: Source) -> Metadata:
 
 
 def _of_pillow(image: Image.Image) -> Metadata:
-    return _of_tags(image.getexif()) if image.format == "TIFF" else _of_info(image.info)
+    return _of_tags(image.getexif()) if image.format == "TIFF" else metadata_in(image.info)
 
 
-def _of_info(info: Mapping[Any, Any]) -> Metadata:
+def metadata_in(info: Mapping[Any, Any]) -> Metadata:
+    """That under Pillow's keys, in any of the forms that it allows."""
+    exif = info.get("exif") or b""
     xmp = info.get("xmp") or b""
-    return Metadata(info.get("exif") or b"", xmp.encode() if isinstance(xmp, str) else xmp)
+    return Metadata(
+        PREFIX.sub(b"", exif.tobytes() if isinstance(exif, Image.Exif) else exif),
+        xmp.encode() if isinstance(xmp, str) else xmp,
+    )
 
 
 def _of_png(data: bytes) -> Metadata:
@@ -102,5 +107,5 @@ def _of_tags(tags: Image.Exif) -> Metadata:
     for directory in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo):
         if fields := tags.get_ifd(directory):
             exif[directory] = {tag: it for tag, it in fields.items() if tag != ExifTags.IFD.Interop}
-    xmp = _of_info({"xmp": tags.get(ExifTags.Base.XMLPacket)}).xmp
+    xmp = metadata_in({"xmp": tags.get(ExifTags.Base.XMLPacket)}).xmp
     return Metadata(exif.tobytes() if exif else b"", bytes(xmp))
