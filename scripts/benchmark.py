@@ -24,6 +24,7 @@ TOPICS = [
     "palettes",
     "folders",
     "regions",
+    "eye",
     "codec",
     "restoration",
     "toolbox",

@@ -115,11 +115,11 @@ def value_tables(
     """The tables that turn a value's clues into a context, and a context into bucket counts."""
     buckets, *found = buckets_and_clues(coded, steps, levels)
     n_indices = (len(levels) + 1) * len(LENGTHS)  # enough for the clue with the most
-    terms = fit_terms(entropy.BUCKETS[buckets], found, n_indices)
+    terms = fit_terms(entropy.BUCKETS.floors[buckets], found, n_indices)
     terms[0] -= LEAST_OCTAVE  # so that their sum counts up from the first context
     tables = {"terms": np.rint(TERMS_AN_OCTAVE * terms).astype(np.int16)}
     contexts = entropy.context_of(found, tables)
-    n_buckets = len(entropy.BUCKETS) - 1
+    n_buckets = len(entropy.BUCKETS)
     magnitudes = table(buckets, contexts, (n_buckets, entropy.N_CONTEXTS)) + MAGNITUDE_PSEUDOCOUNT
     return tables | {"magnitudes": counts_of(magnitudes, 4 * PRIOR_COUNT)}
 
@@ -127,24 +127,24 @@ def value_tables(
 def buckets_and_clues(
     coded: Sequence[Symbols], steps: Sequence[int], levels: np.ndarray
 ) -> np.ndarray:
-    """(1 + N_CLUES, n_values): each coded value's bucket, and then the clues known before it."""
+    """(1 + n_clues, n_values): each coded value's bucket, and then the clues known before it."""
     parts = []
     for symbols, step in zip(coded, steps):
         clues = entropy.Clues(symbols.shape, symbols.lengths, symbols.components, step, levels)
         for position in range(LENGTHS[symbols.lengths.max()]):
             blocks, found = clues.at(position)
-            buckets = entropy.bucket_of(symbols.values[blocks, position])
+            buckets = entropy.BUCKETS.of(symbols.values[blocks, position])
             clues.learn(blocks, buckets)
             parts.append(np.array([buckets, *found], np.int16))
     return np.hstack(parts)
 
 
 def fit_terms(sizes: np.ndarray, found: Sequence[np.ndarray], n_indices: int) -> np.ndarray:
-    """(N_CLUES, n_indices): terms that add up, over a value's clues, to log₂ of its mean size.
+    """(n_clues, n_indices): terms that add up, over a value's clues, to log₂ of its mean size.
 
     This is a geometric regression, one clue at a time. `sizes` and each clue are (n_values,).
     """
-    terms = np.zeros((entropy.N_CLUES, n_indices))
+    terms = np.zeros((len(found), n_indices))
     means = np.ones(len(sizes))
     for _ in range(N_ROUNDS):
         for term, clue in zip(terms, found):

@@ -19,7 +19,7 @@ from segmix.threads import cores
 
 FORMAT = "SMX"
 MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
-OPTIONS = ("method", "psnr", "size", "k", "block", "seed")
+OPTIONS = ("method", "quality", "psnr", "size", "k", "block", "seed")
 
 
 class SmxImageFile(ImageFile.ImageFile):

@@ -131,8 +131,9 @@ def test_a_thin_picture_takes_about_as_many_steps_as_a_square_one(monkeypatch, s
     assert 30 <= psnr(thin, segmix.decompress(data)) < 31
 
 
-def test_the_second_decoder_unfolds_too():
-    data = segmix.compress(photo().reshape(-1, 1, 3)[:4100], method="mixture")
+@pytest.mark.parametrize("target", [{"psnr": 36}, {"quality": 80}])
+def test_the_second_decoder_unfolds_too(target):
+    data = segmix.compress(photo().reshape(-1, 1, 3)[:4100], method="mixture", **target)
     assert data[4] == 2
     assert np.abs(segmix.decompress(data) - np.array(decode(data))).max() <= 1
 

@@ -1,4 +1,4 @@
-"""The mixture codec.
+"""Compression to a PSNR.
 
 Real files, decoded again. Sizes at a PSNR are interpolated along each codec's curve, and averaged
 geometrically over 30, 33 and 36 dB and over eight CQ100 photos that the codebook was not trained
@@ -78,16 +78,14 @@ def cost_rows(data: Path, scratch: Path) -> Iterator[Row]:
     louvre = data / "large/louvre-24mp.jpg"
     pack = partial(segmix, "compress", "-o", scratch / "a.smx")
     unpack = segmix("decompress", scratch / "a.smx", "-o", scratch)
-    avif, aimed, usual, back = race(
+    avif, aimed, back = race(
         python(AVIF, coast, scratch / "a.avif"),
         pack(coast, "--psnr", 34),
-        pack(coast),
         unpack,
         rounds=3,
     )
-    yield time_row("Encoding 2 megapixels, over AVIF", usual, avif, at_most=4)
-    yield time_row("The same with `--psnr 34`", aimed, avif, at_most=4)
-    yield time_row("Decoding, over encoding", back, usual, at_most=1)
+    yield time_row("Encoding 2 megapixels with `--psnr 34`, over AVIF", aimed, avif, at_most=4)
+    yield time_row("Decoding, over encoding", back, aimed, at_most=1)
 
     large = run(pack(louvre, "--psnr", 40))
     yield memory_row("Encoding 24 megapixels with `--psnr 40`", large, at_most=1500)
@@ -103,6 +101,7 @@ def quality_rows(curves: dict[str, list[np.ndarray]]) -> Iterator[Row]:
         size_ratio = np.exp(np.nanmean(size_gaps))
         by_target = np.exp(np.nanmean(size_gaps, axis=0))
         detail = ", ".join(f"{ratio:.2f} at {db} dB" for ratio, db in zip(by_target, TARGETS))
+        detail += f"; {np.isfinite(size_gaps).sum()} of {size_gaps.size} cases"
         measure = f"Bytes at equal PSNR, over {peer}"
         yield Row(measure, size_ratio, "{:.3f}×", at_most=goal, detail=detail)
 

@@ -31,6 +31,7 @@ from segmix.compression.metadata import NO_METADATA, Metadata
 from segmix.compression.quantize import apply_palette, quantize_layers
 from segmix.compression.quantized import Quantized
 from segmix.errors import UsageError
+from segmix.files.reading import image_format
 from segmix.files.reading.sources import Contents, contents_of
 from segmix.files.text import blaming, read_bytes
 from segmix.models.model import Model
@@ -84,6 +85,7 @@ def compress(
     *,
     method: str | None = None,
     block: int | None = None,
+    quality: float | None = None,
     psnr: float | None = None,
     size: int | str | None = None,
     metadata: bool = False,
@@ -97,8 +99,9 @@ def compress(
 ) -> bytes:
     """The bytes of an .smx file. The keywords are the options of `segmix compress`.
 
-    By default a photo looks like its original; give `psnr` in decibels, or `size` in bytes, for
-    another quality. `metadata` keeps the EXIF and the XMP, which may tell where a photo was taken.
+    By default a photo looks like its original, unless it is a JPEG file that would then not shrink
+    by a fifth. Or give one of `quality` from 1 to 100, `psnr` in decibels and `size` in bytes.
+    `metadata` keeps the EXIF and the XMP, which may tell where a photo was taken.
 
     >>> decompress(compress([[0, 10, 250]], k=4))
     array([[  0,  10, 250]], dtype=uint8)
@@ -112,8 +115,19 @@ def compress(
         source = rereadable(image)
         picture = as_picture(source, limits.max_pixels, wanted)
         kept = metadata_of(source, picture.header) if metadata else NO_METADATA
-        container = compress_layers(Layers.of(picture), settings, codebook, kept).container
-        return container.to_bytes()
+        layers = Layers.of(picture)
+        compressed = compress_layers(layers, settings, codebook, kept, jpeg_bytes_of(source))
+        return compressed.container.to_bytes()
+
+
+def jpeg_bytes_of(image: ImageLike | Contents) -> int | None:
+    """The size of a JPEG file; None for anything else."""
+    if isinstance(image, Contents):
+        return len(image.data) if image_format(image) == "JPEG" else None
+    if isinstance(image, str | os.PathLike):
+        path = Path(image)
+        return path.stat().st_size if image_format(path) == "JPEG" else None
+    return None
 
 
 def metadata_of(image: ImageLike | Contents, header: Header) -> Metadata:

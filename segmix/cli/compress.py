@@ -8,7 +8,7 @@ import click
 from segmix.cli import options
 from segmix.cli.views import show_savings
 from segmix.settings.checks import Options
-from segmix.settings.compress import CODECS, BlockSettings, compress_settings
+from segmix.settings.compress import CODECS, USUAL_QUALITY, BlockSettings, compress_settings
 
 method = partial(options.Option, "Method")
 
@@ -19,7 +19,14 @@ OPTIONS = [
         show_default="mixture, or palette where that is smaller",
         help="A codebook of colors, of blocks or of Gaussians.",
     ),
-    method("--psnr", metavar="DB", type=float, help="Reach this quality, or just above it."),
+    method(
+        "--quality",
+        metavar="Q",
+        type=float,
+        show_default=f"{USUAL_QUALITY}, or less to shrink a JPEG by a fifth",
+        help="By eye, from 1 to 100: 50 is medium, 70 high, and 90 like the original.",
+    ),
+    method("--psnr", metavar="DB", type=float, help="Reach this PSNR, or just above it."),
     method("--size", metavar="BYTES", help="Never exceed this size, like 200k."),
     method(
         "-k",
@@ -49,6 +56,7 @@ OPTIONS = [
 ]
 EXAMPLES = [
     "photo.png",
+    "photo.png --quality 70",
     "photo.png --size 200k",
     "logo.png -k 16",
     "photo.png --block 4 -k 256 --save codebook",

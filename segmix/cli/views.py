@@ -53,6 +53,8 @@ def show_savings(source: object, record: Record) -> list[str]:
     quality = "lossless" if record["lossless"] else "nothing more lost after the cut to 8 bits"
     if record["psnr"] is not None:
         quality = f"PSNR {record['psnr']:.2f} dB"
+        if record.get("quality") is not None:
+            quality = f"quality {record['quality']:.0f}, {quality}"
     return [heading(source, facts), f"  {sizes}, {rate}, {quality}", *_written(record)]
 
 

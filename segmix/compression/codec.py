@@ -1,16 +1,16 @@
 """From a picture to an .smx file by any method, and back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from segmix.compression.blocks import quantize_blocks
 from segmix.compression.codebook import Coded, alpha_sections, read_alpha
+from segmix.compression.compressed import Compressed, Sections
 from segmix.compression.container import MAX_PIXELS, Container
 from segmix.compression.layers import Layers, psnr
 from segmix.compression.metadata import NO_METADATA, Metadata
-from segmix.compression.mixture_codec.stream import Stream
-from segmix.compression.mixture_codec.targets import MixtureEncoder
+from segmix.compression.mixtures import MixtureMethod, read_mixture
 from segmix.compression.quantize import apply_palette, quantize_layers
 from segmix.errors import InputError
 from segmix.models.codebooks import BlockCodebook
@@ -26,25 +26,9 @@ from segmix.settings.compress import (
     QuantizeSettings,
 )
 
-Sections = dict[bytes, bytes]
-
 PROBE_ROWS = 64
 FEW_GRAYS = 32
-
-
-@dataclass(frozen=True)
-class Compressed:
-    container: Container
-    copy: Layers  # what it decodes to
-    coded: Coded | None = None
-
-    @property
-    def size(self) -> int:
-        return len(self.container.to_bytes())
-
-    def carrying(self, sections: Sections) -> "Compressed":
-        container = replace(self.container, sections=self.container.sections | sections)
-        return replace(self, container=container)
+JPEG_SHARE = 0.8  # of a JPEG's bytes, which with no target its copy keeps within
 
 
 def compress_layers(
@@ -52,14 +36,17 @@ def compress_layers(
     settings: CompressSettings,
     model: Model | None,
     metadata: Metadata = NO_METADATA,
+    jpeg_bytes: int | None = None,
 ) -> Compressed:
+    """`jpeg_bytes` is the size of the file that the layers came from, if that is a JPEG."""
     if np.prod(layers.shape) > MAX_PIXELS:
         raise InputError(
             f"an .smx file holds at most {MAX_PIXELS:,} pixels; cut the image into parts"
         )
     carried = metadata.sections()
     if isinstance(settings, MixtureSettings):
-        return _by_mixture_or_palette(layers, settings, carried)
+        hoped_size = int(JPEG_SHARE * jpeg_bytes) if jpeg_bytes and settings.is_usual else None
+        return _by_mixture_or_palette(layers, settings, carried, hoped_size)
     if isinstance(settings, BlockSettings):
         return _by_blocks(layers, settings, model).carrying(carried)
     return _by_palette(layers, settings, model).carrying(carried)
@@ -71,18 +58,21 @@ def decompress_container(container: Container) -> Layers:
         coded = Coded.read(container, container.channels)
         return Layers.split(coded.pixels(*shape))
     if container.method == "mixture":
-        color = Stream.read(container).pixels
+        color = read_mixture(container)
     else:
         color = Coded.read(container, container.n_color_channels).pixels(*shape)
     return Layers(color, read_alpha(container))
 
 
 def _by_mixture_or_palette(
-    layers: Layers, settings: MixtureSettings, carried: Sections
+    layers: Layers, settings: MixtureSettings, carried: Sections, hoped_size: int | None
 ) -> Compressed:
-    mixture = _by_mixture(layers, settings, carried)
+    method = MixtureMethod(layers, carried)
+    mixture = method.compress(settings, hoped_size)
     if settings.may_use_palette and _looks_drawn(layers):
         palette = _by_palette(layers, QuantizeSettings(space="rgb"), None).carrying(carried)
+        if not settings.psnr:
+            palette = replace(palette, quality=method.quality_of(palette.copy))
         if _palette_wins(layers, palette, mixture, settings):
             return palette
     if mixture is not None:
@@ -101,32 +91,13 @@ def _palette_wins(
     layers: Layers, palette: Compressed, mixture: Compressed | None, settings: MixtureSettings
 ) -> bool:
     """A palette is taken if it is smaller at no less quality or, within a size, better."""
-    mixture_size = mixture.size if mixture else np.inf
-    mixture_psnr = psnr(layers, mixture.copy) if mixture else -np.inf
-    max_size = settings.size or mixture_size
-    min_psnr = settings.psnr or mixture_psnr
-    keeps_alpha = bool(np.all(layers.alpha == palette.copy.alpha))
-    return keeps_alpha and palette.size <= max_size and psnr(layers, palette.copy) >= min_psnr
-
-
-def _by_mixture(layers: Layers, settings: MixtureSettings, carried: Sections) -> Compressed | None:
-    """None if the size or the PSNR that was asked for is out of reach."""
-    encoder = MixtureEncoder(layers)
-    fixed = alpha_sections(layers.alpha) | carried
-    empty_sections = dict.fromkeys([b"PARM", b"TILE", *encoder.fold.sections], b"")
-    version = 2 if encoder.fold.length else 1
-    shell = Container("mixture", *layers.shape, layers.n_channels, empty_sections | fixed, version)
-    if settings.size:
-        room = settings.size - len(shell.to_bytes())
-        stream = encoder.for_size(room) if room > 0 else None
-    elif settings.psnr:
-        stream = encoder.for_psnr(settings.psnr)
-    else:
-        stream = encoder.at_step()
-    if stream is None:
-        return None
-    container = replace(shell, sections=stream.sections | fixed)
-    return Compressed(container, Layers(stream.pixels, layers.alpha))
+    if not np.all(layers.alpha == palette.copy.alpha):
+        return False
+    if palette.size > (settings.size or (mixture.size if mixture else np.inf)):
+        return False
+    if settings.psnr:
+        return psnr(layers, palette.copy) >= settings.psnr
+    return mixture is None or (palette.quality or 0) >= (mixture.quality or 0)
 
 
 def _looks_drawn(layers: Layers) -> bool:

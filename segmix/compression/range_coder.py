@@ -4,6 +4,7 @@ An encoder and a decoder have the same methods: each takes the symbols, if it ha
 returns the symbols. A model written once therefore does both, and the two cannot drift apart.
 """
 
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Protocol
 
@@ -20,6 +21,14 @@ UNDECODABLE = "its data does not decode"
 class Coder(Protocol):
     def code(self, weights: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         """One symbol for each column of `weights`, which are integers of shape (alphabet, n)."""
+
+    def code_by_context(
+        self, weights: np.ndarray, contexts: np.ndarray, symbols: np.ndarray | None
+    ) -> np.ndarray:
+        """One symbol for each of `contexts`, which are uint8 columns of `weights`.
+
+        All of one context come together, which is several times as fast as a column for each.
+        """
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         """One symbol from 0 to size − 1 for each of `sizes`, which are powers of 2."""
@@ -39,6 +48,15 @@ class Encoder:
             self._coder.encode(
                 symbols.astype(np.int32), self._categorical, _spare_frequencies(weights)
             )
+        return symbols
+
+    def code_by_context(
+        self, weights: np.ndarray, contexts: np.ndarray, symbols: np.ndarray | None
+    ) -> np.ndarray:
+        assert symbols is not None
+        symbols = symbols.astype(np.int32)
+        for model, places in _by_context(weights, contexts):
+            self._coder.encode(symbols[places], model)
         return symbols
 
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
@@ -67,14 +85,22 @@ class Decoder:
             return np.zeros(n_symbols, np.int32)
         return self._decode(self._categorical, _spare_frequencies(weights))
 
+    def code_by_context(
+        self, weights: np.ndarray, contexts: np.ndarray, symbols: np.ndarray | None
+    ) -> np.ndarray:
+        symbols = np.empty(len(contexts), np.int32)
+        for model, places in _by_context(weights, contexts):
+            symbols[places] = self._decode(model, len(places))
+        return symbols
+
     def code_uniform(self, sizes: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
         if not len(sizes):
             return np.zeros(0, np.int32)
         return self._decode(self._uniform, sizes.astype(np.int32))
 
-    def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
+    def _decode(self, model: object, parameters_or_count: np.ndarray | int) -> np.ndarray:
         try:
-            return self._coder.decode(family, parameters)
+            return self._coder.decode(model, parameters_or_count)
         except (AssertionError, ValueError):
             raise damaged(UNDECODABLE) from None
 
@@ -98,6 +124,18 @@ def _constriction() -> ModuleType:
             "which on Linux ARM needs a Rust compiler"
         ) from None
     return constriction
+
+
+def _by_context(weights: np.ndarray, contexts: np.ndarray) -> Iterator[tuple[object, np.ndarray]]:
+    """The model of each context that occurs, in rising order, with the places that have it."""
+    categorical = _constriction().stream.model.Categorical
+    frequencies = _spare_frequencies(weights)
+    order = np.argsort(contexts, kind="stable")
+    start = 0
+    for context, count in enumerate(np.bincount(contexts).tolist()):
+        if count:
+            yield categorical(frequencies[context], perfect=False), order[start : start + count]
+            start += count
 
 
 def _spare_frequencies(weights: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ MARKS = re.compile(
     | \{ \s* "format": \s* "segmix-
     | (\xef\xbb\xbf)? image, (
           label,name,color,pixels,percent,uncertainty (,real_area,area_unit)? (,objects)?
-        | width,height,[a-z_,]*(psnr,lossless|sigma|sigma,grain)
+        | width,height,[a-z_,]*(psnr,lossless(,quality)?|sigma|sigma,grain)
         | error
       ) \r\n
     | (\xef\xbb\xbf)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n

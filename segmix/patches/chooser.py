@@ -21,20 +21,22 @@ class Chooser:
         weights: np.ndarray,
         noise: float,
         predictors: np.ndarray | None = None,
+        gains: np.ndarray = GAINS,
     ) -> None:
         """`heads` is (K, n_head, D), `variances` (K, D) and `weights` (K, n_gains).
 
         `noise` is a variance. `predictors` (K, n_head, context values) give the heads' means.
         """
         self._k, n_head, size = heads.shape
+        self._n_gains = len(gains)
         self._heads = np.ascontiguousarray(heads.reshape(-1, size), np.float32)
         self._predictors = None
         if predictors is not None:
             self._predictors = predictors.reshape(self._k * n_head, -1).astype(np.float32)
 
         # Under each gain and with the noise: (K, n_gains, n_head) and (K, n_gains).
-        head_variances = GAINS[:, None] * variances[:, None, :n_head] + noise
-        tail_variances = GAINS * variances[:, n_head:].mean(axis=1, keepdims=True) + noise
+        head_variances = gains[:, None] * variances[:, None, :n_head] + noise
+        tail_variances = gains * variances[:, n_head:].mean(axis=1, keepdims=True) + noise
         self._head_precisions = (1 / head_variances).astype(np.float32)
         self._tail_precisions = (1 / tail_variances[..., None]).astype(np.float32)
 
@@ -56,7 +58,7 @@ class Chooser:
         Each of the `rows` is a patch and then any context.
         """
         choices, costs = map_chunks(self._best, rows, CHUNK_PATCHES).T
-        components, gains = np.divmod(choices.astype(np.intp), len(GAINS))
+        components, gains = np.divmod(choices.astype(np.intp), self._n_gains)
         return components, gains, costs
 
     def likeliest(
@@ -70,8 +72,17 @@ class Chooser:
         choices = np.argpartition(costs, count, axis=1)[:, :count]
         log_joint = np.take_along_axis(costs, choices, axis=1).T / -2.0
         responsibilities, _ = normalize(log_joint)
-        components, gains = np.divmod(choices.T, len(GAINS))
+        components, gains = np.divmod(choices.T, self._n_gains)
         return list(zip(components, gains, responsibilities))
+
+    def best_components(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """The `count` likeliest components (n, count) for the `rows`, each at its best gain."""
+
+        def choose(chunk: np.ndarray) -> np.ndarray:
+            costs = self._costs(chunk).reshape(self._k, self._n_gains, -1).min(axis=1)
+            return np.argsort(costs.T, axis=1)[:, :count]
+
+        return map_chunks(choose, rows, CHUNK_PATCHES)
 
     def _best(self, rows: np.ndarray) -> np.ndarray:
         """The cheapest choice for each row and its cost, (n, 2)."""

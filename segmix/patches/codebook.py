@@ -82,9 +82,8 @@ def name_of(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()[:NAME_BYTES]
 
 
-@cache
-def load_codebook(name: bytes = bytes.fromhex(NEWEST)) -> Codebook:
-    file = files(__package__) / f"{name.hex()}.npz"
+def stored_arrays(name: bytes, prefix: str = "") -> dict[str, np.ndarray]:
+    file = files(__package__) / f"{prefix}{name.hex()}.npz"
     if not file.is_file():
         raise InputError(
             f"it needs the codebook {name.hex()}, which this version lacks; "
@@ -94,7 +93,12 @@ def load_codebook(name: bytes = bytes.fromhex(NEWEST)) -> Codebook:
     if name_of(data) != name:
         raise InputError(f"the built-in codebook {name.hex()} is damaged; install segmix again")
     with np.load(io.BytesIO(data)) as stored:
-        arrays = dict(stored)
+        return dict(stored)
+
+
+@cache
+def load_codebook(name: bytes = bytes.fromhex(NEWEST)) -> Codebook:
+    arrays = stored_arrays(name)
     bases = arrays.pop("bases_high").astype(np.int16)
     bases <<= LOW_BITS
     bases += arrays.pop("bases_low")

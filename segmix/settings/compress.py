@@ -17,6 +17,7 @@ BYTE_UNITS = {None: 1, "k": 10**3, "m": 10**6, "ki": 2**10, "mi": 2**20}
 MAX_PALETTE = 256
 MAX_CODEBOOK = 4096
 MAX_BLOCK = 16
+USUAL_QUALITY = 85  # at which a photo looks like its original
 
 QUANTIZE_CONFLICTS = [
     NoEffect(
@@ -40,7 +41,14 @@ COMPRESS_CONFLICTS = [
     NoEffect(
         ["size"], all_of(BY_MIXTURE, given("psnr")), "with --psnr, which already sets the size"
     ),
-    NoEffect(["psnr", "size"], BY_CODEBOOK, "with the {method} method, whose quality -k sets"),
+    NoEffect(
+        ["psnr", "size"],
+        all_of(BY_MIXTURE, given("quality")),
+        "with --quality, which already sets the size",
+    ),
+    NoEffect(
+        ["quality", "psnr", "size"], BY_CODEBOOK, "with the {method} method, whose quality -k sets"
+    ),
     NoEffect(["k", "block", "seed"], given("model"), "with --model, which holds the codebook"),
     NoEffect(["block"], set_to("method", "palette"), "with --method palette"),
 ]
@@ -82,9 +90,15 @@ class MixtureSettings:
     psnr: float | None = None
     size: int | None = None
     may_use_palette: bool = False
+    quality: float | None = None
 
     def __post_init__(self) -> None:
-        check_fields(self, psnr=Number(10, 60), size=_byte_count)
+        check_fields(self, psnr=Number(10, 60), size=_byte_count, quality=Number(1, 100))
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether it has no target."""
+        return not (self.quality or self.psnr or self.size)
 
 
 CompressSettings = QuantizeSettings | BlockSettings | MixtureSettings
@@ -98,8 +112,8 @@ def compress_settings(options: Options, model_codec: str | None) -> CompressSett
     if model_codec and method != model_codec:
         raise UsageError(f"this model is for --method {model_codec}; leave --method out")
     if method == "mixture":
-        may_use_palette = "method" not in options
-        return MixtureSettings(options.get("psnr"), options.get("size"), may_use_palette)
+        targets = pick(options, MixtureSettings)
+        return MixtureSettings(**targets, may_use_palette="method" not in options)
     if method == "block":
         return BlockSettings(**pick(options, BlockSettings))
     return QuantizeSettings(**pick(options, QuantizeSettings))

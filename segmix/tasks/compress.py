@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from segmix.api.compress import metadata_of
+from segmix.api.compress import jpeg_bytes_of, metadata_of
 from segmix.compression.codebook import Coded
-from segmix.compression.codec import Compressed, compress_layers, decompress_container
+from segmix.compression.codec import JPEG_SHARE, compress_layers, decompress_container
+from segmix.compression.compressed import Compressed
 from segmix.compression.container import MAX_BYTES, Container
 from segmix.compression.layers import Layers, squared_error
 from segmix.compression.metadata import NO_METADATA, Metadata
@@ -22,13 +23,14 @@ from segmix.files.text import read_bytes
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
 from segmix.pictures.tags import Tags
-from segmix.settings.compress import CompressSettings
+from segmix.settings.compress import USUAL_QUALITY, CompressSettings, MixtureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.extras import extras_of
 from segmix.tasks.info import describe_container
 from segmix.tasks.savings import TABLE, before_and_after, savings
 
+FAR_SHORT = 5  # of a quality
 XMP_HEADING = XMP_KEYWORD + bytes(5)  # of a PNG's text: not deflated, and in no language
 
 
@@ -43,13 +45,14 @@ class CompressTask:
     keeps_metadata: bool = False
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".smx",)
-    table: ClassVar[Table | None] = TABLE
+    table: ClassVar[Table | None] = Table(TABLE.columns, optional=("quality",))
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         picture = read_picture(source.path, self.max_pixels, self.wanted)
         original = Layers.of(picture)
         metadata = metadata_of(source.path, picture.header) if self.keeps_metadata else NO_METADATA
-        compressed = compress_layers(original, self.settings, self.model, metadata)
+        jpeg_bytes = jpeg_bytes_of(source.path)
+        compressed = compress_layers(original, self.settings, self.model, metadata, jpeg_bytes)
         data = compressed.container.to_bytes()
         path = outputs.main_path("smx")
         files = {path: data}
@@ -62,7 +65,9 @@ class CompressTask:
         notes = lost_in(path, picture.header)
         if self.keeps_metadata and not metadata:
             notes.append("no EXIF or XMP was found in it to keep")
+        notes += _notes_on_quality(compressed, self.settings, jpeg_bytes)
         record |= savings(source.path, data, original, compressed.copy, notes)
+        record["quality"] = None if compressed.quality is None else round(compressed.quality, 1)
         extras = extras_of(path, ["codebook.json", "codebook.png"], outputs)
         return record | {"outputs": outputs.write(files, extras)}
 
@@ -81,6 +86,24 @@ class DecompressTask:
         record = describe_container(container)
         written = outputs.write({outputs.main_path("png"): data})
         return record | {"outputs": written}
+
+
+def _notes_on_quality(
+    compressed: Compressed, settings: CompressSettings, jpeg_bytes: int | None
+) -> list[str]:
+    """Where it is not simply the one that was asked for."""
+    if not isinstance(settings, MixtureSettings) or compressed.quality is None:
+        return []
+    reached = f"a quality of {round(compressed.quality, 1):.0f}"
+    if settings.is_usual and jpeg_bytes:
+        if compressed.size > JPEG_SHARE * jpeg_bytes:
+            return [f"this JPEG cannot be shrunk by a fifth, so its copy has {reached}"]
+        return [
+            f"a JPEG is shrunk by a fifth or more, which left {reached}; --quality sets another"
+        ]
+    if not settings.size and compressed.quality < (settings.quality or USUAL_QUALITY) - FAR_SHORT:
+        return [f"the finest copy has {reached}; keep a PNG if you need more"]
+    return []
 
 
 def _tags_of(metadata: Metadata) -> Tags:

@@ -5,8 +5,9 @@ from typing import Any
 
 from segmix.compression import container as smx
 from segmix.compression.codebook import codebook_size
-from segmix.compression.mixture_codec.stream import parameters_of
+from segmix.compression.mixture_codec import stream as tiles
 from segmix.compression.mixture_codec.transform import STEP_BITS
+from segmix.compression.pyramid_codec import stream as pyramid
 from segmix.errors import InputError
 from segmix.files import models
 from segmix.files.reading import image_format
@@ -20,8 +21,10 @@ PARTS = {
     b"BOOK": "codebook",
     b"INDX": "indices",
     b"PARM": "parameters",
+    b"PYRA": "parameters",
     b"FOLD": "fold",
     b"TILE": "blocks",
+    b"DETL": "blocks",
     b"ALPH": "alpha",
     b"EXIF": "exif",
     b"XMP ": "xmp",
@@ -40,8 +43,7 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 def describe_container(container: smx.Container) -> dict[str, Any]:
     if container.method == "mixture":
-        name, step, _ = parameters_of(container)
-        details: dict[str, Any] = {"codebook": name.hex(), "step": step / 2**STEP_BITS}
+        details = _describe_mixture(container)
     else:
         block, k = codebook_size(container)
         details = {"block": block, "k": k}
@@ -59,6 +61,14 @@ def describe_container(container: smx.Container) -> dict[str, Any]:
         "bits_per_pixel": round(8 * total / (container.width * container.height), 4),
         "parts": {"header": total - sum(parts.values()), **parts},
     }
+
+
+def _describe_mixture(container: smx.Container) -> dict[str, Any]:
+    if pyramid.is_pyramid(container):
+        name, steps, _ = pyramid.parameters_of(container)
+        return {"codebook": name.hex(), "step": float(steps[0, 0])}
+    name, step, _ = tiles.parameters_of(container)
+    return {"codebook": name.hex(), "step": step / 2**STEP_BITS}
 
 
 def describe_model(model: Model) -> dict[str, Any]:

@@ -24,7 +24,7 @@ OPTIONS = {
     "quantize": """-k 4|--space lab|--dither|--palette red,blue|--keep red|--model classes.json
         |--skip-if-larger|--save palette|--seed 1""",
     "compress": """--method palette|--method block|--method mixture|-k 4|--block 2|--psnr 30
-        |--size 2k|--model classes.json|--save codebook|--seed 1|--metadata""",
+        |--quality 50|--size 2k|--model classes.json|--save codebook|--seed 1|--metadata""",
     "denoise": "--sigma 5|--missing m.png",
 }
 GENERAL = {

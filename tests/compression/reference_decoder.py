@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.fft import dctn, idctn
 
+from tests.compression.reference_pyramid import pyramid_picture
+
 LENGTHS = [0, 1, 2, 3, 4, 6, 8, 11, 15, 19, 25, 32, 42, 56, 76, 104, 140, 192]
 BUCKETS = [0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 16640]
 ACTIVITIES = [
@@ -283,6 +285,9 @@ def filtered(picture, step, strength):
 
 
 def mixture_picture(sections, height, width, depth):
+    if b"PYRA" in sections:
+        coder = RangeDecoder(sections[b"DETL"])
+        return pyramid_picture(coder, sections[b"PYRA"], height, width, depth)
     name, step, strength = struct.unpack("<8sHB", sections[b"PARM"])
     with np.load(Path(__file__).parents[2] / "segmix" / "patches" / f"{name.hex()}.npz") as arrays:
         book = dict(arrays)

@@ -85,11 +85,11 @@ def test_a_turned_heic_is_not_turned_twice():
 
 
 def test_it_is_dropped_unless_asked_for_and_its_absence_is_told(cli):
-    assert set(Container.parse(segmix.compress(tagged("jpg"))).sections) == {b"PARM", b"TILE"}
+    assert set(Container.parse(segmix.compress(tagged("jpg"))).sections) == {b"PYRA", b"DETL"}
     assert "no EXIF or XMP" in cli("compress", save(PIXELS, "b.png"), "--metadata").err
 
 
-@pytest.mark.parametrize("options", [{}, {"k": 4}, {"block": 2, "k": 4}])
+@pytest.mark.parametrize("options", [{"quality": 70}, {"k": 4}, {"block": 2, "k": 4}])
 def test_a_path_an_open_file_and_a_pillow_image_give_the_same(options):
     path = tagged("jpg")
     with path.open("rb") as file, Image.open(path) as image:

@@ -15,7 +15,7 @@ from segmix.compression.container import Container
 from segmix.compression.layers import Layers
 from segmix.compression.mixture_codec.stream import MAX_STEP, MIN_STEP, Stream
 from segmix.compression.mixture_codec.targets import MixtureEncoder
-from segmix.patches import codebook
+from segmix.patches import codebook, details
 from tests.scenes import COFFEE, TISSUE, load, photo, psnr, save
 
 DUMP = """
@@ -123,12 +123,13 @@ def test_each_codebook_is_small_and_is_what_its_name_says():
     assert codebook.NEWEST in [path.stem for path in paths]
     for path in paths:
         assert path.stat().st_size <= 4_000_000
-        assert codebook.name_of(path.read_bytes()).hex() == path.stem
+        assert codebook.name_of(path.read_bytes()).hex() == path.stem.removeprefix(details.PREFIX)
 
 
-def test_an_unknown_codebook_asks_for_an_upgrade():
-    container = Container.parse(segmix.compress(photo(8)))
-    container.sections[b"PARM"] = bytes(8) + container.sections[b"PARM"][8:]
+@pytest.mark.parametrize(("options", "tag"), [({"psnr": 30}, b"PARM"), ({}, b"PYRA")])
+def test_an_unknown_codebook_asks_for_an_upgrade(options, tag):
+    container = Container.parse(segmix.compress(photo(8), **options))
+    container.sections[tag] = bytes(8) + container.sections[tag][8:]
     with pytest.raises(segmix.SegmixError, match="upgrade segmix"):
         segmix.decompress(container.to_bytes())
 
@@ -141,6 +142,11 @@ def test_an_unknown_codebook_asks_for_an_upgrade():
         (["--psnr", "nan"], 2, "--psnr must be"),
         (["--psnr", 30, "--size", "9k"], 2, "no effect"),
         (["--psnr", 30, "-k", 8], 2, "no effect"),
+        (["--quality", 0], 2, "--quality must be"),
+        (["--quality", 101], 2, "--quality must be"),
+        (["--quality", 70, "--psnr", 30], 2, "no effect"),
+        (["--quality", 70, "--size", "9k"], 2, "no effect"),
+        (["--quality", 70, "-k", 8], 2, "no effect"),
         (["--save", "codebook"], 2, "no effect"),
     ],
 )

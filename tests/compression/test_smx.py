@@ -15,7 +15,12 @@ from tests.compression import reference_decoder
 from tests.scenes import COLORS, SAMPLES, disc, load, photo, stripes
 
 FROZEN = sorted(SAMPLES.glob("*.smx"))
-METHODS = [{"method": "palette"}, {"method": "block"}, {"method": "mixture", "psnr": 40}]
+METHODS = [
+    {"method": "palette"},
+    {"method": "block"},
+    {"method": "mixture", "psnr": 40},
+    {"method": "mixture", "quality": 92},
+]
 each_method = pytest.mark.parametrize("method", METHODS, ids=lambda options: options["method"])
 each_frozen = pytest.mark.parametrize("path", FROZEN, ids=lambda path: path.stem)
 
@@ -57,7 +62,7 @@ def test_there_is_a_frozen_sample_of_each_method():
 @each_frozen
 def test_frozen_files_open_whole_and_match_the_specification(path):
     expected = load(path.with_suffix(".png"))
-    tolerance = 1 if path.stem.startswith("mixture") else 0  # its last filter is in floating point
+    tolerance = 1 if path.stem.startswith("mixture") else 0  # it ends in floating point
     for pixels in (
         segmix.decompress(path),
         np.squeeze(reference_decoder.decode(path.read_bytes())),

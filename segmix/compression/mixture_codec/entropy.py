@@ -7,22 +7,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from segmix.compression.buckets import Buckets
 from segmix.compression.mixture_codec.transform import LENGTHS, Symbols, diagonals
 from segmix.compression.range_coder import Coder, code_check
 from segmix.patches.codebook import SIZE
 
 Tables = Mapping[str, np.ndarray]
 
-# The edges of the buckets of magnitudes; each is a power of 2 wide.
-BUCKETS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 16640])
-BUCKET_WIDTHS = np.diff(BUCKETS)
+BUCKETS = Buckets(np.array([0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 32, 64, 256, 16640]))
 N_CONTEXTS = 56
 CONTEXT_BITS = 4
 LEARNING = 16  # added to a count each time its symbol comes
 STAGES = np.searchsorted(LENGTHS, np.arange(SIZE), side="right") - 1  # of each position
 N_LEVELS = 64
 LEVEL_OFFSET = 64
-N_ACTIVITIES = 24
 # fmt: off
 ACTIVITY_STEPS = np.array([
     1, 4, 8, 13, 19, 26, 35, 46, 60, 77, 98, 124,
@@ -34,7 +32,6 @@ ACTIVITY_ONE = 32  # what a magnitude of 1 adds to a block's activity
 # At each position, an activity loses a 4th or a 16th of itself, rounded up.
 QUICK_BITS = 2
 SLOW_BITS = 4
-N_CLUES = 7
 
 
 def code_symbols(
@@ -45,7 +42,7 @@ def code_symbols(
     clues = Clues(shape, lengths, components, step, tables["levels"])
     # Values are held as (SIZE, n) here, since all blocks are coded one position at a time.
     known_values = None if known is None else np.ascontiguousarray(known.values.T)
-    known_buckets = None if known_values is None else bucket_of(known_values)
+    known_buckets = None if known_values is None else BUCKETS.of(known_values)
     values = np.zeros((SIZE, len(lengths)), np.int16)
     counts = tables["magnitudes"].astype(np.int64)
     for position in range(LENGTHS[lengths.max()]):
@@ -59,15 +56,9 @@ def code_symbols(
         is_nonzero = buckets > 0
         nonzero = blocks[is_nonzero]
         wanted = None if known_values is None else known_values[position, nonzero]
-        values[position, nonzero] = _code_within_buckets(coder, buckets[is_nonzero], wanted)
+        values[position, nonzero] = BUCKETS.code_within(coder, buckets[is_nonzero], wanted)
     code_check(coder, int(values.sum()))
     return Symbols(shape, components, lengths, np.ascontiguousarray(values.T))
-
-
-def bucket_of(values: np.ndarray) -> np.ndarray:
-    """The bucket of each value's magnitude, as uint8 of the same shape."""
-    by_magnitude = np.repeat(np.arange(len(BUCKET_WIDTHS), dtype=np.uint8), BUCKET_WIDTHS)
-    return by_magnitude.take(np.abs(values))
 
 
 def context_of(clues: list[np.ndarray], tables: Tables) -> np.ndarray:
@@ -135,7 +126,7 @@ class Clues:
         """Fade all activities, and add the magnitudes just coded to those of their `blocks`."""
         self._quick -= (self._quick + (2**QUICK_BITS - 1)) >> QUICK_BITS
         self._slow -= (self._slow + (2**SLOW_BITS - 1)) >> SLOW_BITS
-        sizes = (ACTIVITY_ONE * BUCKETS[buckets]).astype(np.int32)
+        sizes = (ACTIVITY_ONE * BUCKETS.floors[buckets]).astype(np.int32)
         self._quick[blocks] += sizes
         self._slow[blocks] += sizes
 
@@ -147,18 +138,6 @@ class Clues:
         left = grid[1:-1, :-2]
         right = grid[1:-1, 2:]
         return (above + below + left + right).ravel()
-
-
-def _code_within_buckets(coder: Coder, buckets: np.ndarray, known: np.ndarray | None) -> np.ndarray:
-    """Code nonzero values (n,) given their `buckets`: twice the offset, plus 1 if negative."""
-    floors = BUCKETS[buckets]
-    wanted = None
-    if known is not None:
-        wanted = 2 * (abs(known) - floors) + (known < 0)
-    rests = coder.code_uniform(2 * BUCKET_WIDTHS[buckets], wanted)
-    magnitudes = floors + rests // 2
-    signs = 1 - 2 * (rests % 2)
-    return magnitudes * signs
 
 
 def _code_kinds(

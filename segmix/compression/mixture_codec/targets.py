@@ -1,6 +1,4 @@
-"""Finding the step that meets a PSNR or a size."""
-
-from collections.abc import Callable
+"""Finding the step that meets a PSNR."""
 
 import numpy as np
 
@@ -8,36 +6,25 @@ from segmix.compression.fold import Fold
 from segmix.compression.layers import Layers, psnr
 from segmix.compression.mixture_codec.analysis import Analysis
 from segmix.compression.mixture_codec.deblock import DCT, OPPONENTS
-from segmix.compression.mixture_codec.stream import MAX_STEP, MIN_STEP, Stream, tiles_of
+from segmix.compression.mixture_codec.stream import Stream, tiles_of
 from segmix.compression.mixture_codec.transform import STEP_BITS
+from segmix.compression.search import PROBE_STEPS, Guide, search
 from segmix.features.blocks import to_blocks
 from segmix.patches.codebook import SIDE, load_codebook
 from segmix.pictures.channels import color_channels
 from segmix.pictures.gaps import fill_gaps
 from segmix.threads import thread_map
 
-USUAL_STEP = 16 << STEP_BITS  # at which a photo looks like its original
 STRENGTH = 96
 MIN_FILTERED_STEP = 4 << STEP_BITS
 REANALYSIS = 1.6  # components are chosen again if the step has moved by more than this factor
 
-# How near to the target is near enough.
-PSNR_SLACK = 0.15  # in decibels
-SIZE_SLACK = 0.025  # as a share
-MAX_TRIES = 14
-MAX_SURPLUS = 30  # a lossless copy's is infinite
-# Of the measured surplus against the guide's.
-MIN_SLOPE = 0.3
-MAX_SLOPE = 3
+PSNR_SLACK = 0.15  # in decibels: how far above is near enough
 
 PROBE_BLOCKS = 4096
-PROBE_STEPS = np.geomspace(MIN_STEP, MAX_STEP, 19)
-LOG_PROBE_STEPS = np.log(PROBE_STEPS)
 DEAD_ZONE = 0.65  # in steps: a smaller coefficient is dropped
 MEAN_VALUES = 0.3  # about how many values a block's mean color costs, at a coarse step
-# Of our codec to a plain cosine transform: its error, and its bits for each value kept.
-ERROR_FIT = 0.85
-BITS_FIT = 5.0
+ERROR_FIT = 0.85  # of our codec's error to a plain cosine transform's
 
 
 class MixtureEncoder:
@@ -51,7 +38,7 @@ class MixtureEncoder:
         self._analyses: list[Analysis] = []
         self._analyzed_step = 0
 
-    def at_step(self, step: int = USUAL_STEP) -> Stream:
+    def at_step(self, step: int) -> Stream:
         if not self._analyzed_step / REANALYSIS <= step <= self._analyzed_step * REANALYSIS:
             self._analyze(step)
         tiles = thread_map(lambda analysis: analysis.quantized(step), self._analyses)
@@ -67,19 +54,8 @@ class MixtureEncoder:
             copy = Layers(stream.pixels, self._layers.alpha)
             return psnr(self._layers, copy) - target
 
-        errors, _ = _probe(self._rgb)
-        psnrs = 10 * np.log10(255**2 / errors)
-        return self._search(surplus, _Guide(psnrs - target), PSNR_SLACK)
-
-    def for_size(self, target: int) -> Stream | None:
-        """The best whose sections take at most `target` bytes; None if the coarsest takes more."""
-
-        def surplus(stream: Stream) -> float:
-            size = sum(len(section) for section in stream.sections.values())
-            return np.log(target / size)
-
-        _, sizes = _probe(self._rgb)
-        return self._search(surplus, _Guide(np.log(target / sizes)), SIZE_SLACK)
+        psnrs = 10 * np.log10(255**2 / _rough_errors(self._rgb))
+        return search(self.at_step, surplus, Guide(psnrs - target), PSNR_SLACK)
 
     def _analyze(self, step: int) -> None:
         def analyze(tile: tuple[slice, slice]) -> Analysis:
@@ -89,78 +65,11 @@ class MixtureEncoder:
         self._analyses = list(thread_map(analyze, tiles_of(*self.fold.shape)))
         self._analyzed_step = step
 
-    def _search(
-        self, surplus: Callable[[Stream], float], guide: "_Guide", slack: float
-    ) -> Stream | None:
-        """The stream of least surplus that is not negative, or the first within `slack`."""
-        # The steps still worth a try lie strictly between these.
-        below = MIN_STEP - 1
-        above = MAX_STEP + 1
-        best = None
-        least = np.inf
-        for attempt in range(MAX_TRIES):
-            step = guide.step_for(slack / 2)
-            if not below < step < above or attempt > MAX_TRIES // 2:
-                step = guide.safest_step if best is None else _midway(below, above)
-            if not below < step < above:
-                break
-            stream = self.at_step(step)
-            found = surplus(stream)
-            if 0 <= found <= least:
-                best = stream
-                least = found
-            del stream  # a large picture's takes hundreds of megabytes
-            if least <= slack:
-                break
-            if guide.sign * found > 0:
-                above = step
-            else:
-                below = step
-            guide.learn(step, found)
-        return best
 
+def _rough_errors(rgb: np.ndarray) -> np.ndarray:
+    """The mean squared error to expect at each of PROBE_STEPS.
 
-class _Guide:
-    """Guesses steps from a rough surplus at each of PROBE_STEPS, corrected by what is measured."""
-
-    def __init__(self, rough: np.ndarray) -> None:
-        self._rough = rough
-        self.sign = np.sign(rough[-1] - rough[0])  # times this, a surplus rises with the step
-        self.safest_step = MAX_STEP if self.sign > 0 else MIN_STEP
-        # The rough surplus at each step tried, and the true one. At first they are taken to agree.
-        self._expected = [0.0]
-        self._found = [0.0]
-
-    def step_for(self, surplus: float) -> int:
-        """The step that should leave this surplus, by the secant through the last two tries."""
-        rough = self._expected[-1] + (surplus - self._found[-1]) / self._slope()
-        log_step = np.interp(self.sign * rough, self.sign * self._rough, LOG_PROBE_STEPS)
-        return round(float(np.exp(log_step)))
-
-    def learn(self, step: int, surplus: float) -> None:
-        self._expected.append(np.interp(np.log(step), LOG_PROBE_STEPS, self._rough))
-        self._found.append(min(surplus, MAX_SURPLUS))
-
-    def _slope(self) -> float:
-        n_tries = len(self._found) - 1
-        if n_tries < 2:
-            return 1
-        rise = self._found[-1] - self._found[-2]
-        run = self._expected[-1] - self._expected[-2]
-        return np.clip(rise / (run or 1), MIN_SLOPE, MAX_SLOPE)
-
-
-def _midway(below: int, above: int) -> int:
-    """The geometric mean of two steps, each held within the range."""
-    lowest = max(below, MIN_STEP)
-    highest = min(above, MAX_STEP)
-    return round((lowest * highest) ** 0.5)
-
-
-def _probe(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean squared error and the bytes to expect at each of PROBE_STEPS.
-
-    They come from a cosine transform of some blocks of `rgb` (height, width, 3).
+    It comes from a cosine transform of some blocks of `rgb` (height, width, 3).
     """
     blocks = to_blocks(rgb, SIDE).reshape(-1, SIDE * SIDE, 3)
     n_sampled = min(len(blocks), PROBE_BLOCKS)
@@ -175,6 +84,4 @@ def _probe(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     running_energy = np.append(0, np.cumsum(magnitudes**2, dtype=float))
     rounding_errors = n_kept * steps**2 / 12
-    errors = ERROR_FIT * (running_energy[n_dropped] + rounding_errors) / sample.size
-    sizes = BITS_FIT / 8 * n_kept * len(blocks) / n_sampled
-    return errors, sizes
+    return ERROR_FIT * (running_energy[n_dropped] + rounding_errors) / sample.size

@@ -1,0 +1,78 @@
+"""The mixture method: a pyramid for the eye, or tiles for a PSNR."""
+
+
+import numpy as np
+
+from segmix.compression.codebook import alpha_sections
+from segmix.compression.compressed import Compressed, Sections
+from segmix.compression.container import SECTION, Container
+from segmix.compression.eye import quality_of
+from segmix.compression.fold import Fold
+from segmix.compression.layers import Layers
+from segmix.compression.mixture_codec.stream import Stream
+from segmix.compression.mixture_codec.targets import MixtureEncoder
+from segmix.compression.pyramid_codec.stream import is_pyramid, read_pyramid
+from segmix.compression.pyramid_codec.targets import EyeEncoder, Try
+from segmix.pictures.gaps import fill_gaps
+from segmix.settings.compress import USUAL_QUALITY, MixtureSettings
+
+N_OWN_SECTIONS = 2  # of a pyramid, without a fold's
+
+
+class MixtureMethod:
+    def __init__(self, layers: Layers, carried: Sections) -> None:
+        self._layers = layers
+        self._filled = fill_gaps(layers.color, layers.visible)
+        self._fixed = alpha_sections(layers.alpha) | carried
+        self._fold = Fold.suiting(*layers.shape)
+
+    def compress(self, settings: MixtureSettings, hoped_size: int | None) -> Compressed | None:
+        """None if the size or the PSNR is out of reach. `hoped_size` is kept to if it can be."""
+        if settings.psnr:
+            stream = MixtureEncoder(self._layers).for_psnr(settings.psnr)
+            return self._of_tiles(stream) if stream else None
+        encoder = EyeEncoder(self._filled)
+        if settings.size:
+            return self._within(settings.size, encoder)
+        tried = encoder.for_quality(settings.quality or USUAL_QUALITY)
+        if hoped_size and tried.size > self._room(hoped_size):
+            return self._within(hoped_size, encoder, tried) or self._of_pyramid(tried)
+        return self._of_pyramid(tried)
+
+    def quality_of(self, copy: Layers) -> float:
+        """Of the visible pixels of any copy."""
+        visible = self._layers.visible
+        if visible is None:
+            return quality_of(self._filled, copy.color)
+        return quality_of(self._filled, np.where(visible[..., None], copy.color, self._filled))
+
+    def _within(
+        self, size: int, encoder: EyeEncoder, earlier: Try | None = None
+    ) -> Compressed | None:
+        room = self._room(size)
+        tried = encoder.for_size(room, earlier) if room > 0 else None
+        return self._of_pyramid(tried) if tried else None
+
+    def _room(self, size: int) -> int:
+        """What a file of this size leaves for the contents of a pyramid's sections."""
+        n_sections = N_OWN_SECTIONS + len(self._fold.sections)
+        return size - len(self._container({}, version=2).to_bytes()) - n_sections * SECTION.size
+
+    def _of_pyramid(self, tried: Try) -> Compressed:
+        container = self._container(tried.pyramid.sections, version=2)
+        copy = Layers(tried.pyramid.pixels, self._layers.alpha)
+        return Compressed(container, copy, quality=tried.quality)
+
+    def _of_tiles(self, stream: Stream) -> Compressed:
+        container = self._container(stream.sections, version=2 if self._fold.length else 1)
+        return Compressed(container, Layers(stream.pixels, self._layers.alpha))
+
+    def _container(self, sections: Sections, version: int) -> Container:
+        layers = self._layers
+        all_sections = sections | self._fixed
+        return Container("mixture", *layers.shape, layers.n_channels, all_sections, version)
+
+
+def read_mixture(container: Container) -> np.ndarray:
+    """The color (height, width, 1 or 3), uint8."""
+    return read_pyramid(container) if is_pyramid(container) else Stream.read(container).pixels
