@@ -2,8 +2,8 @@
 
 Real files, decoded again, and scored by the `ssimulacra2` package. Sizes at a score are
 interpolated along each codec's curve, and averaged geometrically over eight CQ100 photos that took
-no part in training or tuning. AVIF is Pillow's, at 4:4:4; JPEG XL is imagecodecs', at effort 7; and
-JPEG is Pillow's, with `optimize`. The score averages 4×4 pixels on the same grid as segmix does,
+no part in training or tuning. AVIF and JPEG are Pillow's, at 4:4:4, and JPEG XL is imagecodecs', at
+effort 7. The score averages 4×4 pixels on the same grid as segmix does,
 which flatters it, so *off the grid* both pictures first lose two rows and two columns. SSIM is
 scikit-image's, over RGB.
 
@@ -57,7 +57,10 @@ CURVES: dict[str, list[Codec]] = {
         partial(pillow, "AVIF", quality=q, subsampling="4:4:4") for q in (25, 38, 52, 66, 78, 90)
     ],
     "JPEG XL": [partial(jpeg_xl, distance=distance) for distance in (8, 5, 3.2, 2, 1.3, 0.8)],
-    "JPEG": [partial(pillow, "JPEG", quality=q, optimize=True) for q in (20, 40, 70, 88, 95, 99)],
+    "JPEG": [
+        partial(pillow, "JPEG", quality=q, optimize=True, subsampling="4:4:4")
+        for q in (15, 35, 65, 85, 93, 98)
+    ],
     "segmix": [partial(ours, quality=q) for q in OUR_QUALITIES],
 }
 GOALS = {"AVIF": 1, "JPEG XL": 0.95, "JPEG": None}

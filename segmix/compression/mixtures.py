@@ -1,6 +1,5 @@
 """The mixture method: a pyramid for the eye, or tiles for a PSNR."""
 
-
 import numpy as np
 
 from segmix.compression.codebook import alpha_sections
