@@ -17,11 +17,13 @@ ACROSS = 3
 
 
 def panels(photo: np.ndarray) -> dict[str, np.ndarray]:
-    classes = segmix.segment(photo, smooth=1)
+    classes = segmix.segment(photo)
     return {
         "photo": photo,
-        "segment --smooth 1": classes.segments,
-        "its uncertainty": heat_drawing(classes.uncertainty, None).colors()[..., :3],
+        "segment": classes.segments,
+        "its uncertainty: bright where classes meet": heat_drawing(
+            classes.uncertainty, None
+        ).colors()[..., :3],
         "regions": segmix.find_regions(photo).overlay,
         "quantize -k 8": segmix.quantize(photo, 8).colors(),
         "compress --size 8k": segmix.decompress(segmix.compress(photo, size="8k")),

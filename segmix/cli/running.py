@@ -32,6 +32,7 @@ from segmix.files.search import is_single_file
 from segmix.segmentation.advice import ADVICE
 from segmix.settings.checks import Options, pick
 from segmix.settings.common import DEFAULT_OUTPUT, FILE_OPTIONS, MASK_OPTIONS, SET_ASIDE, Limits
+from segmix.settings.compress import JPEG_AS_USUAL
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Task
 from segmix.tasks.meaning import describe_meaning
@@ -47,6 +48,7 @@ if TYPE_CHECKING:  # only the commands that use these should pay for importing t
 Show = Callable[[object, Mapping[str, Any]], list[str]]
 
 MAX_SHOWN = 12  # with more inputs than this, the terminal gets a count and the table gets the rest
+TOLD_ONCE = {JPEG_AS_USUAL}  # lest they bury the notes that differ
 ADVISED_SHARE = 0.25  # advice on options is printed once, when it applies to so many of the inputs
 
 
@@ -195,6 +197,7 @@ class Session:
                     advised.update(set(ADVICE).intersection(outcome.get("notes", ())))
                     withheld = {advice for advice in ADVICE if advised[advice] != n_to_advise}
                     self.console.result(path, outcome, show(path, outcome), self._told | withheld)
+                    self._told |= TOLD_ONCE.intersection(outcome.get("notes", ()))
                     self._tell_set_aside(path, outcome.get("set_aside", ()))
                     self._meaning = show_meaning(outcome)
 

@@ -20,6 +20,7 @@ from segmix.pictures.scale import to_bytes
 from segmix.pictures.table import histogram
 from segmix.settings.compress import (
     MAX_PALETTE,
+    USUAL_QUALITY,
     BlockSettings,
     CompressSettings,
     MixtureSettings,
@@ -29,6 +30,7 @@ from segmix.settings.compress import (
 PROBE_ROWS = 64
 FEW_GRAYS = 32
 JPEG_SHARE = 0.8  # of a JPEG's bytes, which with no target its copy keeps within
+LEAST_PICTURE_SHARE = 0.6  # of its bytes other than metadata
 
 
 def compress_layers(
@@ -45,7 +47,7 @@ def compress_layers(
         )
     carried = metadata.sections()
     if isinstance(settings, MixtureSettings):
-        hoped_size = int(JPEG_SHARE * jpeg_bytes) if jpeg_bytes and settings.is_usual else None
+        hoped_size = _shrunk_size(jpeg_bytes, carried) if jpeg_bytes else None
         return _by_mixture_or_palette(layers, settings, carried, hoped_size)
     if isinstance(settings, BlockSettings):
         return _by_blocks(layers, settings, model).carrying(carried)
@@ -62,6 +64,13 @@ def decompress_container(container: Container) -> Layers:
     else:
         color = Coded.read(container, container.n_color_channels).pixels(*shape)
     return Layers(color, read_alpha(container))
+
+
+def _shrunk_size(jpeg_bytes: int, carried: Sections) -> int:
+    """Metadata hardly shrinks, and the picture does not make up for much of it."""
+    metadata_bytes = sum(len(section) for section in carried.values())
+    least = metadata_bytes + LEAST_PICTURE_SHARE * (jpeg_bytes - metadata_bytes)
+    return int(max(JPEG_SHARE * jpeg_bytes, least))
 
 
 def _by_mixture_or_palette(
@@ -97,7 +106,9 @@ def _palette_wins(
         return False
     if settings.psnr:
         return psnr(layers, palette.copy) >= settings.psnr
-    return mixture is None or (palette.quality or 0) >= (mixture.quality or 0)
+    reached = mixture.quality if mixture and mixture.quality is not None else -np.inf
+    needed = reached if settings.size else min(reached, settings.quality or USUAL_QUALITY)
+    return palette.quality is not None and palette.quality >= needed
 
 
 def _looks_drawn(layers: Layers) -> bool:

@@ -8,7 +8,7 @@ from segmix.compression.container import SECTION, Container
 from segmix.compression.eye import quality_of
 from segmix.compression.fold import Fold
 from segmix.compression.layers import Layers
-from segmix.compression.mixture_codec.stream import Stream
+from segmix.compression.mixture_codec.stream import MAX_STEP, Stream
 from segmix.compression.mixture_codec.targets import MixtureEncoder
 from segmix.compression.pyramid_codec.stream import is_pyramid, read_pyramid
 from segmix.compression.pyramid_codec.targets import EyeEncoder, Try
@@ -16,24 +16,36 @@ from segmix.pictures.gaps import fill_gaps
 from segmix.settings.compress import USUAL_QUALITY, MixtureSettings
 
 N_OWN_SECTIONS = 2  # of a pyramid, without a fold's
+# A score is a mean over the picture, so a small thing on a blank ground would be given away. The
+# step may be so many times a usual photo's: with no target, and for a quality that was asked for.
+USUAL_LEEWAY = 1.3
+ASKED_LEEWAY = 2.5
+LARGEST_ICON = 128  # pixels on a side
 
 
 class MixtureMethod:
     def __init__(self, layers: Layers, carried: Sections) -> None:
         self._layers = layers
         self._filled = fill_gaps(layers.color, layers.visible)
+        if layers.alpha is not None and not layers.alpha.any():
+            self._filled = np.zeros_like(layers.color)
         self._fixed = alpha_sections(layers.alpha) | carried
         self._fold = Fold.suiting(*layers.shape)
 
     def compress(self, settings: MixtureSettings, hoped_size: int | None) -> Compressed | None:
-        """None if the size or the PSNR is out of reach. `hoped_size` is kept to if it can be."""
+        """None if the size or the PSNR is out of reach.
+
+        With no target, it keeps within `hoped_size` if it can.
+        """
         if settings.psnr:
             stream = MixtureEncoder(self._layers).for_psnr(settings.psnr)
             return self._of_tiles(stream) if stream else None
         encoder = EyeEncoder(self._filled)
         if settings.size:
-            return self._within(settings.size, encoder)
-        tried = encoder.for_quality(settings.quality or USUAL_QUALITY)
+            return self._within(settings.size, encoder) or self._icon_within(settings.size)
+        if settings.quality:
+            return self._of_pyramid(encoder.for_quality(settings.quality, ASKED_LEEWAY))
+        tried = encoder.for_quality(USUAL_QUALITY, USUAL_LEEWAY)
         if hoped_size and tried.size > self._room(hoped_size):
             return self._within(hoped_size, encoder, tried) or self._of_pyramid(tried)
         return self._of_pyramid(tried)
@@ -51,6 +63,13 @@ class MixtureMethod:
         room = self._room(size)
         tried = encoder.for_size(room, earlier) if room > 0 else None
         return self._of_pyramid(tried) if tried else None
+
+    def _icon_within(self, size: int) -> Compressed | None:
+        """The coarsest tiles, if they fit. For a few blocks they are smaller than any pyramid."""
+        if max(self._layers.shape) > LARGEST_ICON:
+            return None
+        tiles = self._of_tiles(MixtureEncoder(self._layers).at_step(MAX_STEP))
+        return tiles if tiles.size <= size else None
 
     def _room(self, size: int) -> int:
         """What a file of this size leaves for the contents of a pyramid's sections."""

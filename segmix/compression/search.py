@@ -7,7 +7,7 @@ import numpy as np
 
 from segmix.compression.mixture_codec.stream import MAX_STEP, MIN_STEP
 
-Try = TypeVar("Try")
+Coded = TypeVar("Coded")
 
 MAX_TRIES = 14
 MAX_SURPLUS = 30  # a lossless copy's is infinite
@@ -49,8 +49,8 @@ class Guide:
 
 
 def search(
-    at_step: Callable[[int], Try], surplus: Callable[[Try], float], guide: Guide, slack: float
-) -> Try | None:
+    at_step: Callable[[int], Coded], surplus: Callable[[Coded], float], guide: Guide, slack: float
+) -> Coded | None:
     """The try of least surplus that is not negative, or the first within `slack`."""
     # The steps still worth a try lie strictly between these.
     below = MIN_STEP - 1

@@ -13,7 +13,7 @@ from segmix.patches.chooser import Chooser
 from segmix.patches.codebook import SIDE, stored_arrays
 
 PREFIX = "details-"
-NEWEST = "ca211426d8b08749"  # a released codebook never changes; a better one is added beside it
+NEWEST = "5a8f1dee9803bade"  # a released codebook never changes; a better one is added beside it
 FACTOR = 4  # from the width of one level to that of the next
 CELLS = SIDE // FACTOR  # the coarser pixels along a block's side
 REACH = 2  # the coarser pixels that a context has beyond them
@@ -45,6 +45,11 @@ class DetailMixture:
         """For rows of details followed by their contexts, both in steps."""
         heads = self.bases[:, :HEAD]
         return Chooser(heads, self.variances, self.weights, NOISE, self.predictors, GAINS)
+
+    @cached_property
+    def to_detail(self) -> np.ndarray:
+        """(SIDE², SIDE²): takes from a block the mean of each of its 4×4."""
+        return self.weighting @ self.unweighting
 
     @cached_property
     def analyses(self) -> np.ndarray:

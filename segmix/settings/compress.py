@@ -18,6 +18,9 @@ MAX_PALETTE = 256
 MAX_CODEBOOK = 4096
 MAX_BLOCK = 16
 USUAL_QUALITY = 85  # at which a photo looks like its original
+JPEG_AS_USUAL = (
+    f"a JPEG is shrunk by a fifth or more, which left the usual quality, {USUAL_QUALITY}"
+)
 
 QUANTIZE_CONFLICTS = [
     NoEffect(

@@ -23,7 +23,7 @@ from segmix.files.text import read_bytes
 from segmix.models.codebooks import BlockCodebook, Palette
 from segmix.models.model import Model
 from segmix.pictures.tags import Tags
-from segmix.settings.compress import USUAL_QUALITY, CompressSettings, MixtureSettings
+from segmix.settings.compress import JPEG_AS_USUAL, USUAL_QUALITY, CompressSettings, MixtureSettings
 from segmix.settings.reading import ReadSettings
 from segmix.tasks.base import Input, Record, Table
 from segmix.tasks.extras import extras_of
@@ -91,16 +91,15 @@ class DecompressTask:
 def _notes_on_quality(
     compressed: Compressed, settings: CompressSettings, jpeg_bytes: int | None
 ) -> list[str]:
-    """Where it is not simply the one that was asked for."""
     if not isinstance(settings, MixtureSettings) or compressed.quality is None:
         return []
     reached = f"a quality of {round(compressed.quality, 1):.0f}"
     if settings.is_usual and jpeg_bytes:
         if compressed.size > JPEG_SHARE * jpeg_bytes:
-            return [f"this JPEG cannot be shrunk by a fifth, so its copy has {reached}"]
-        return [
-            f"a JPEG is shrunk by a fifth or more, which left {reached}; --quality sets another"
-        ]
+            return [f"this JPEG cannot be shrunk by a fifth; its copy has {reached}"]
+        if round(compressed.quality) >= USUAL_QUALITY:
+            return [JPEG_AS_USUAL]
+        return [f"shrinking this JPEG by a fifth left {reached}; --quality sets another"]
     if not settings.size and compressed.quality < (settings.quality or USUAL_QUALITY) - FAR_SHORT:
         return [f"the finest copy has {reached}; keep a PNG if you need more"]
     return []

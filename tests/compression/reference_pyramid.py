@@ -105,11 +105,14 @@ def block_values(coder, book, ls, cs, ks, is_finest):
     return values
 
 
-def slope_at(padded, plane, y, x):
+def slopes_of(padded, plane):
     weights = np.outer([1, 2, 1], [1, 2, 1]).ravel()
-    luma, color = (padded[y + 1 : y + 4, x + 1 : x + 4, it].ravel() for it in (0, plane))
-    (variance, covariance), _ = np.cov(luma, color, fweights=weights, ddof=0)
-    return covariance / (variance + 128)
+    slopes = np.zeros(padded[2:-2, 2:-2, 0].shape)
+    for y, x in np.ndindex(slopes.shape):
+        luma, color = (padded[y + 1 : y + 4, x + 1 : x + 4, it].ravel() for it in (0, plane))
+        (u, w), (_, v) = np.cov(luma, color, fweights=weights, ddof=0)
+        slopes[y, x] = w * abs(w) / ((u + 48) * np.sqrt((u + 1) * (v + 1)))
+    return np.pad(slopes, 2, mode="edge")
 
 
 def level_pixels(coder, book, coarser, shape, steps, is_finest):
@@ -121,6 +124,7 @@ def level_pixels(coder, book, coarser, shape, steps, is_finest):
     turn = PLANES if depth == 3 else np.eye(1)
     padded = np.pad(coarser @ turn.T, ((2, 2), (2, 2), (0, 0)), mode="edge")
     planes = np.zeros((8 * down, 8 * across, depth))
+    slopes = {plane: slopes_of(padded, plane) for plane in range(1, depth)}
     details = {}
     for block in blocks:
         plane, y, x = block
@@ -132,10 +136,9 @@ def level_pixels(coder, book, coarser, shape, steps, is_finest):
             details[block] = (z @ book["bases"][ks[block]] @ book["unweighting"]).reshape(8, 8)
         pixels = (context @ book["enlarger"]).reshape(8, 8) + details[block]
         if plane:
-            slopes = [
-                [slope_at(padded, plane, 2 * y + i, 2 * x + j) for j in (0, 1)] for i in (0, 1)
-            ]
-            pixels += np.kron(slopes, np.ones((4, 4))) * details[0, y, x]
+            nearby = slopes[plane][2 * y : 2 * y + 6, 2 * x : 2 * x + 6].ravel()
+            hint = (nearby @ book["enlarger"]).reshape(8, 8) * details[0, y, x]
+            pixels += hint - np.kron(hint.reshape(2, 4, 2, 4).mean(axis=(1, 3)), np.ones((4, 4)))
         planes[8 * y : 8 * y + 8, 8 * x : 8 * x + 8, plane] = pixels
     return (planes @ np.linalg.inv(turn).T).clip(0, 255)[: shape[0], : shape[1]]
 

@@ -108,11 +108,32 @@ def test_it_looks_better_than_psnr_of_the_same_size():
     assert psnr(pixels, by_eye) > 29
 
 
-def test_a_small_thing_on_a_blank_ground_is_not_given_away():
+@pytest.mark.parametrize(("options", "least_psnr"), [({"quality": 70}, 22), ({}, 32)])
+def test_a_small_thing_on_a_blank_ground_is_not_given_away(options, least_psnr):
     page = np.full((800, 800, 3), 255, np.uint8)
     page[400:424, 400:424] = thing = photo(2)[80:104, 130:154]
-    copy = round_trip(page, quality=70, method="mixture")
-    assert psnr(thing, copy[400:424, 400:424]) > 22
+    copy = round_trip(page, method="mixture", **options)
+    assert psnr(thing, copy[400:424, 400:424]) > least_psnr
+
+
+def test_an_icon_fits_where_no_pyramid_does():
+    icon = photo(2)[80:89, 130:139]
+    coarsest = PyramidEncoder(icon, load_details()).at_step(256)
+    limit = len(container_of(coarsest).to_bytes()) - 5
+    assert len(segmix.compress(icon, size=limit)) <= limit
+
+
+def test_colors_that_are_all_hidden_are_not_kept():
+    hidden = np.dstack([photo(8), np.zeros_like(photo(8)[..., 0])])
+    assert not round_trip(hidden, method="mixture").any()
+
+
+def test_a_thin_pyramid_that_is_not_folded_is_refused():
+    container = Container.parse(segmix.compress(photo().reshape(1, -1, 3), method="mixture"))
+    del container.sections[b"FOLD"]
+    container.sections[b"PYRA"] = container.sections[b"PYRA"][:8] + np.ones(40, "<f2").tobytes()
+    with pytest.raises(segmix.SegmixError, match="too thin"):
+        segmix.decompress(container.to_bytes())
 
 
 def test_a_texture_that_is_lost_keeps_its_light():
@@ -144,8 +165,14 @@ def test_with_no_target_a_jpeg_shrinks_and_a_note_says_what_that_left(cli, jpeg_
     assert record["quality"] == pytest.approx(score(load(path), segmix.decompress(data)), abs=5)
     assert record["quality"] < 87
     [note] = record["notes"]
-    assert f"a quality of {record['quality']:.0f}" in note
+    assert f"{min(record['quality'], 85):.0f}" in note
     assert segmix.compress(path) == segmix.compress(path.read_bytes()) == data
+
+
+def test_the_usual_quality_is_told_once_and_a_lower_one_each_time(cli):
+    paths = [save(photo(4), f"{q}.jpg", quality=q, subsampling=0) for q in (20, 30, 99, 100)]
+    notes = cli("compress", *paths).err
+    assert (notes.count("the usual quality"), notes.count("left a quality")) == (1, 2)
 
 
 def test_a_jpeg_may_grow_when_a_quality_is_asked_for_and_that_is_said(cli):
@@ -157,8 +184,10 @@ def test_a_jpeg_may_grow_when_a_quality_is_asked_for_and_that_is_said(cli):
 
 
 def test_a_jpeg_that_is_mostly_metadata_keeps_its_quality(cli):
-    path = save(photo(16), "a.jpg", xmp=np.random.default_rng(0).bytes(20_000))
-    assert "cannot be shrunk by a fifth" in cli("compress", path, "--metadata").err
+    path = save(photo(2), "a.jpg", quality=90, xmp=np.random.default_rng(0).bytes(60_000))
+    record = json.loads(cli("compress", path, "--metadata", "--json").out)
+    assert record["quality"] > 75
+    assert "cannot be shrunk by a fifth" in record["notes"][0]
 
 
 def test_the_summary_has_the_quality_and_is_known_again(cli, tmp_path):

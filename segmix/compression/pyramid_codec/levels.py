@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from segmix.patches.chooser import members_of
 from segmix.patches.codebook import SIDE
-from segmix.patches.details import CELLS, CONTEXT_SIDE, FACTOR, N_DETAILS, REACH, DetailMixture
+from segmix.patches.details import CELLS, CONTEXT_SIDE, N_DETAILS, REACH, DetailMixture
 from segmix.threads import spans, thread_each
 
 # How many values a block may code.
@@ -27,7 +27,7 @@ TO_PLANES = {
     3: np.array([[0.28125, 0.625, 0.09375], [1, -1, 0], [0, -1, 1]], np.float32),
 }
 BINOMIAL = np.array([0.25, 0.5, 0.25], np.float32)
-FLAT_VARIANCE = 128  # of luma: where it is less, color is hardly taken to follow it
+FLAT_VARIANCE = 48  # of luma: where it is less, color is hardly taken to follow it
 BAND_BLOCKS = 4096
 
 Shape = tuple[int, int]
@@ -99,15 +99,14 @@ def refined(
     """The level's pixels (height, width, C), from the `coarser` ones (height / 4, width / 4, C)."""
     height, width = level.shape
     planes = [plane_of(coarser, plane) for plane in range(len(level.steps))]
-    slopes = [_slopes(planes[0], color) for color in planes[1:]]
-    padded = np.pad(planes, ((0, 0), (REACH, REACH), (REACH, REACH)), mode="edge")
-    windows = sliding_window_view(padded, (CONTEXT_SIDE, CONTEXT_SIDE), axis=(1, 2))
+    windows = [_contexts(plane) for plane in planes]
+    slopes = [_contexts(_slopes(planes[0], color)) for color in planes[1:]]
     to_channels = np.linalg.inv(TO_PLANES[len(planes)]).T
     pixels = np.empty((height, width, len(planes)), dtype)
 
     def refine_plane(plane: int, rows: slice, hint: np.ndarray | int) -> tuple[np.ndarray, ...]:
         """The plane's blocks (n, SIDE²), and the part of them that its symbols gave."""
-        contexts = windows[plane, ::CELLS, ::CELLS][rows].reshape(-1, CONTEXT_SIDE**2)
+        contexts = windows[plane][rows].reshape(-1, CONTEXT_SIDE**2)
         foreseen = contexts @ mixture.enlarger + hint
         if decide:
             decide(plane, rows, contexts, foreseen)
@@ -118,7 +117,8 @@ def refined(
         luma_blocks, luma_details = refine_plane(0, rows, hint=0)
         blocks = [luma_blocks]
         for plane, slope in enumerate(slopes, start=1):
-            hint = _enlarged(slope[scaled(rows, CELLS)]) * luma_details
+            enlarged = slope[rows].reshape(-1, CONTEXT_SIDE**2) @ mixture.enlarger
+            hint = (enlarged * luma_details) @ mixture.to_detail
             blocks.append(refine_plane(plane, rows, hint)[0])
         channels = (np.reshape(blocks, (len(blocks), -1)).T @ to_channels).clip(0, 255)
         if dtype is np.uint8:
@@ -146,21 +146,22 @@ def _details(
     return details
 
 
+def _contexts(coarser: np.ndarray) -> np.ndarray:
+    """A view (down, across, CONTEXT_SIDE, CONTEXT_SIDE) of a plane about each finer block."""
+    padded = np.pad(coarser, REACH, mode="edge")
+    return sliding_window_view(padded, (CONTEXT_SIDE, CONTEXT_SIDE))[::CELLS, ::CELLS]
+
+
 def _slopes(luma: np.ndarray, color: np.ndarray) -> np.ndarray:
-    """How `color` changes with `luma` about each pixel, by least squares."""
+    """How `color` changes with `luma` about each pixel, and less where it does so loosely."""
 
     def mean(plane: np.ndarray) -> np.ndarray:
         return cv2.sepFilter2D(plane, -1, BINOMIAL, BINOMIAL, borderType=cv2.BORDER_REPLICATE)
 
     mean_luma = mean(luma)
-    covariance = mean(luma * color) - mean_luma * mean(color)
-    variance = mean(luma * luma) - mean_luma**2
-    return covariance / (variance + FLAT_VARIANCE)
-
-
-def _enlarged(coarser: np.ndarray) -> np.ndarray:
-    """Blocks (n, SIDE²) in which each value of a `coarser` plane fills its 4×4 pixels."""
-    height, width = coarser.shape
-    cells = coarser.reshape(height // CELLS, CELLS, width // CELLS, CELLS).swapaxes(1, 2)
-    cell_of_pixel = np.arange(CELLS**2).reshape(CELLS, CELLS).repeat(FACTOR, 0).repeat(FACTOR, 1)
-    return cells.reshape(-1, CELLS**2).take(cell_of_pixel.ravel(), axis=1)
+    mean_color = mean(color)
+    covariance = mean(luma * color) - mean_luma * mean_color
+    luma_variance = mean(luma * luma) - mean_luma**2
+    color_variance = mean(color * color) - mean_color**2
+    correlation = covariance / np.sqrt((luma_variance + 1) * (color_variance + 1))
+    return np.abs(correlation) * covariance / (luma_variance + FLAT_VARIANCE)

@@ -52,6 +52,8 @@ def read_pyramid(container: Container) -> np.ndarray:
     name, steps, top = parameters_of(container)
     codebook = load_details(name)
     fold = Fold.read(container)
+    if Fold.suiting(*fold.shape).length:
+        raise damaged("it is too thin not to be folded")
     decoder = Decoder(container.section(DETAILS))
     pixels = top / np.float32(TOP_ONE)
     # The smallest comes first, so garbage is refused before much is allocated.

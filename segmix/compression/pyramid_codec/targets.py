@@ -23,8 +23,6 @@ USUAL_BYTES_A_PIXEL = 0.1 * _RELATIVE_STEPS**-0.9
 MOST_UNDER = 0.4
 MOST_OVER = 1.6
 BEYOND_BEST = 103  # a quality's distance from this grows as a power of the step
-# A score is a mean over the picture, so a small thing on a blank ground would be given away.
-MOST_OVER_USUAL = 2.5
 # How far under a size is near enough, as a share. One that nobody asked for need not be filled.
 SIZE_SLACK = 0.025
 SHRINKING_SLACK = 0.06
@@ -56,12 +54,12 @@ class EyeEncoder:
         self._encoder = PyramidEncoder(pixels, load_details())
         self._relit_step = 0
 
-    def for_quality(self, target: float) -> Try:
-        """The finest, if none is good enough."""
+    def for_quality(self, target: float, leeway: float) -> Try:
+        """The finest, if none will do. Its step is at most `leeway` times a usual photo's."""
         allowed = BEYOND_BEST - target + MOST_UNDER
         slack = np.log(allowed / (BEYOND_BEST - target - MOST_OVER))
         guide = Guide(np.log(allowed / (BEYOND_BEST - USUAL_QUALITIES)))
-        coarsest = MOST_OVER_USUAL * guide.step_for(0)
+        coarsest = leeway * guide.step_for(0)
 
         def surplus(tried: Try) -> float:
             by_quality = np.log(allowed / (BEYOND_BEST - tried.quality))

@@ -17,6 +17,7 @@ FACTS = (
     "output_bytes",
     "bits_per_pixel",
     "psnr",
+    "quality",
     "lossless",
     "sigma",
     "unlike",

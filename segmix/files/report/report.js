@@ -31,8 +31,11 @@ function chooseColumns() {
     return [name, uncertain, ...(data.oneModel ? shares.slice(0, 32) : [count])];
   }
   if ("sigma" in first) return [name, { title: "Noise σ", value: (image) => image.sigma, show: fixed(1), worst: -1 }];
+  const quality = { title: "Quality", value: (image) => image.quality, show: fixed(0), worst: 1 };
+  const wentByEye = data.images.every((image) => typeof image.quality === "number");
   return [
     name,
+    ...(wentByEye ? [quality] : []),
     { title: "PSNR", value: psnr, show: decibels, worst: 1 },
     { title: "Bytes before", value: (image) => image.input_bytes, show: grouped },
     { title: "Bytes after", value: (image) => image.output_bytes, show: grouped },
