@@ -17,14 +17,13 @@ ACROSS = 3
 
 
 def panels(photo: np.ndarray) -> dict[str, np.ndarray]:
-    classes = segmix.segment(photo)
+    regions = segmix.find_regions(photo)
+    heat = heat_drawing(regions.uncertainty, None).colors()
     return {
         "photo": photo,
-        "segment": classes.segments,
-        "its uncertainty: bright where classes meet": heat_drawing(
-            classes.uncertainty, None
-        ).colors()[..., :3],
-        "regions": segmix.find_regions(photo).overlay,
+        "regions": regions.overlay,
+        "their uncertainty: brighter is less sure": heat[..., :3],
+        "segment --smooth 1": segmix.segment(photo, smooth=1).segments,
         "quantize -k 8": segmix.quantize(photo, 8).colors(),
         "compress --size 8k": segmix.decompress(segmix.compress(photo, size="8k")),
     }

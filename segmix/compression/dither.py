@@ -95,26 +95,27 @@ class _ByTable:
         side = 256 // self._cell
         self._strides = np.array([side**2, side, 1], np.float32)
         self._places = places.ravel()
-        self._codes = pack(colors)
         # A color that is in the palette keeps its entry, so that flat areas stay flat.
+        codes = pack(colors)
         entry_codes = pack(palette)
-        is_entry = np.isin(self._codes, entry_codes)
-        self._own_entries = np.full(len(colors), -1, np.int16)
-        self._own_entries[is_entry] = (self._codes[is_entry, None] == entry_codes).argmax(axis=1)
+        is_entry = np.isin(codes, entry_codes)
+        self._own_entries = np.zeros(len(colors), np.uint8)
+        self._own_entries[is_entry] = (codes[is_entry, None] == entry_codes).argmax(axis=1)
+        # A wavefront's pixels lie far apart in memory, so each is fetched only once, as four bytes.
+        self._pixels = pack(np.column_stack([colors, ~is_entry]))[self._places]
 
     def choose(self, pixels: np.ndarray, owed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The entries (n,) for the flat `pixels` that are `owed` (3, n), and what each wanted."""
-        which = self._places.take(pixels).astype(np.intp)
-        own_entries = self._own_entries.take(which)
-        takes_error = own_entries < 0
-        colors = self._codes.take(which).view(np.uint8).reshape(-1, 4)
-        wanted = colors.T[:3].astype(np.float32, order="C")
-        wanted += owed * takes_error.astype(np.float32)
+        fetched = self._pixels.take(pixels).view(np.uint8).reshape(-1, 4)
+        wanted, [takes_error] = np.split(fetched.T.astype(np.float32, order="C"), [3])
+        wanted += owed * takes_error
         # What lies outside the cube would never be seen by the table, and so never paid back.
         np.maximum(np.minimum(wanted, 255, out=wanted), 0, out=wanted)
         cells = np.floor(wanted / self._cell)
-        nearest = self._table.take((self._strides @ cells).astype(np.intp))
-        return np.where(takes_error, nearest, own_entries), wanted
+        chosen = self._table.take((self._strides @ cells).astype(np.intp))
+        exact = np.flatnonzero(takes_error == 0)
+        chosen[exact] = self._own_entries.take(self._places.take(pixels[exact]))
+        return chosen, wanted
 
 
 def _diffused(
