@@ -101,7 +101,6 @@ def refined(
     planes = [plane_of(coarser, plane) for plane in range(len(level.steps))]
     windows = [_contexts(plane) for plane in planes]
     slopes = [_contexts(_slopes(planes[0], color)) for color in planes[1:]]
-    to_channels = np.linalg.inv(TO_PLANES[len(planes)]).T
     pixels = np.empty((height, width, len(planes)), dtype)
 
     def refine_plane(plane: int, rows: slice, hint: np.ndarray | int) -> tuple[np.ndarray, ...]:
@@ -120,16 +119,21 @@ def refined(
             enlarged = slope[rows].reshape(-1, CONTEXT_SIDE**2) @ mixture.enlarger
             hint = (enlarged * luma_details) @ mixture.to_detail
             blocks.append(refine_plane(plane, rows, hint)[0])
-        channels = (np.reshape(blocks, (len(blocks), -1)).T @ to_channels).clip(0, 255)
-        if dtype is np.uint8:
-            channels = np.rint(channels).astype(np.uint8)
-        grid = channels.reshape(rows.stop - rows.start, -1, SIDE, SIDE * len(blocks))
         band = pixels[scaled(rows, SIDE)]
-        whole = grid.swapaxes(1, 2).reshape(SIDE * len(grid), -1, len(blocks))
-        band[:] = whole[: len(band), :width]
+        exact = _pixels_of(blocks, rows.stop - rows.start)[: len(band), :width]
+        band[:] = np.rint(exact) if dtype is np.uint8 else exact
 
     thread_each(refine_band, bands_of(level.shape))
     return pixels
+
+
+def _pixels_of(planes: list[np.ndarray], down: int) -> np.ndarray:
+    """Gray or RGB (height, width, C) from 0 to 255, from each plane's blocks (n, SIDE²)."""
+    n_planes = len(planes)
+    to_channels = np.linalg.inv(TO_PLANES[n_planes]).T
+    channels = np.reshape(planes, (n_planes, -1)).T @ to_channels
+    grid = channels.clip(0, 255).reshape(down, -1, SIDE, SIDE * n_planes)
+    return grid.swapaxes(1, 2).reshape(down * SIDE, -1, n_planes)
 
 
 def _details(
