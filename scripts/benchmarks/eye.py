@@ -154,5 +154,6 @@ def draw(curves: dict[str, list[np.ndarray]]) -> None:
         axes.semilogx(np.exp(means[:, LOG_BITS]), means[:, SCORE], style, markersize=4, label=name)
     axes.set(xlabel="bits a pixel", ylabel="SSIMULACRA 2", title="Mean over the held-out photos")
     axes.set_xticks([0.2, 0.5, 1, 2, 4], ["0.2", "0.5", "1", "2", "4"])
+    axes.minorticks_off()
     axes.legend()
     figure.savefig(FIGURE, dpi=110)
