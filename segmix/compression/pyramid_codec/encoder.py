@@ -63,8 +63,10 @@ class PyramidEncoder:
         Light grows faster than sRGB values do, so a texture is brighter than a flat of its mean.
         """
         finest = self.targets[0]
-        lost = _glow(finest) - _glow(self._fold.folded(tried.pixels))
-        coarser = (_shrunk(finest) + RELIGHTING * lost).clip(0, 255)
+        copy = self._fold.folded(tried.pixels)
+        means = _shrunk(finest)
+        lost = (_brightness(finest) - means) - (_brightness(copy) - _shrunk(copy))
+        coarser = (means + RELIGHTING * lost).clip(0, 255)
         levels = [finest, coarser, *_coarser_levels(coarser)]
         self.targets = levels[: len(self.targets)]
 
@@ -76,9 +78,9 @@ def _coarser_levels(pixels: np.ndarray) -> list[np.ndarray]:
     return levels[1:]
 
 
-def _glow(pixels: np.ndarray) -> np.ndarray:
-    """By how many levels each 4×4 of uint8 `pixels` is brighter than the mean of its values."""
-    return 255 * _shrunk(pixels, LIGHT) ** (1 / GAMMA) - _shrunk(pixels)
+def _brightness(pixels: np.ndarray) -> np.ndarray:
+    """The level of a flat that gives as much light as each 4×4 of uint8 `pixels`."""
+    return 255 * _shrunk(pixels, LIGHT) ** (1 / GAMMA)
 
 
 def _shrunk(pixels: np.ndarray, table: np.ndarray | None = None) -> np.ndarray:

@@ -9,7 +9,7 @@ from segmix.threads import thread_map
 
 # For luma, red less green and blue less green, at the three finest levels. An error of a coarser
 # level covers 16 times the pixels, and the eye is slower to see fine color than fine brightness.
-# They were tuned for SSIMULACRA 2, and color then made finer until it looked clean.
+# They were tuned for SSIMULACRA 2, on and off its grid, with some weight on PSNR.
 RELATIVE_STEPS = np.array([[1, 6.4, 4.2], [0.11, 0.88, 0.73], [0.0175, 0.16, 0.11]])
 FURTHER_LEVEL = 1 / 3
 LEAST_STEP = 1 / 8  # keeps every value within MAX_VALUE
@@ -18,7 +18,7 @@ WINDOW = 1.5  # the σ of the pixels whose contrast hides an error
 SPREAD = 1.2  # the σ of the pixels in whose windows an error is
 HIDING_VARIANCE = 45  # in squared levels: among this, an error is half as plain
 # A step grows by this power of how well errors are hidden. Even visibility would take 0.5, which
-# leaves ringing beside edges.
+# costs more PSNR and scores no better.
 FINEST_POWER = 0.33
 COARSER_POWER = 0.38
 MARGIN_BLOCKS = 2  # that the blurs reach beyond a band
