@@ -6,9 +6,11 @@ To freeze a release: python -m tests.release.surface > FILE
 import contextlib
 import csv
 import dataclasses
+import importlib
 import inspect
 import io
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -20,9 +22,15 @@ from segmix import cli
 from tests.scenes import SAMPLES, blobs, photo, save
 
 MODEL_FILES = ("classes-v1.json", "palette-model-v1.json", "block-model-v1.json")
+LATER_MODEL_FILES = ("reading-v2.json", "taught-v2.json")
+SMX_FILES = ("mixture-v1.smx", "block-v1.smx", "mixture-pyramid-v2.smx")
 MODEL_MEMBERS = ("names", "colors", "weights", "means", "covariances", "palette", "log_joint")
+MODEL_MEMBERS += ("accuracies",)
 LABELLING_MEMBERS = ("labels", "uncertainty", "classes", "included", "notes", "overlay", "segments")
 FIT_MEMBERS = ("converged", "log_likelihood", "model", "outliers", "probabilities", "soft")
+FIT_MEMBERS += ("is_unlike", "probability_levels")
+TAUGHT = "segment in --scribbles strokes --pixel-size 2um"
+# Of commands that are joined by &&, the last is the one whose print is kept.
 COMMANDS = [
     "segment in/a.png -k 2 --save overlay,masks,svg,probabilities,outliers,soft,model,palette",
     "segment in/a.png -k auto -o out/named.png",
@@ -45,6 +53,22 @@ COMMANDS = [
     "info mixture-v1.smx",
     "info block-v1.smx",
     *(f"info {name}" for name in MODEL_FILES),
+    *(f"info {name}" for name in LATER_MODEL_FILES),
+    "info mixture-pyramid-v2.smx",
+    "decompress mixture-pyramid-v2.smx",
+    "segment in -k 2 --save objects,cutouts --split --pixel-size 2um --ignore black:30",
+    "segment map.tif -k 2 --save objects --bands 1,2 --pixel-size 30m",
+    "segment in/a.png --model taught-v2.json",
+    "segment in --scribbles strokes --save model --report",
+    "fit in --scribbles strokes",
+    "regions in/a.png -n 2 --save objects --pixel-size 2um",
+    "regions in --scribbles strokes --save cutouts",
+    "compress in --quality 70 --metadata",
+    "compress in/a.png --psnr 30",
+    "denoise in/a.png",
+    f"{TAUGHT} && check in --truth strokes",
+    f"{TAUGHT} && check in --points 50",
+    "check stored/in --results stored/out --answers stored/answers.csv",
 ]
 
 
@@ -73,6 +97,7 @@ def _described(parameter):
 def members():
     classes = segmix.segment(photo(16), 2)
     regions = segmix.find_regions(photo(16), 2)
+    taught = segmix.segment(photo(16), scribbles=_strokes_layer(), pixel_size="2um")
     found = {
         "segmix": list(segmix.__all__),
         "Segmentation": _present(classes, LABELLING_MEMBERS + FIT_MEMBERS),
@@ -81,8 +106,12 @@ def members():
         "Regions": _present(regions, LABELLING_MEMBERS),
         "Regions.classes": [field.name for field in dataclasses.fields(regions.classes[0])],
         "Quantized": _present(segmix.quantize(photo(16), 2), ("palette", "indices", "colors")),
+        "taught.model": _present(taught.model, MODEL_MEMBERS),
+        "taught.classes": [field.name for field in dataclasses.fields(taught.classes[0])],
+        "measure_objects": list(segmix.measure_objects(taught)),
+        "segmix.pillow": [importlib.import_module("segmix.pillow").FORMAT],
     }
-    for name in MODEL_FILES:
+    for name in (*MODEL_FILES, *LATER_MODEL_FILES):
         found[name] = _present(segmix.load_model(SAMPLES / name), MODEL_MEMBERS)
     for name, estimator in fitted_estimators().items():
         found[name] = [member for member in vars(estimator) if not member.startswith("_")]
@@ -121,7 +150,8 @@ def files():
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             _lay_out_inputs()
             inputs = set(Path().rglob("*"))
-            printed = _printed_by([*command.split(), "--json"])
+            for step in command.split("&&"):
+                printed = _printed_by([*step.split(), "--json"])
             written = sorted(set(Path().rglob("*")) - inputs)
             found[command] = [f"--json: {key}" for key in _keys(printed)]
             found[command] += [fact for path in written for fact in _facts_of(path)]
@@ -132,13 +162,19 @@ def _lay_out_inputs():
     pixels = photo(16)
     save(pixels, "in/a.png")
     save(pixels[::-1], "in/b.png")
-    layer = np.zeros((*pixels.shape[:2], 4), np.uint8)
+    save(_strokes_layer(), "strokes.png")
+    save(_strokes_layer(), "strokes/a.png")
+    tifffile.imwrite("map.tif", pixels, extratags=[(33550, "d", 3, (30.0, 30.0, 0.0))])
+    for name in (*MODEL_FILES, *LATER_MODEL_FILES, *SMX_FILES):
+        shutil.copyfile(SAMPLES / name, name)
+    shutil.copytree(SAMPLES / "project-2595f99", "stored")
+
+
+def _strokes_layer():
+    layer = np.zeros((*photo(16).shape[:2], 4), np.uint8)
     layer[2:8] = (255, 0, 0, 255)
     layer[12:18] = (0, 0, 255, 255)
-    save(layer, "strokes.png")
-    tifffile.imwrite("map.tif", pixels, extratags=[(33550, "d", 3, (30.0, 30.0, 0.0))])
-    for name in (*MODEL_FILES, "mixture-v1.smx", "block-v1.smx"):
-        Path(name).write_bytes((SAMPLES / name).read_bytes())
+    return layer
 
 
 def _printed_by(arguments):
@@ -148,11 +184,16 @@ def _printed_by(arguments):
     return json.loads(out.getvalue().splitlines()[0])
 
 
+def is_model(name):
+    """The keys inside a model file belong to its version, and the frozen samples hold those."""
+    return name.endswith("model.json")
+
+
 def _facts_of(path):
     if path.is_dir() or path.name.startswith("."):
         return []
     parts = []
-    if path.suffix == ".json":
+    if path.suffix == ".json" and not is_model(path.name):
         parts = _keys(json.loads(path.read_bytes()))
     if path.suffix == ".csv":
         columns = next(csv.reader(path.read_text("utf-8").splitlines()))

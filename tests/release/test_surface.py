@@ -10,7 +10,8 @@ import segmix
 from tests.release import surface
 from tests.scenes import SAMPLES
 
-RELEASED = json.loads((SAMPLES / "surface-0.1.0.json").read_bytes())
+RELEASES = ("0.1.0", "2595f99")
+SURFACES = [json.loads((SAMPLES / f"surface-{it}.json").read_bytes()) for it in RELEASES]
 VARIADIC = ("var_positional", "var_keyword")
 
 
@@ -36,9 +37,11 @@ def breaks(released, present):
     return found
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_every_signature_is_kept(name):
-    assert not breaks(RELEASED["signatures"][name], surface.signatures()[name])
+@pytest.mark.parametrize("released", SURFACES, ids=RELEASES)
+def test_every_signature_is_kept(released):
+    present = surface.signatures()
+    broken = {name: breaks(old, present[name]) for name, old in released["signatures"].items()}
+    assert not {name: how for name, how in broken.items() if how}
 
 
 @pytest.mark.parametrize(
@@ -59,11 +62,19 @@ def test_only_additions_pass(present, is_break):
 @pytest.mark.parametrize("part", ["members", "flags", "files"])
 def test_every_name_is_kept(part):
     present = getattr(surface, part)()
-    lost = {
-        owner: sorted(set(names) - set(present.get(owner, ())))
-        for owner, names in RELEASED[part].items()
-    }
-    assert not {owner: names for owner, names in lost.items() if names}
+    lost = [
+        (owner, name)
+        for released in SURFACES
+        for owner, names in released[part].items()
+        for name in names
+        if name not in present.get(owner, ()) and not is_key_of_a_model(name)
+    ]
+    assert not lost
+
+
+def is_key_of_a_model(fact):
+    file, _, key = fact.partition(": ")
+    return bool(key) and surface.is_model(file)
 
 
 @pytest.mark.parametrize("name", surface.MODEL_FILES)
@@ -80,9 +91,10 @@ def test_every_kind_of_model_has_working_members(name):
     assert model.log_joint(model.means).shape == (n_classes, n_classes)
 
 
-def test_pickled_estimators_load_and_go_on_learning():
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickled_estimators_load_and_go_on_learning(release):
     rows = surface.estimator_rows()
-    frozen = pickle.loads((SAMPLES / "estimators-0.1.0.pickle").read_bytes())
+    frozen = pickle.loads((SAMPLES / f"estimators-{release}.pickle").read_bytes())
     assert len(frozen) == 6
     for estimator, probabilities, after_another_batch in frozen:
         assert type(estimator) is getattr(segmix, type(estimator).__name__)
