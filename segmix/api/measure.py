@@ -14,31 +14,51 @@ from segmix.settings.measuring import Size
 
 Result = TypeVar("Result", bound=Labelling)
 
+SPECKS = "specks were not counted as objects"
 COLOR_NAMES = {1: ("gray",), 3: ("red", "green", "blue")}
 
 
 def measure_objects(result: Labelling, *, split: bool = False) -> dict[str, np.ndarray]:
     """The table of `--save objects` for a result of `segment` or `find_regions`, column by column.
 
-    With `split`, round objects that touch are parted. `pandas.DataFrame` takes it as it is.
+    With `split`, round objects that touch are parted, and specks far smaller than the others of
+    their class get no row. `pandas.DataFrame` takes it as it is.
 
     >>> import segmix
     >>> result = segmix.segment([[200, 200, 0, 200]], k=2, pixel_size="0.5mm")
     >>> measure_objects(result)["real_area"]
     array([0.5 , 0.25, 0.25])
     """
-    from segmix.measurement.objects import number_objects, object_table
-
     if not isinstance(result, Labelling):
         raise UsageError("measure_objects takes what segment or find_regions returns")
-    numbers = number_objects(result.labels, len(result.names))
-    if split:
-        from segmix.measurement.splitting import split_objects
+    numbers, _ = find_objects(result, split)
+    return table_of_objects(result, numbers)
 
-        numbers = split_objects(numbers)
+
+def find_objects(result: Labelling, split: bool) -> tuple[np.ndarray, list[str]]:
+    """Each pixel's object, from 1, or 0 for none; and a note on any specks that are not counted."""
+    from segmix.measurement.objects import number_objects
+
+    numbers = number_objects(result.labels, len(result.names))
+    if not split:
+        return numbers, []
+    from segmix.measurement.splitting import split_objects
+
+    numbers, n_specks, least_pixels = split_objects(numbers, result.labels, len(result.names))
+    by_class = [
+        f"{n_specks[label]} under {least_pixels[label]} pixels in {result.names[label]}"
+        for label in np.flatnonzero(n_specks)
+    ]
+    note = f"{SPECKS}: {', '.join(by_class)}; leave out --split to list every piece"
+    return numbers, [note] if by_class else []
+
+
+def table_of_objects(result: Labelling, numbers: np.ndarray) -> dict[str, np.ndarray]:
+    from segmix.measurement.objects import object_table
+
     bands = _bands(result.picture)
     planes = bands | {"uncertainty": result.uncertainty}
-    table = object_table(numbers, result.labels, planes, result.footprint)
+    table = object_table(numbers, result.labels, planes, result.footprint, result.included)
     if units := result.picture.header.tags.units:
         for name, scale, offset in zip(bands, *units):
             table[name] = table[name] * scale + offset

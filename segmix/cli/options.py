@@ -156,7 +156,7 @@ MEASURING = [
         "Measuring",
         "--split",
         is_flag=True,
-        help="With --save objects, part round objects that touch.",
+        help="With --save objects, part round objects that touch, and pass over specks.",
     ),
 ]
 REPORT = Option(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from segmix.api.measure import SPECKS
 from segmix.batch.inputs import find_inputs
 from segmix.batch.journal import Journal
 from segmix.batch.masks import with_masks
@@ -181,6 +182,7 @@ class Session:
 
     def _follow(self, run: Run, overviews: Overviews, show: Show, n_jobs: int) -> None:
         advised: Counter[str] = Counter()
+        n_with_specks = 0
         n_to_advise = math.ceil(ADVISED_SHARE * n_jobs)
         with (
             self.console.progress(run.n_due) as advance,
@@ -196,10 +198,17 @@ class Session:
                 else:
                     advised.update(set(ADVICE).intersection(outcome.get("notes", ())))
                     withheld = {advice for advice in ADVICE if advised[advice] != n_to_advise}
+                    if n_jobs > MAX_SHOWN:
+                        of_specks = {it for it in outcome.get("notes", ()) if it.startswith(SPECKS)}
+                        n_with_specks += len(of_specks)
+                        withheld |= of_specks
                     self.console.result(path, outcome, show(path, outcome), self._told | withheld)
                     self._told |= TOLD_ONCE.intersection(outcome.get("notes", ()))
                     self._tell_set_aside(path, outcome.get("set_aside", ()))
                     self._meaning = show_meaning(outcome)
+        if n_with_specks:
+            where = "each NAME.json says how many, and under what size"
+            self.console.notes(self._whole, [f"{SPECKS} in {n_with_specks} images; {where}"])
 
     def fail(self, source: Path, failure: Failure) -> None:
         self.console.result(source, {"error": failure.message}, [])

@@ -22,6 +22,7 @@ RESULT_KINDS = {
     "probabilities",
     "outliers",
     "soft",
+    "objects",
     "palette",
     "codebook",
     "preview",

@@ -29,6 +29,7 @@ def object_table(
     labels: np.ndarray,
     planes: Mapping[str, np.ndarray],
     footprint: Footprint | None,
+    included: np.ndarray | None = None,
 ) -> Columns:
     """A row for each of `numbers`, with the mean of each of `planes` (height, width)."""
     sums = _Sums.of(numbers)
@@ -64,8 +65,8 @@ def object_table(
         table["length_unit"] = np.full(len(centers), footprint.unit)
     for name, plane in planes.items():
         table[name] = sums.total(sums.runs.sums(plane, np.float64)) / sums.pixels
-    if not numbers.all():
-        is_beside = binary_dilation(numbers == 0, np.ones((3, 3), bool))
+    if included is not None and not included.all():
+        is_beside = binary_dilation(~included, np.ones((3, 3), bool))
         table["touches_excluded"] = np.isin(table["object"], numbers[is_beside])
     table["touches_frame"] = (left == 0) | (top == 0) | (right == width) | (bottom == height)
     return table
@@ -73,7 +74,7 @@ def object_table(
 
 @dataclass(frozen=True)
 class _Sums:
-    """Sums for each object over its runs. Number 0, which is what is excluded, is dropped."""
+    """Sums for each object over its runs. Number 0, which is no object, is dropped."""
 
     runs: Runs
     x: np.ndarray  # of each run's first pixel

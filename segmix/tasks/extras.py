@@ -7,7 +7,7 @@ from pathlib import Path
 from segmix.files.outputs import Extras, Outputs
 
 NUMBERED_KINDS = ("masks", "probabilities", "cutouts")  # with a picture for each label
-PICTURE_KINDS = ("segments", "labels", "uncertainty", "overlay", "outliers", "soft")
+PICTURE_KINDS = ("segments", "labels", "uncertainty", "overlay", "outliers", "soft", "objects")
 SUFFIXES = ("png", "tif")
 PREVIEW = "preview.webp"
 PALETTES = ("palette.gpl", "palette.png")

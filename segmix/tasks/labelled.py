@@ -18,7 +18,7 @@ from segmix.pictures.drawings import Drawing, cropped, heat_drawing, label_drawi
 from segmix.pictures.exclusion import ALL_BACKDROP, NOTHING_LEFT
 from segmix.pictures.picture import Header, Picture
 from segmix.segmentation.labelling import Labelling
-from segmix.segmentation.labels import ClassRow
+from segmix.segmentation.labels import ClassRow, draw_borders
 from segmix.tasks.base import Table
 
 Named = tuple[str, Drawing]  # with the kind that goes in its file's name
@@ -40,10 +40,16 @@ def drawings(result: Labelling, save: Collection[str]) -> dict[str, Drawing]:
         "labels": label_drawing(result.labels, included),
         "uncertainty": heat_drawing(result.uncertainty, included),
     }
-    if "overlay" in save:
-        alpha = result.picture.alpha
-        drawn["overlay"] = with_alpha(result.overlay, None if alpha is None else alpha > 0)
+    if "overlay" in save and "objects" not in save:  # or else it outlines the objects
+        drawn["overlay"] = overlay(result, result.labels)
     return drawn
+
+
+def overlay(result: Labelling, outlined: np.ndarray) -> np.ndarray:
+    """The photo, with a line wherever `outlined` (height, width) changes."""
+    alpha = result.picture.alpha
+    drawn = draw_borders(as_display(result.picture), outlined)
+    return with_alpha(drawn, None if alpha is None else alpha > 0)
 
 
 def by_label(result: Labelling, save: Collection[str], photo: Picture) -> Iterator[Named]:
@@ -62,7 +68,9 @@ def encode_each(drawn: Iterator[Named], result: Labelling, outputs: Outputs) -> 
     header = result.picture.header
     files: dict[Path, bytes] = {}
     while some := list(islice(drawn, PICTURES_AT_ONCE)):
-        pictures = {picture_path(kind, _suffix(header), outputs): drawing for kind, drawing in some}
+        pictures = {
+            picture_path(kind, suffix_for(header), outputs): drawing for kind, drawing in some
+        }
         files |= encode_pictures(pictures, header)
     return files
 
@@ -81,7 +89,7 @@ def encode(
 ) -> dict[Path, bytes]:
     """The pictures of an image in memory, with its outlines and its preview if asked for."""
     header = result.picture.header
-    suffix = _suffix(header)
+    suffix = suffix_for(header)
     pictures = {picture_path(kind, suffix, outputs): drawing for kind, drawing in drawn.items()}
     files = encode_pictures(pictures, header)
     if "svg" in save:
@@ -107,7 +115,7 @@ def record(
 ) -> dict[str, Any]:
     header = result.picture.header
     is_streamed = result.picture.shape[0] < header.height
-    suffix = "tif" if is_streamed else _suffix(header)
+    suffix = "tif" if is_streamed else suffix_for(header)
     paths = [picture_path(kind, suffix, outputs) for kind in ("segments", "labels")]
     lost = dict.fromkeys(note for it in paths for note in lost_in(it, header, has_values=False))
     is_empty = not any(row.pixels for row in rows) and ALL_BACKDROP not in header.notes
@@ -124,5 +132,5 @@ def record(
     }
 
 
-def _suffix(header: Header) -> str:
+def suffix_for(header: Header) -> str:
     return "tif" if header.tags.geo else "png"

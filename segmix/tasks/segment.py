@@ -78,7 +78,7 @@ class SegmentTask:
         if "objects" in self.save:
             from segmix.tasks.objects import save_objects
 
-            files |= save_objects(result, self.measuring.split, record, outputs)
+            files |= save_objects(result, self.measuring.split, self.save, record, outputs)
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files, extras_of_labels(self.save, outputs))}
 

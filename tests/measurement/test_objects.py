@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from segmix.files.reading import tiff
 from segmix.measurement.objects import number_objects, object_table
 from segmix.measurement.splitting import split_objects
 from segmix.pictures.footprint import Footprint
-from tests.scenes import save
+from segmix.segmentation.labels import BORDER_COLOR
+from tests.scenes import load, save
 
 LABELS = arrays(
     np.uint8,
@@ -97,10 +99,66 @@ def test_split_parts_discs_but_not_an_ellipse_or_the_ground():
 
 @given(LABELS)
 def test_split_only_ever_divides(labels):
-    numbers = number_objects(np.pad(labels.repeat(4, 0).repeat(4, 1), 1, constant_values=2), 2)
-    parts = split_objects(numbers)
-    assert ((parts > 0) == (numbers > 0)).all()
-    assert len(np.unique(parts * 1000 + numbers)) == len(np.unique(parts))
+    labels = np.pad(labels.repeat(4, 0).repeat(4, 1), 1, constant_values=2)
+    numbers = number_objects(labels, 2)
+    parts, n_specks, least_pixels = split_objects(numbers, labels, 2)
+    is_counted = parts > 0
+    assert numbers[is_counted].all()
+    assert len(np.unique((parts * 1000 + numbers)[is_counted])) == parts.max()
+    assert np.count_nonzero(numbers[~is_counted]) <= n_specks @ least_pixels
+
+
+def discs(shape, centers, radius):
+    y, x = np.indices(shape)
+    return np.any([np.hypot(y - row, x - column) <= radius for row, column in centers], axis=0)
+
+
+@pytest.mark.parametrize("scale", [1, 4])
+def test_split_passes_over_pinholes_and_specks_at_any_scale(cli, scale):
+    bright = discs((60, 120), [(20, 20), (30, 60), (30, 85)], 14)
+    bright[[13, 20, 27], 20] = False
+    bright[55, 10:110:20] = True
+    pixels = np.uint8(200) * bright.repeat(scale, 0).repeat(scale, 1)
+    options = ("segment", save(pixels, "a.png"), "-k", 2, "--json", "--save", "objects,overlay")
+    [whole] = cli(*options).records
+    assert [row["objects"] for row in whole["classes"]] == [4, 7]
+    assert load("segmix-out/a.objects.png").all()
+
+    [split] = cli(*options, "--split").records
+    assert split["classes"][1] == whole["classes"][1] | {"objects": 3}
+    [note] = split["notes"]
+    assert re.search(r"5 under \d+ pixels in class 1", note)
+    numbers = load("segmix-out/a.objects.png")
+    rows = table("segmix-out/a.objects.csv")
+    assert numbers.dtype == np.uint16
+    assert np.bincount(numbers.ravel())[1:].tolist() == [int(row["pixels"]) for row in rows]
+    assert "touches_excluded" not in rows[0]
+    is_line = (load("segmix-out/a.overlay.png") == BORDER_COLOR).all(axis=2)
+    assert is_line[30 * scale, 70 * scale : 76 * scale].any()
+    assert not is_line[50 * scale :].any()
+
+
+def test_grains_that_span_the_frame_are_no_ground():
+    centers = [(row, column) for row in range(14, 140, 28) for column in range(14, 140, 28)]
+    result = segmix.segment(np.uint8(200) * discs((140, 140), centers, 14.3), 2)
+    assert segmix.measure_objects(result)["label"].sum() == 1
+    assert segmix.measure_objects(result, split=True)["label"].sum() == 25
+
+
+def test_too_many_objects_for_16_bits_are_numbered_in_a_tiff(cli):
+    pixels = np.zeros((520, 520), np.uint8)
+    pixels[::2, ::2] = 200
+    cli("segment", save(pixels, "a.png"), "-k", 2, "--save", "objects")
+    assert tifffile.imread("segmix-out/a.objects.tif").max() == 260**2 + 1
+
+
+def test_a_large_folder_gets_one_note_on_specks(cli):
+    bright = discs((40, 40), [(20, 20)], 12)
+    bright[2, 2] = True
+    for number in range(13):
+        save(np.uint8(200) * bright, f"in/{number}.png")
+    [line] = cli("segment", "in", "-k", 2, "--save", "objects", "--split").err.splitlines()
+    assert "in 13 images" in line
 
 
 def test_objects_that_a_mask_cuts_say_so_and_the_ground_stays_whole():
