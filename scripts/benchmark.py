@@ -17,6 +17,7 @@ from pathlib import Path
 from benchmarks.measure import machine
 
 TOPICS = [
+    "defaults",
     "segment",
     "taught",
     "intervals",

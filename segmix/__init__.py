@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from segmix.mixture.estimators.kmeans import KMeans
     from segmix.mixture.estimators.kmeans_variants import KMedoids, SoftKMeans
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BayesianGaussianMixture",
     "BernoulliMixture",

@@ -96,7 +96,7 @@ def estimator_speed(photo: Path) -> Row:
 def likelihood_rows(photos: list[Path], scratch: Path) -> Iterator[Row]:
     gains = np.array(on_all_cores(partial(likelihood_gains, scratch), photos))
     for peer, gain in zip(REG_COVARS, gains.T):
-        measure = f"Log-likelihood of `fit -k 8 --space rgb`, less scikit-learn's {peer}"
+        measure = f"Log-likelihood of 8 full Gaussians in RGB, less scikit-learn's {peer}"
         detail = (
             "nats a pixel, mean of ten photos; "
             f"median {np.median(gain):+.3f}, worst {gain.min():+.3f}"
@@ -107,7 +107,7 @@ def likelihood_rows(photos: list[Path], scratch: Path) -> Iterator[Row]:
 def likelihood_gains(scratch: Path, photo: Path) -> list[float]:
     """Our mean log-likelihood of a photo's pixels, less scikit-learn's with each of REG_COVARS."""
     path = scratch / f"{photo.stem}.json"
-    run(segmix("fit", photo, "-k", 8, "--space", "rgb", "-o", path))
+    run(segmix("fit", photo, "-k", 8, "--space", "rgb", "--covariance", "full", "-o", path))
     model = json.loads(path.read_text())
     pixels = read_rgb(photo).reshape(-1, 3).astype(float)
     log_densities = [

@@ -31,7 +31,7 @@ def segment(
     k: int | str | None = None,
     *,
     method: str | None = None,
-    covariance: str = FitSettings.covariance,
+    covariance: str | None = None,
     space: str | None = None,
     position: float = FitSettings.position,
     sample: int | str = FitSettings.sample,
@@ -62,7 +62,8 @@ def segment(
     `k` is their number (5 by default) or "auto". The keywords are the options of `segmix segment`.
     Set `smooth=1` against speckle, raise `position` for compact classes, and use `space="ab"`
     where shading splits one surface in two. With `scribbles`, the classes are those that were
-    painted, and the `method` is "taught" unless another is given; without, it is "gmm".
+    painted, and the `method` is "taught" unless another is given; without, it is "gmm", whose
+    `covariance` is "auto" unless another is given.
 
     >>> segment([[[255, 0, 0], [0, 0, 255], [255, 0, 0]]], k=2).labels
     array([[1, 0, 1]], dtype=uint8)
@@ -70,6 +71,9 @@ def segment(
     options = given_options(segment, locals())
     if scribbles is None and method == FitSettings.method:
         del options["method"]  # it is the default, so it may be named beside a model
+    is_chosen_here = model is None and scribbles is None and method in (None, "gmm")
+    if covariance == "full" and not is_chosen_here:
+        del options["covariance"]  # it is what the other methods have, so it may be named
     settings = SegmentSettings.from_options(options)
     measuring = MeasureSettings.from_options(options)
     limits = Limits(jobs, max_pixels)

@@ -32,7 +32,8 @@ FIT_OPTIONS = [
         "--covariance",
         type=click.Choice(COVARIANCES),
         default=FitSettings.covariance,
-        help="The shape that a class may take in color space.",
+        help="The shape that a class may take in color space. "
+        "`auto` chooses the one that measures best; `full` is the textbook's.",
     ),
     classes(
         "--space",

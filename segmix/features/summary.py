@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ SURVEY_PIXELS = 1 << 18  # looked at before thinning; a patch of 0.01% shows in 
 SURVEY_SURPLUS = 4  # a survey has at least this many pixels for each row that is kept
 FEW_COLORS = 1024  # a strip that seems to have no more is counted exactly
 PROBE_PIXELS = 4 * FEW_COLORS  # looked at to tell whether it seems so
+REPEATED_COLORS = 4000  # with no more among those, counting a small image is faster than drawing
 CELL_BITS = 12  # color space is cut into 2¹² cells, to tell rare colors from common ones
 MAX_CELL_CHANNELS = 4  # of many bands, this many are enough for that
 LEVEL_MARGIN = 0.01  # keeps a channel's highest value inside its last level
@@ -45,6 +47,11 @@ class Summary:
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """(n_channels, n − 1): from each value of a channel to the next higher or equal one."""
+        return np.diff(np.sort(self.values.T, axis=1), axis=1)
 
     def __add__(self, other: "Summary") -> "Summary":
         ours = self.values
@@ -75,14 +82,24 @@ class Summary:
 
 
 def summarize(
-    raster: Raster, space: str | None, size: int, with_position: bool, rng: np.random.Generator
+    raster: Raster,
+    space: str | None,
+    size: int,
+    with_position: bool,
+    rng: np.random.Generator,
+    counts_small: bool = False,
 ) -> Summary:
-    """Survey every strip of `raster`, and thin what was seen to about `size` rows."""
+    """Survey every strip of `raster`, and thin what was seen to about `size` rows.
+
+    `counts_small` is faster on a small photo, and draws other rows from it.
+    """
     header = raster.header
     space = choose_space(space, header)
     n_surveyed = max(SURVEY_PIXELS, SURVEY_SURPLUS * size)
     density = n_surveyed / (header.height * header.width)
-    surveys = [_survey(raster.strip(rows), density, with_position, rng) for rows in strips(header)]
+    few_colors = REPEATED_COLORS if counts_small and density >= 1 else FEW_COLORS
+    most_counted = 0 if with_position else few_colors
+    surveys = [_survey(raster.strip(rows), density, most_counted, rng) for rows in strips(header)]
     pixels = np.concatenate([survey.pixels for survey in surveys])
     places = np.concatenate([survey.places for survey in surveys])
     weights = np.concatenate([survey.weights for survey in surveys])
@@ -119,7 +136,7 @@ def thin(
     chances = _chances(cells, weights, size)[order]
     # A row is drawn where the running sum of chances, from a random start, passes a whole number.
     start = rng.random()
-    drawn = np.diff(np.floor(np.cumsum(chances) + start), prepend=0) > 0
+    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + start), prepend=0) > 0)
     kept = order[drawn]
     estimates = weights[kept] / chances[drawn]
     return kept, estimates * (weights.sum() / estimates.sum())
@@ -144,10 +161,8 @@ class _Survey:
     weights: np.ndarray  # (n,): how many pixels each stands for
 
 
-def _survey(
-    strip: Picture, density: float, with_position: bool, rng: np.random.Generator
-) -> _Survey:
-    """Evenly spread included pixels of a strip; or, if few and no positions matter, its colors."""
+def _survey(strip: Picture, density: float, most_counted: int, rng: np.random.Generator) -> _Survey:
+    """Evenly spread included pixels of a strip; or its colors, if a probe finds few enough."""
     pixels = strip.rows
     candidates = None if strip.included is None else np.flatnonzero(strip.included)
     n_included = len(pixels) if candidates is None else len(candidates)
@@ -155,9 +170,9 @@ def _survey(
     places = _spread_places(n_drawn, n_included, rng)
     if candidates is not None:
         places = candidates[places]
-    drawn = pixels.take(places, axis=0)
+    drawn = pixels if n_drawn == len(pixels) else pixels.take(places, axis=0)
 
-    if n_drawn and not with_position and _has_few_colors(drawn):
+    if n_drawn and most_counted and _n_probed_colors(drawn) <= most_counted:
         included = pixels if candidates is None else pixels.take(candidates, axis=0)
         colors, counts = histogram(included)
         if len(colors) <= n_drawn:
@@ -179,10 +194,10 @@ def _spread_places(n_drawn: int, length: int, rng: np.random.Generator) -> np.nd
     return places.clip(max=length - 1)
 
 
-def _has_few_colors(pixels: np.ndarray) -> bool:
+def _n_probed_colors(pixels: np.ndarray) -> int:
     step = max(len(pixels) // PROBE_PIXELS, 1)
     colors, _ = histogram(pixels[::step])
-    return len(colors) <= FEW_COLORS
+    return len(colors)
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

@@ -21,8 +21,9 @@ class Form:
 
     def unpack(self, packed: np.ndarray, n_components: int, n_features: int) -> np.ndarray:
         """A compact array as whole matrices (K, D, D)."""
-        matrices = self.as_matrices(packed, n_features)
-        return np.broadcast_to(matrices, (n_components, n_features, n_features)).copy()
+        matrices = np.empty((n_components, n_features, n_features))
+        matrices[:] = self.as_matrices(packed, n_features)
+        return matrices
 
     def constrain(self, matrices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The nearest matrices (K, D, D) of this form, for components of `weights` (K,)."""
@@ -39,7 +40,7 @@ FORMS = {
         n_parameters=lambda k, d: k * d * (d + 1) // 2,
     ),
     "tied": Form(
-        pack=lambda matrices, weights: np.average(matrices, axis=0, weights=weights),
+        pack=lambda matrices, weights: np.einsum("k,kij->ij", weights / weights.sum(), matrices),
         as_matrices=lambda packed, _: packed,
         shape=lambda _, d: (d, d),
         n_parameters=lambda _, d: d * (d + 1) // 2,
@@ -65,6 +66,8 @@ def raise_to_floor(covariances: np.ndarray, floor: float) -> np.ndarray:
     This is the likeliest covariance within the bound, so EM still only rises.
     """
     values, vectors = np.linalg.eigh(covariances)
+    if values.min() >= floor:
+        return covariances
     shortfalls = np.maximum(floor - values, 0)
     lift = (vectors * shortfalls[:, None, :]) @ vectors.mT
     return covariances + (lift + lift.mT) / 2
@@ -72,6 +75,8 @@ def raise_to_floor(covariances: np.ndarray, floor: float) -> np.ndarray:
 
 def with_fixed_variances(free: np.ndarray, fixed_variances: tuple[float, ...]) -> np.ndarray:
     """Covariances (K, F, F) widened to (K, D, D) by independent features of `fixed_variances`."""
+    if not fixed_variances:
+        return free
     n_components, n_free = free.shape[:2]
     diagonal = np.concatenate([np.zeros(n_free), fixed_variances])
     covariances = np.tile(np.diag(diagonal), (n_components, 1, 1))

@@ -97,6 +97,10 @@ class Gaussians:
         """log π_k N(x_n | μ_k, Σ_k), of shape (K, n), for rows (n, D)."""
         return self.evaluator.log_joint(self.evaluator.prepare(values))
 
+    def squared_distances(self, values: np.ndarray) -> np.ndarray:
+        """Mahalanobis's, from each mean to each of the rows (n, D), of shape (K, n)."""
+        return np.maximum(2 * (self.log_peaks[:, None] - self.log_joint(values)), 0)
+
 
 class Expanded:
     """The fast way. With φ = [1, x, x_i x_j], log-densities are W @ φ and statistics r @ φᵀ.

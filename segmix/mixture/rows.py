@@ -45,6 +45,11 @@ class Rows:
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
         return Rows(self.values[which], self.weights[which])
 
+    def joined(self, other: "Rows") -> "Rows":
+        return Rows(
+            np.vstack([self.values, other.values]), np.hstack([self.weights, other.weights])
+        )
+
     def total(self, measure: Callable[["Rows"], Total], chunk_size: int) -> Total:
         """Add up `measure` over every chunk, in order."""
         chunks = spans(len(self), chunk_size)

@@ -70,8 +70,7 @@ class ColorClasses(Model):
         colors = self.mixture.marginal(self.recipe.n_colors)
 
         def distances(features: np.ndarray) -> list[np.ndarray]:
-            squares = 2 * (colors.log_peaks[:, None] - colors.log_joint(features)).min(axis=0)
-            squares = squares.clip(0, MAX_SQUARED_DISTANCE)
+            squares = colors.squared_distances(features).min(axis=0).clip(max=MAX_SQUARED_DISTANCE)
             return [np.sqrt(squares).astype(np.float32)]
 
         recipe = replace(self.recipe, position=0)

@@ -7,10 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from segmix.pictures.scale import Scale
-from segmix.pictures.table import ColorTable
+from segmix.pictures.table import ColorTable, SortedColors, table_of
 from segmix.pictures.tags import Tags
-
-MIN_TABLE_PIXELS = 400_000  # below this the table of 2²⁴ colors costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -65,12 +63,9 @@ class Picture:
         return self.included is not None and not self.included.any()
 
     @cached_property
-    def color_table(self) -> ColorTable | None:
-        """None where looking colors up would not pay."""
-        pays = len(self.rows) >= MIN_TABLE_PIXELS or self.pixels.shape[2] == 1
-        if pays and ColorTable.holds(self.rows):
-            return ColorTable(self.rows)
-        return None
+    def color_table(self) -> ColorTable | SortedColors | None:
+        """None for pixels that are too deep to be looked up."""
+        return table_of(self.rows) if ColorTable.holds(self.rows) else None
 
     def forget_color_table(self) -> None:
         """It holds 64 MB, and is made again if it is needed."""

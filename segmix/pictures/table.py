@@ -9,7 +9,7 @@ from segmix.threads import spans, thread_each
 
 CODE_BYTES = 4  # a packed pixel is a 32-bit integer
 MAX_TABLE_BYTES = 3  # of a pixel, since a table has an entry for every code that could occur
-MAX_SORTED_PIXELS = 1 << 20
+MAX_SORTED_PIXELS = 1 << 19
 GATHER_PIXELS = 1 << 17  # NumPy widens indices to 64 bits; this many stay in cache
 
 
@@ -50,27 +50,36 @@ class ColorTable:
         return planes
 
 
+class SortedColors:
+    """The same for pixels of up to four bytes, by sorting them."""
+
+    def __init__(self, pixels: np.ndarray) -> None:
+        # Each code is sorted with its place as one integer: several times as fast as argsort.
+        pairs = np.left_shift(pack(pixels), 32, dtype=np.uint64)
+        pairs |= np.arange(len(pixels), dtype=np.uint64)
+        pairs.sort()
+        codes = (pairs >> 32).astype(np.uint32)
+        starts = np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
+        self.colors = unpack(codes[starts], pixels)
+        counts = np.diff(starts, append=len(pixels))
+        self._places = np.empty(len(pixels), np.int32)
+        self._places[pairs.astype(np.uint32)] = np.arange(len(starts)).repeat(counts)
+
+    def spread(self, *columns: np.ndarray) -> list[np.ndarray]:
+        return [column.take(self._places, axis=0) for column in columns]
+
+
+def table_of(pixels: np.ndarray) -> ColorTable | SortedColors:
+    """Whichever is faster for these pixels of up to four bytes."""
+    pays = len(pixels) > MAX_SORTED_PIXELS or pixels.shape[1] == 1
+    return ColorTable(pixels) if pays and ColorTable.holds(pixels) else SortedColors(pixels)
+
+
 def distinct_colors(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of pixels of up to four bytes, and which of them each pixel is."""
-    if len(pixels) > MAX_SORTED_PIXELS and ColorTable.holds(pixels):
-        table = ColorTable(pixels)
-        [places] = table.spread(np.arange(len(table.colors), dtype=np.int32))
-        return table.colors, places
-    codes, numbers = _sorted_codes(pixels)
-    is_first = np.concatenate([[True], codes[1:] != codes[:-1]])
-    places = np.empty(len(pixels), np.int32)
-    places[numbers] = np.cumsum(is_first, dtype=np.int32) - 1
-    return unpack(codes[is_first], pixels), places
-
-
-def _sorted_codes(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The packed pixels (n,) in rising order, and the number of the pixel that each came from."""
-    # Sorting each code with its number as one 64-bit integer is several times as fast as argsort.
-    pairs = np.column_stack([np.arange(len(pixels), dtype="<u4"), pack(pixels)])
-    pairs = pairs.astype("<u4", copy=False)
-    pairs.view("<u8").ravel().sort()
-    numbers, codes = pairs.T
-    return codes, numbers
+    table = table_of(pixels)
+    [places] = table.spread(np.arange(len(table.colors), dtype=np.int32))
+    return table.colors, places
 
 
 def pack(pixels: np.ndarray) -> np.ndarray:

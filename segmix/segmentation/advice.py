@@ -13,15 +13,15 @@ FEW_CLASSES = 4
 REACH_OF_FEW = 0.9
 REACH_OF_MANY = 1.3
 ALIKE = 0.15  # of the spread of all the pixels
-TRY_TIED = "try --covariance tied, or teach the classes with --scribbles"
-WIDE_CLASS = f"one wide class takes in unlike colors; {TRY_TIED}"
-TWIN_CLASSES = f"two classes have nearly the same color, and differ only in spread; {TRY_TIED}"
+REMEDY = "leave out --covariance, or teach the classes with --scribbles"
+WIDE_CLASS = f"one wide class takes in unlike colors; {REMEDY}"
+TWIN_CLASSES = f"two classes have nearly the same color, and differ only in spread; {REMEDY}"
 ADVICE = (WIDE_CLASS, TWIN_CLASSES)
 
 
 def advice_on(mixture: Gaussians, settings: FitSettings) -> list[str]:
     """A free covariance lets one class be a catch-all for whatever the others leave."""
-    is_free = settings.method == "gmm" and settings.covariance != "tied"
+    is_free = settings.method == "gmm" and settings.covariance not in ("auto", "tied")
     is_by_color = not settings.position and not settings.merge_to
     if not (is_free and is_by_color and 2 <= len(mixture) <= MOST_CLASSES):
         return []

@@ -1,16 +1,15 @@
 """Fitting a model of classes to a summary of pixels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from segmix.features.recipe import Recipe
-from segmix.features.summary import Summary, summarize, thin
+from segmix.features.summary import Summary, summarize
 from segmix.mixture.em import Fit, best_fit
-from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.kmeans import Centers
 from segmix.mixture.linkage import link
@@ -19,6 +18,7 @@ from segmix.mixture.rows import Rows, Source
 from segmix.models.classes import ColorClasses
 from segmix.pictures.picture import Raster
 from segmix.segmentation.advice import advice_on
+from segmix.segmentation.auto import fit_auto
 from segmix.segmentation.classes import as_model
 from segmix.segmentation.methods import METHODS, GaussianMethod, Method
 from segmix.segmentation.pixel_source import every_pixel
@@ -26,12 +26,11 @@ from segmix.segmentation.problem import Problem
 from segmix.settings.segment import FitSettings
 
 # `-k auto` tries each K up to the most, on a few rows and with a few steps of EM.
-MOST_AUTO_CLASSES = 12
 AUTO_ROWS = 2048
 AUTO_EM_STEPS = 6
 
 # A last change to a fitted mixture.
-Polish = Callable[[Recipe, GaussianFamily, Gaussians], Gaussians]
+Polish = Callable[[Method[Any], Gaussians], Gaussians]
 
 
 @dataclass(frozen=True)
@@ -40,31 +39,26 @@ class Fitted:
     log_likelihood: float  # mean over the pixels fitted
     lower_bounds: tuple[float, ...]
     converged: bool
+    form: str  # of its covariances
     notes: tuple[str, ...]
-    k_scores: dict[int, float]
+    has_equal_weights: bool = False
+    k_scores: dict[int, float] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        model: ColorClasses,
-        fit: Fit[Any],
-        source: Source,
-        notes: list[str],
-        k_scores: dict[int, float],
-    ) -> "Fitted":
-        if not fit.converged:
-            warning = (
-                f"the fit had not converged after {len(fit.objectives)} iterations; "
-                "raise --max-iter or --tol"
-            )
-            notes = [*notes, warning]
+    def of(cls, model: ColorClasses, fit: Fit[Any], source: Source, form: str) -> "Fitted":
+        warning = (
+            f"the fit had not converged after {len(fit.objectives)} iterations; "
+            "raise --max-iter or --tol"
+        )
+        notes = () if fit.converged else (warning,)
         measure = partial(_log_likelihood_and_weight, model.mixture)
         total, weight = source.total(measure, model.mixture.chunk_size)
-        log_likelihood = float(total / weight)
-        return cls(model, log_likelihood, fit.objectives, fit.converged, tuple(notes), k_scores)
+        return cls(model, float(total / weight), fit.objectives, fit.converged, form, notes)
 
     def as_json(self) -> dict[str, Any]:
         record: dict[str, Any] = {
+            "fitted_covariance": self.form,
+            "equal_weights": self.has_equal_weights,
             "log_likelihood": self.log_likelihood,
             "iterations": len(self.lower_bounds),
             "converged": self.converged,
@@ -83,7 +77,9 @@ def summary_size(settings: FitSettings) -> int:
 
 def summary_of(raster: Raster, settings: FitSettings) -> Summary:
     rng = np.random.default_rng(settings.seed)
-    return summarize(raster, settings.space, summary_size(settings), settings.position > 0, rng)
+    size = summary_size(settings)
+    counts_small = settings.covariance == "auto"  # a form that is named keeps its released labels
+    return summarize(raster, settings.space, size, settings.position > 0, rng, counts_small)
 
 
 def fit_raster(raster: Raster, settings: FitSettings, smooth: float = 0) -> Fitted:
@@ -107,8 +103,13 @@ def fit_summary(
     problem = Problem.of(summary, settings)
     rng = np.random.default_rng(settings.seed)
     method = METHODS[settings.method](problem, settings)
-    seeds, k_scores = _first_seeds(method, rng)
-    fit = _best_of_restarts(method, seeds, rng)
+    k, seeds, k_scores = _number_of_classes(method, rng)
+    if settings.covariance == "auto":
+        method, first = fit_auto(problem, settings, k, rng)
+    else:
+        first = method.fit(seeds or method.seeds(k, rng))
+    restarts = [method.fit(method.seeds(k, rng)) for _ in range(settings.restarts - 1)]
+    fit = best_fit([first, *restarts])
 
     source: Source = problem.rows
     if settings.sample == "all":
@@ -116,38 +117,34 @@ def fit_summary(
         fit = method.refine(fit.parameters, source)
     mixture = method.as_mixture(fit.parameters, source)
     if polish:
-        mixture = polish(problem.recipe, method.gaussian_family, mixture)
+        mixture = polish(method, mixture)
 
     model = as_model(problem, summary, settings.method, mixture, _owners(mixture, settings))
-    notes = []
-    if isinstance(settings.k, int) and len(seeds) < settings.k:
-        notes.append(
-            f"K was lowered from {settings.k} to {len(seeds)}, the number of distinct colors"
-        )
-    notes += advice_on(mixture, settings)
-    return Fitted.of(model, fit, source, notes, k_scores)
+    fitted = Fitted.of(model, fit, source, method.form)
+    notes = advice_on(mixture, settings)
+    if isinstance(settings.k, int) and k < settings.k:
+        notes.insert(0, f"K was lowered from {settings.k} to {k}, the number of distinct colors")
+    return replace(
+        fitted,
+        has_equal_weights=method.has_equal_weights,
+        k_scores=k_scores,
+        notes=(*notes, *fitted.notes),
+    )
 
 
-def _first_seeds(method: Method[Any], rng: np.random.Generator) -> tuple[Centers, dict[int, float]]:
-    """The centers to start from and, if K is chosen here, the score of each K that was tried."""
-    k = method.settings.k
-    if isinstance(k, int):
-        return method.seeds(method.problem.count_distinct(k), rng), {}
+def _number_of_classes(
+    method: Method[Any], rng: np.random.Generator
+) -> tuple[int, Centers | None, dict[int, float]]:
+    """K; and if it is chosen here, its centers and the score of each K that was tried."""
+    most = method.problem.count_distinct(method.settings.most_classes)
+    if method.settings.k != "auto":
+        return most, None, {}
     from segmix.mixture.selection import choose_k
 
-    kept, weights = thin(method.rows.values, method.rows.weights, AUTO_ROWS, rng)
-    few_rows = Rows(method.rows.values[kept], weights)
-    most = method.problem.count_distinct(MOST_AUTO_CLASSES)
+    few_rows = method.problem.thinned(AUTO_ROWS, rng)
     n_em_steps = AUTO_EM_STEPS if isinstance(method, GaussianMethod) else 0
     choice = choose_k(method.gaussian_family, few_rows, most, n_em_steps, rng)
-    return choice.centers, choice.scores
-
-
-def _best_of_restarts(method: Method[Any], first: Centers, rng: np.random.Generator) -> Fit[Any]:
-    fits = [method.fit(first)]
-    for _ in range(method.settings.restarts - 1):
-        fits.append(method.fit(method.seeds(len(first), rng)))
-    return best_fit(fits)
+    return len(choice.centers), choice.centers, choice.scores
 
 
 def _owners(mixture: Gaussians, settings: FitSettings) -> np.ndarray:

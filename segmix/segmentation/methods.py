@@ -4,6 +4,7 @@ What only some of them need is imported late, as imports are half the time of a 
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, Generic
 
 import numpy as np
@@ -13,6 +14,7 @@ from segmix.mixture.em import Fit, Parameters, Stopping, best_fit, expect, run_e
 from segmix.mixture.gaussian_family import GaussianFamily, Prior, hard_moments
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.kmeans import Centers, KMeansFamily, run_kmeans
+from segmix.mixture.laplace import LaplaceFamily
 from segmix.mixture.moves import improve_by_moves
 from segmix.mixture.rows import Source
 from segmix.mixture.seeding import kmeans_plus_plus, rough_kmeans
@@ -24,6 +26,10 @@ PRIOR_STEPS = 2  # the prior's deviation, in quantization steps
 HOTTEST = (1.35, 1.7)  # annealing is tried from each; much hotter, and all components fall together
 HOTTEST_ERRORS = (1, 3)  # the same for K-means, in its mean squared error for each feature
 
+# Of the halfway method. Each is a share of all the pixels, imagined in each class.
+EVEN_SHARE = 0.1  # without them, a class can shrink to the tail of a single peak
+ROUND_SHARE = 0.1  # of a round shape, so that a channel which hardly varies does not decide
+
 # Of the variational method.
 EVIDENCE_PIXELS = 500  # all pixels count as this many, or the data would never let a class go
 CONCENTRATION = 1e-3
@@ -33,6 +39,8 @@ SWITCHED_OFF = 0.1  # a component with no more concentration than this is droppe
 
 
 class Method(ABC, Generic[Parameters]):
+    has_equal_weights = False
+
     def __init__(self, problem: Problem, settings: FitSettings) -> None:
         self.problem = problem
         self.rows = problem.rows
@@ -45,6 +53,11 @@ class Method(ABC, Generic[Parameters]):
             prior=Prior(PRIOR_SHARE, (PRIOR_STEPS * problem.step) ** 2),
             fixed_variances=problem.position_variances,
         )
+
+    @property
+    def form(self) -> str:
+        """Of the covariances that it ends with."""
+        return self.settings.covariance
 
     def seeds(self, k: int, rng: np.random.Generator) -> Centers:
         return rough_kmeans(self.rows, k, rng)
@@ -61,21 +74,28 @@ class Method(ABC, Generic[Parameters]):
     def as_mixture(self, parameters: Parameters, source: Source) -> Gaussians:
         """The mixture that classifies as these parameters do."""
 
+    def maximize(self, mixture: Gaussians, values: np.ndarray, shares: np.ndarray) -> Gaussians:
+        """The M-step, for responsibilities (K, n) that come from some other E-step."""
+        family = self.gaussian_family
+        return family.update(mixture, family.statistics_of(mixture, values, shares))
+
 
 class GaussianMethod(Method[Gaussians]):
     def fit(self, seeds: Centers) -> Fit[Gaussians]:
+        fits = []
+        for start in self.starts(seeds):
+            fit = self.refine(start, self.rows)
+            fits.append(improve_by_moves(self.gaussian_family, fit, self.rows, self.stopping))
+        return best_fit(fits)
+
+    def starts(self, seeds: Centers) -> list[Gaussians]:
         family = self.gaussian_family
         plain = family.start(seeds, self.rows)
-        starts = [plain]
-        if self.settings.anneal:
-            from segmix.mixture.annealing import annealed_gaussians
+        if not self.settings.anneal:
+            return [plain]
+        from segmix.mixture.annealing import annealed_gaussians
 
-            starts += [annealed_gaussians(family, plain, self.rows, heat) for heat in HOTTEST]
-        fits = []
-        for start in starts:
-            fit = self.refine(start, self.rows)
-            fits.append(improve_by_moves(family, fit, self.rows, self.stopping))
-        return best_fit(fits)
+        return [plain, *(annealed_gaussians(family, plain, self.rows, heat) for heat in HOTTEST)]
 
     def refine(self, parameters: Gaussians, source: Source) -> Fit[Gaussians]:
         return run_em(self.gaussian_family, parameters, source, self.stopping)
@@ -84,7 +104,39 @@ class GaussianMethod(Method[Gaussians]):
         return parameters
 
 
+class HalfwayMethod(GaussianMethod):
+    """Each class's center is its median, and each border lies halfway between two centers."""
+
+    has_equal_weights = True
+
+    def __init__(self, problem: Problem, settings: FitSettings, seeds: Centers) -> None:
+        super().__init__(problem, settings)
+        colors = self.gaussian_family.start(seeds, self.rows).marginal(problem.recipe.n_colors)
+        roundness = Prior(ROUND_SHARE, colors.covariances[0].diagonal().mean())
+        self._family = LaplaceFamily(replace(self.gaussian_family, prior=roundness), EVEN_SHARE)
+
+    def fit(self, seeds: Centers) -> Fit[Gaussians]:
+        return best_fit([self.refine(start, self.rows) for start in self.starts(seeds)])
+
+    def refine(self, parameters: Gaussians, source: Source) -> Fit[Gaussians]:
+        return run_em(self._family, parameters, source, self.stopping)
+
+    def as_mixture(self, parameters: Gaussians, source: Source) -> Gaussians:
+        return _with_equal_weights(parameters)
+
+    def maximize(self, mixture: Gaussians, values: np.ndarray, shares: np.ndarray) -> Gaussians:
+        statistics = self._family.statistics_of(mixture, values, shares)
+        return _with_equal_weights(self._family.update(mixture, statistics))
+
+
+def _with_equal_weights(mixture: Gaussians) -> Gaussians:
+    return replace(mixture, weights=np.full(len(mixture), 1 / len(mixture)))
+
+
 class KMeansMethod(Method[Any]):
+    form = "spherical"
+    has_equal_weights = True
+
     def fit(self, seeds: Centers) -> Fit[Centers]:
         plain = self.refine(seeds, self.rows)
         fits = [plain]

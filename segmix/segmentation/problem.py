@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from segmix.features.recipe import Recipe
-from segmix.features.summary import Summary
+from segmix.features.summary import Summary, thin
 from segmix.mixture.rows import Rows
 from segmix.pictures.color import SPACES
 from segmix.pictures.scale import UNIT
@@ -15,6 +15,9 @@ from segmix.settings.segment import FitSettings
 # The least and the greatest quantization step that is believed.
 COLOR_STEPS = (1 / 65535, 1 / 255)  # as a share of white
 BAND_STEPS = (1e-6, 0.02)  # in standard deviations
+# So many evenly spaced levels in a channel are a coarse measurement, whose step is believed too.
+COARSE_LEVELS = range(5, 65)
+EVEN_GAPS = 1.5  # the median gap over the least
 BINS_PER_STEP = 8  # rows are distinct if they differ on a grid this much finer than the step
 ROWS_PER_DISTINCT = 8  # a first look for distinct rows takes this many for each that it needs
 POSITION_WIDTH = 0.4  # a class's spatial deviation at --position 1, in units of `frame_positions`
@@ -28,9 +31,10 @@ class Problem:
 
     @classmethod
     def of(cls, summary: Summary, settings: FitSettings) -> "Problem":
-        recipe = _standardized(summary) if summary.space == "bands" else Recipe(summary.space)
+        is_coarse = _has_coarse_levels(summary, settings.most_classes)
+        recipe = _recipe(summary, settings, is_coarse)
         recipe = replace(recipe, flatten=settings.lighting_classes, **summary.reading._asdict())
-        step = _quantization_step(summary, recipe)
+        step = _quantization_step(summary, recipe, is_coarse)
         if settings.position:  # at weight 1, position varies as much as color does
             spread = float(max(_color_spread(summary, recipe), step))
             scale = settings.position * spread
@@ -51,6 +55,11 @@ class Problem:
         deviation = POSITION_WIDTH * self.recipe.position_scale / self.recipe.position
         return (deviation**2, deviation**2)
 
+    def thinned(self, size: int, rng: np.random.Generator) -> Rows:
+        """About `size` rows that stand for the same pixels."""
+        kept, weights = thin(self.rows.values, self.rows.weights, size, rng)
+        return Rows(np.asfortranarray(self.rows.values[kept]), weights)
+
     def count_distinct(self, enough: int) -> int:
         """How many rows differ by more than rounding, counting no further than `enough`."""
         stride = max(len(self.rows) // (ROWS_PER_DISTINCT * enough), 1)
@@ -61,6 +70,21 @@ class Problem:
     def _n_distinct(self, values: np.ndarray) -> int:
         distinct, _ = histogram(np.rint(values * (BINS_PER_STEP / self.step)))
         return len(distinct)
+
+
+def _recipe(summary: Summary, settings: FitSettings, is_coarse: bool) -> Recipe:
+    if summary.space == "bands":
+        return _standardized(summary)
+    # CIELAB's lightness would bend what is halfway across an edge, and even steps between levels.
+    needs_stored_values = settings.covariance == "auto" or is_coarse
+    is_gray = needs_stored_values and not settings.space and _is_monochrome(summary)
+    return Recipe("gray" if is_gray else summary.space)
+
+
+def _is_monochrome(summary: Summary) -> bool:
+    """Gray, or one channel shown in a pure color, as a stain's often is."""
+    lit = summary.values[:, summary.values.any(axis=0)]
+    return bool((lit == lit[:, :1]).all())
 
 
 def _standardized(summary: Summary) -> Recipe:
@@ -78,16 +102,27 @@ def _color_spread(summary: Summary, recipe: Recipe) -> float:
     return np.sqrt(colors.variances().sum())
 
 
-def _quantization_step(summary: Summary, recipe: Recipe) -> float:
+def _quantization_step(summary: Summary, recipe: Recipe, is_coarse: bool) -> float:
     """The least gap between two values of a channel, in feature units.
 
     It is read from the values, not their type, so that one scene fits alike as 8-bit, 16-bit and
     float.
     """
-    gaps = np.diff(np.sort(summary.values.T, axis=1), axis=1).T
-    is_gap = gaps > 0
-    if recipe.space == "bands":
-        least = (gaps / recipe.band_deviations).min(where=is_gap, initial=np.inf)
-        return float(np.clip(least, *BAND_STEPS))
-    least = gaps.min(where=is_gap, initial=np.inf)
-    return float(np.clip(least, *COLOR_STEPS)) * SPACES[recipe.space].span
+    is_bands = recipe.space == "bands"
+    gaps = summary.gaps
+    if is_bands:
+        gaps = gaps / np.array(recipe.band_deviations)[:, None]
+    least = gaps.min(where=gaps > 0, initial=np.inf)
+    finest, coarsest = BAND_STEPS if is_bands else COLOR_STEPS
+    if not is_coarse:
+        least = min(least, coarsest)
+    return float(max(least, finest)) * (1 if is_bands else SPACES[recipe.space].span)
+
+
+def _has_coarse_levels(summary: Summary, n_classes: int) -> bool:
+    """With no more levels than classes, each may be a class of its own, as in a mask."""
+    n_levels = 1 + np.count_nonzero(summary.gaps, axis=1).max()
+    if n_levels not in COARSE_LEVELS or n_levels <= n_classes:
+        return False
+    between_levels = summary.gaps[summary.gaps > 0]
+    return bool(np.median(between_levels) < EVEN_GAPS * between_levels.min())

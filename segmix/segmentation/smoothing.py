@@ -8,12 +8,12 @@ settle the borders.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from segmix.features.pixels import features_at
 from segmix.features.recipe import Recipe
-from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.rows import map_chunks
 from segmix.models.evidence import Evidence
@@ -21,6 +21,7 @@ from segmix.pictures.picture import Header, Picture, Raster
 from segmix.pictures.planes import Tile, map_tiles
 from segmix.pictures.strips import strips
 from segmix.segmentation import honesty, potts
+from segmix.segmentation.methods import Method
 from segmix.threads import spans
 
 LATTICE_SIDE = 400
@@ -198,16 +199,15 @@ class _Lattice:
 
 
 def refit_smoothly(
-    raster: Raster, strength: float, recipe: Recipe, family: GaussianFamily, mixture: Gaussians
+    raster: Raster, strength: float, method: Method[Any], mixture: Gaussians
 ) -> Gaussians:
     """Variational EM on one pixel of each cell: a mean-field E-step, and the usual M-step."""
-    features, inside = _lattice_pixels(raster, recipe)
+    features, inside = _lattice_pixels(raster, method.problem.recipe)
     for _ in range(EM_STEPS):
         shares = _smooth_responsibilities(mixture, features, inside, strength)
-        statistics = family.statistics_of(mixture, features, shares)
-        if statistics.counts.min() < MIN_EM_PIXELS:  # the lattice is too coarse for a rare class
+        if shares.sum(axis=1).min() < MIN_EM_PIXELS:  # the lattice is too coarse for a rare class
             break
-        mixture = family.update(mixture, statistics)
+        mixture = method.maximize(mixture, features, shares)
     return mixture
 
 

@@ -19,7 +19,7 @@ from segmix.settings.conflicts import (
 
 METHODS = ("gmm", "kmeans", "kmedoids", "variational", "taught")
 LINKAGES = ("single", "complete", "average", "centroid")
-COVARIANCES = ("full", "diag", "tied", "spherical")
+COVARIANCES = ("auto", "full", "diag", "tied", "spherical")
 SPACES = ("lab", "oklab", "rgb", "ab", "gray", "bands")
 UNCERTAINTIES = ("max", "margin", "entropy")
 SEGMENT_EXTRAS = (
@@ -35,6 +35,7 @@ SEGMENT_EXTRAS = (
     "palette",
 )
 MAX_CLASSES = 1024
+MOST_AUTO_CLASSES = 12  # that `-k auto` tries
 MERGED_COMPONENTS = 4  # for each class, with --merge-to and no -k
 
 # With --scribbles, any of these selects a mixture of colors in place of the taught method.
@@ -69,6 +70,10 @@ FIT_CONFLICTS: list[Conflict] = [
         "--method variational chooses the number itself; give -k as the most that it may use",
     ),
     NoEffect(["anneal", "merge_to"], given("scribbles"), "with --scribbles, which set the classes"),
+    Clash(
+        all_of(given("scribbles"), set_to("covariance", "auto")),
+        "--covariance auto is for classes that have no strokes; leave it out, or name a form",
+    ),
     Clash(all_of(given("scribbles"), NOT_GMM), SCRIBBLES_NEED),
     Clash(all_of(given("scribbles"), set_to("k", "auto")), SCRIBBLES_NEED),
     Clash(all_of(given("scribbles"), set_to("sample", "all")), SCRIBBLES_NEED),
@@ -79,7 +84,7 @@ FIT_CONFLICTS: list[Conflict] = [
 class FitSettings:
     k: int | str = 5
     method: str = "gmm"
-    covariance: str = "full"
+    covariance: str = "auto"  # for gmm without strokes, and otherwise full
     space: str | None = None  # lab for color, bands for anything else
     position: float = 0.0
     sample: int | str = 8192
@@ -126,9 +131,15 @@ class FitSettings:
             chosen.setdefault("k", min(n_components, MAX_CLASSES))
         if "scribbles" in options and not any(name in options for name in MIXTURE_OPTIONS):
             chosen.setdefault("method", "taught")
+        if "scribbles" in options or chosen.get("method", cls.method) != "gmm":
+            chosen.setdefault("covariance", "full")
         settings = cls(**chosen)
         refuse_conflicts(options, FIT_CONFLICTS)
         return settings
+
+    @property
+    def most_classes(self) -> int:
+        return self.k if isinstance(self.k, int) else MOST_AUTO_CLASSES
 
     @property
     def lighting_classes(self) -> int:

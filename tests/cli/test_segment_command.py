@@ -174,10 +174,10 @@ def test_an_unsupervised_fit_says_once_what_its_numbers_mean(cli):
     ],
     ids=["wide", "twins"],
 )
-def test_a_poor_fit_suggests_a_tied_covariance_once(cli, pixels, words):
+def test_a_poor_full_fit_suggests_the_default_once(cli, pixels, words):
     for name in "ab":
         save(pixels, f"in/{name}.png")
-    [line] = cli("segment", "in", "-k", 3).err.splitlines()
+    [line] = cli("segment", "in", "-k", 3, "--covariance", "full").err.splitlines()
     assert words in line
-    assert "--covariance tied" in line
-    assert not cli("segment", "in", "-k", 3, "--covariance", "tied").err
+    assert "leave out --covariance" in line
+    assert not cli("segment", "in", "-k", 3).err

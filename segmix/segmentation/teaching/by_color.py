@@ -43,7 +43,7 @@ def fit_by_color(lesson: Lesson, settings: FitSettings) -> Fitted:
         names=lesson.keys,
         dark_first=lesson.has_paints,
     )
-    return Fitted.of(model, fit, problem.rows, notes=[], k_scores={})
+    return Fitted.of(model, fit, problem.rows, form=method.form)
 
 
 def _painted_rows(lesson: Lesson, recipe: Recipe, settings: FitSettings) -> list[np.ndarray]:

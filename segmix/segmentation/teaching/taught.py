@@ -93,7 +93,7 @@ def fit_taught(lesson: Lesson, settings: FitSettings) -> tuple[Fitted, Drafter]:
         familiar=model.familiar,
         seed=settings.seed,
     )
-    return Fitted.of(model, shares, problem.rows, notes=[], k_scores={}), drafter
+    return Fitted.of(model, shares, problem.rows, form="full"), drafter
 
 
 def _sampled(image: Studied, lesson: Lesson) -> Sampled:
