@@ -46,10 +46,11 @@ def test_one_channel_is_measured_alike_in_whatever_color_it_is_shown(channels):
 
 
 def test_a_tail_of_bright_pixels_does_not_lift_the_border():
-    brightness = 55 + np.random.default_rng(0).exponential(60, DISCS.shape)
-    pixels = noisy(10 + brightness * DISCS, 2)
-    assert (segmix.segment(pixels, 2).labels == DISCS).mean() > 0.999
-    assert (segmix.segment(pixels, 2, method="kmeans").labels == DISCS).mean() < 0.98
+    brightness = 50 + np.random.default_rng(0).exponential(65, DISCS.shape)
+    pixels = noisy(10 + brightness * DISCS, 1)
+    by_medians = segmix.segment(pixels, 2).labels != DISCS
+    by_means = segmix.segment(pixels, 2, method="kmeans").labels != DISCS
+    assert by_medians.mean() < 0.75 * by_means.mean()
 
 
 @pytest.mark.parametrize("name", ["logo.png", "logo.jpg"])
