@@ -19,6 +19,7 @@ from benchmarks.measure import machine
 TOPICS = [
     "defaults",
     "segment",
+    "corrections",
     "taught",
     "intervals",
     "painting",

@@ -17,7 +17,7 @@ import segmix
 from segmix.compression.fold import Fold
 from segmix.compression.mixture_codec import transform
 from segmix.compression.palette import Matcher
-from segmix.pictures.spool import Spool
+from segmix.pictures.spool import spool
 from segmix.segmentation import result, smoothing, specks
 from tests.compression.reference_decoder import decode
 from tests.scenes import load, noisy, photo, psnr, save
@@ -89,11 +89,11 @@ def test_a_spool_gives_back_what_it_took(monkeypatch, most_held):
     monkeypatch.setattr("segmix.pictures.spool.MOST_HELD", most_held)
     rng = np.random.default_rng(0)
     planes = rng.random((3, 150, 200), np.float32)
-    spool = Spool(*planes.shape)
+    kept = spool(*planes.shape)
     for columns in (slice(128, 200), slice(0, 128)):
-        spool.put((slice(0, 150), columns), planes[..., columns])
+        kept.put((slice(0, 150), columns), planes[..., columns])
     y, x = rng.integers([[150], [200]], size=(2, 500))
-    assert (spool.take(y, x) == planes[:, y, x]).all()
+    assert (kept.take(y, x) == planes[:, y, x]).all()
 
 
 @given(st.integers(1, 32), st.integers(4096, 6000), st.booleans())

@@ -97,9 +97,8 @@ def waiting_rows(data: Path, scratch: Path) -> Iterator[Row]:
     def median(waits: list[dict[str, float]], state: str) -> Cost:
         return Cost(np.median([wait[state] for wait in waits]) / 1000, 0)
 
-    measure = "From a stroke to the new overlay, a draft, over the floor at 10 megapixels"
-    yield time_row(measure, median(teaching, "draft"), least, at_most=2)
-    yield time_row("To the whole fit that replaces it", median(teaching, "final"), least, None)
+    measure = "From a stroke to the new overlay, over the floor at 10 megapixels"
+    yield time_row(measure, median(teaching, "final"), least, at_most=3)
     yield time_row("To the overlay when cutting out", median(cutting, "final"), least, at_most=2)
 
 

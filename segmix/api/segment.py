@@ -82,17 +82,21 @@ def segment(
         ignored = as_ignored(ignore)
         class_model = as_class_model(model)
         fitted = None
+        strokes = None
         if scribbles is not None and settings.fit:
             from segmix.api.teach import Subject, Teacher
 
             image = rereadable(image)
             mask = rereadable(mask)
             teacher = Teacher(settings.fit, ignored, limits.max_pixels, wanted)
-            fitted = teacher.teach([Subject(image, mask)], scribbles).fitted
+            taught = teacher.teach([Subject(image, mask)], rereadable(scribbles))
+            [layer] = taught.layers.values()
+            strokes = as_picture(layer, limits.max_pixels, wanted.for_labels())
+            fitted = taught.fitted
             class_model = fitted.model
         if class_model:
             wanted = as_the_model_reads(class_model.recipe, wanted)
         picture = as_picture(image, limits.max_pixels, wanted)
         picture = as_masked_picture(picture, mask, ignored, limits.max_pixels, wanted)
-        result = segment_picture(picture, settings, class_model, fitted)
+        result = segment_picture(picture, settings, class_model, fitted, strokes)
         return with_real_areas(result, measuring.pixel_size)

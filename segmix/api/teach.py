@@ -1,7 +1,7 @@
 """`segmix.teach`, and the way from users' images and strokes to a model that the commands share."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,7 +28,6 @@ from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.pictures.exclusion import Ignored
 from segmix.segmentation.fitting import Fitted
-from segmix.segmentation.teaching.draft import Drafter
 from segmix.segmentation.teaching.keys import Styles
 from segmix.segmentation.teaching.learn import learn_classes
 from segmix.segmentation.teaching.lesson import Painted
@@ -87,12 +86,15 @@ class Subject:
     problem: str | None = None  # set if it is already known to fail
 
 
+Reader = Callable[[Subject, ImageLike, ReadSettings], Painted]
+
+
 @dataclass(frozen=True)
 class Taught:
     fitted: Fitted
     n_images: int  # that have strokes
-    files: tuple[Path, ...]  # of the strokes
-    drafter: Drafter | None
+    files: tuple[Path, ...]  # of the strokes, blank ones too
+    layers: Mapping[Path | None, ImageLike]  # by the image's path, or by None for an array
 
 
 @dataclass(frozen=True)
@@ -102,36 +104,49 @@ class Teacher:
     max_pixels: int
     wanted: ReadSettings
 
-    def teach(self, subjects: Sequence[Subject], scribbles: Scribbles) -> Taught:
-        """The model is the same in whatever order files are given."""
+    def teach(
+        self, subjects: Sequence[Subject], scribbles: Scribbles, read: Reader | None = None
+    ) -> Taught:
+        """The model is the same in whatever order files are given.
+
+        `read` stands in for `painted`, for a caller that keeps what it gives.
+        """
+        read = read or self.painted
         is_named = all(_is_path(subject.image) for subject in subjects)
         if is_named and isinstance(scribbles, str | os.PathLike):
             subjects = sorted(subjects, key=_place_of)
             images = [(Path(str(subject.image)), _place_of(subject)) for subject in subjects]
             matched = match_strokes(images, Path(scribbles))
             pairs = [(subjects[number], matched.files[number]) for number in sorted(matched.files)]
-            return self._learn(pairs, matched.styles, matched.notes)
+            return self._learn(pairs, matched.styles, matched.notes, read)
         layers = _one_for_each(subjects, scribbles, "scribbles")
-        return self._learn([pair for pair in zip(subjects, layers) if pair[1] is not None], {}, ())
+        return self._learn(
+            [pair for pair in zip(subjects, layers) if pair[1] is not None], {}, (), read
+        )
 
     def _learn(
         self,
         pairs: Sequence[tuple[Subject, ImageLike]],
         styles: Styles,
         notes: tuple[str, ...],
+        read: Reader,
     ) -> Taught:
         headers = (header_if_in_doubt(it.image, self.max_pixels, self.wanted) for it, _ in pairs)
         space, wanted = shared_reading(filter(None, headers), self.settings.space, self.wanted)
-        images = [self._painted(subject, layer, wanted) for subject, layer in pairs]
-        fitted, drafter = learn_classes(images, styles, replace(self.settings, space=space))
+        images = [read(subject, layer, wanted) for subject, layer in pairs]
+        fitted = learn_classes(images, styles, replace(self.settings, space=space))
         return Taught(
             fitted=replace(fitted, notes=notes + fitted.notes),
             n_images=sum(1 for image in images if image.strokes),
             files=tuple(Path(str(layer)) for _, layer in pairs if _is_path(layer)),
-            drafter=drafter,
+            layers={
+                _path_of(subject.image): layer
+                for (subject, layer), image in zip(pairs, images)
+                if image.strokes
+            },
         )
 
-    def _painted(self, subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:
+    def painted(self, subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:
         if subject.problem:
             raise InputError(f"{_name_of(subject.image)}: {subject.problem}")
         with (
@@ -179,6 +194,10 @@ def _is_row(item: object) -> bool:
 
 def _is_path(image: object) -> bool:
     return isinstance(image, str | os.PathLike)
+
+
+def _path_of(image: ImageLike) -> Path | None:
+    return Path(str(image)) if _is_path(image) else None
 
 
 def _name_of(image: ImageLike) -> str:

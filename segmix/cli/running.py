@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -94,6 +94,10 @@ class Session:
         self.console.show(show_teaching(self.given["scribbles"], taught.n_images, record))
         self.console.notes(self.given["scribbles"], taught.fitted.notes)
         self._told.update(taught.fitted.notes)
+        self._chosen = [
+            replace(item, strokes=cast(Path | None, taught.layers.get(item.path)))
+            for item in self.inputs(destination.folder)
+        ]
         return taught.fitted
 
     def match_strokes(self, main_suffixes: Sequence[str]) -> "Styles":

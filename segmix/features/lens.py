@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.planes import Tile
 from segmix.pictures.scale import Scale
 from segmix.pictures.strips import widened
-from segmix.threads import spans, thread_map
+from segmix.threads import spans, thread_each
 
 STEPS = (1, 2, 4, 8)
 TILE_SIDE = 1024  # in pixels; a larger tile wastes less on its margin, and takes more memory
@@ -47,7 +48,11 @@ class Lens:
         return list(product(spans(height, self.tile_side), spans(width, self.tile_side)))
 
     def view(self, strip: Picture, tile: Tile) -> "View":
-        """The features of a tile of a strip, made with all of the strip that bears on them."""
+        """The features of one of a strip's `tiles`, made with all that bears on them."""
+        corner = (tile[0].start, tile[1].start)
+        return strip.cached((self, corner), partial(self._view, strip, tile))
+
+    def _view(self, strip: Picture, tile: Tile) -> "View":
         rows, _ = widened(tile[0], self.reach, strip.shape[0])
         columns, _ = widened(tile[1], self.reach, strip.shape[1])
         cell = CELL * self.step
@@ -65,6 +70,8 @@ class Lens:
         """The features (n, n_features) at flat places in the whole image."""
         header = raster.header
         y, x = np.divmod(places, header.width)
+        if isinstance(raster, Picture):
+            return self._strip_features(raster, y, x)
         features = np.empty((len(places), len(self.features)), np.float32)
         for rows in spans(header.height, self.tile_side):
             here = np.flatnonzero((y >= rows.start) & (y < rows.stop))
@@ -75,17 +82,15 @@ class Lens:
         return features
 
     def _strip_features(self, strip: Picture, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """(n, n_features). In each column of tiles, only the box around its places is viewed."""
-        columns = x // self.tile_side
-        groups = [np.flatnonzero(columns == column) for column in np.unique(columns)]
-
-        def look(group: np.ndarray) -> np.ndarray:
-            box = (_extent(y[group]), _extent(x[group]))
-            return self.view(strip, box).at(y[group], x[group])
-
         features = np.empty((len(y), len(self.features)), np.float32)
-        for group, part in zip(groups, thread_map(look, groups)):
-            features[group] = part
+
+        def look(tile: Tile) -> None:
+            rows, columns = tile
+            here = (y >= rows.start) & (y < rows.stop) & (x >= columns.start) & (x < columns.stop)
+            if here.any():
+                features[here] = self.view(strip, tile).at(y[here], x[here])
+
+        thread_each(look, self.tiles(strip))
         return features
 
     def _pyramid(self, pixels: np.ndarray, known: np.ndarray | None, scale: Scale) -> Pyramid:
@@ -113,14 +118,7 @@ class View:
 
     def at(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The features (n, n_features) of the strip's pixels in rows `y` and columns `x`."""
-        return self.pyramid.at(*self._in_pyramid(y, x))
-
-    def on_grid(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The same where each row crosses each column, as (n_features, len(y), len(x))."""
-        return self.pyramid.on_grid(*self._in_pyramid(y, x))
-
-    def _in_pyramid(self, y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (y - self.top + 0.5) / self.step, (x - self.left + 0.5) / self.step
+        return self.pyramid.at((y - self.top + 0.5) / self.step, (x - self.left + 0.5) / self.step)
 
     def planes(self, tile: Tile, make: Callable[[Pyramid], np.ndarray]) -> np.ndarray:
         """What `make` gives for each working pixel, as (K, height, width) over the tile."""
@@ -146,7 +144,3 @@ def brightness_weights(recipe: Recipe) -> np.ndarray:
     if recipe.space in ("lab", "oklab"):
         return np.array([1, 0, 0], np.float32)
     return np.full(recipe.n_colors, 1 / recipe.n_colors, np.float32)
-
-
-def _extent(places: np.ndarray) -> slice:
-    return slice(int(places.min()), int(places.max()) + 1)

@@ -85,6 +85,10 @@ class Pyramid:
             known = None if known is None else shrunk([known], None, 2)[0]
         return cls(levels)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.levels[0].shape[1:]
+
     def cropped(self, rows: slice, columns: slice) -> Self:
         """The part within bounds that are multiples of CELL."""
         parts = []
@@ -102,24 +106,15 @@ class Pyramid:
         ]
         return np.vstack(parts).T
 
-    def on_grid(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The same where each of `y` crosses each of `x`, as (n_features, len(y), len(x))."""
-        parts = []
-        for level, planes in enumerate(self.levels):
-            above, below, down = _between(y / 2**level, planes.shape[1])
-            left, right, across = _between(x / 2**level, planes.shape[2])
-            lines = planes[:, above] * (1 - down[:, None]) + planes[:, below] * down[:, None]
-            parts.append(lines.take(left, 2) * (1 - across) + lines.take(right, 2) * across)
-        return np.vstack(parts)
-
     def combined(self, weights: np.ndarray) -> np.ndarray:
         """Each pixel's features times `weights` (K, n_features), as (K, height, width)."""
         ends = np.cumsum([len(planes) for planes in self.levels])
-        by_level = np.hsplit(weights.astype(np.float32), ends[:-1])
-        total = _weighted(by_level[0], self.levels[0])
+        by_level = np.hsplit(weights, ends[:-1])
+        total = weighted(by_level[0], self.levels[0])
         for level in range(1, N_LEVELS):
-            for whole, part in zip(total, _weighted(by_level[level], self.levels[level])):
-                whole += enlarged(part, 2**level)
+            if by_level[level].any():
+                for whole, part in zip(total, weighted(by_level[level], self.levels[level])):
+                    whole += enlarged(part, 2**level)
         return total
 
 
@@ -215,10 +210,10 @@ def _arcsinh(values: np.ndarray) -> np.ndarray:
     return np.copysign(np.log(sizes, out=sizes), values, out=sizes)
 
 
-def _weighted(weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
+def weighted(weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
     """(K, n) times (n, height, width), a row at a time, so that no row depends on the others."""
     total = np.empty((len(weights), *planes.shape[1:]), np.float32)
-    np.matmul(weights, planes.swapaxes(0, 1), out=total.swapaxes(0, 1))
+    np.matmul(weights.astype(np.float32), planes.swapaxes(0, 1), out=total.swapaxes(0, 1))
     return total
 
 

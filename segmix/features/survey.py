@@ -1,6 +1,7 @@
 """The features of some pixels from all over an image, at a cost that its size hardly changes."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Survey:
     features: np.ndarray  # (n, n_features)
     pixels: np.ndarray  # (n, n_channels), as stored
 
-    @property
+    @cached_property
     def typical(self) -> np.ndarray:
         """(n_features,): the mean of each feature, which a few wild pixels cannot move."""
         low, high = np.quantile(self.features, [TRIMMED, 1 - TRIMMED], axis=0)
@@ -32,6 +33,12 @@ class Survey:
 
 def survey(raster: Raster, lens: Lens) -> Survey:
     """The same for a picture in memory as for a stream of it."""
+    if isinstance(raster, Picture):
+        return raster.cached((lens, "survey"), partial(_survey, raster, lens))
+    return _survey(raster, lens)
+
+
+def _survey(raster: Raster, lens: Lens) -> Survey:
     windows = _windows(raster, WINDOW_SIDE * lens.step)
     if not windows:
         raise NothingLeftError.of(raster.header)

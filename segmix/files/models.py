@@ -29,8 +29,9 @@ if TYPE_CHECKING:  # slow to import
     from segmix.models.taught import TaughtClasses
 
 FORMAT = "segmix-model"
-VERSION = 1
-NEWEST_VERSION = 2  # only for the models that need it, since every release reads version 1
+VERSION = 1  # a model gets the oldest version that can hold it, which the most releases read
+READING_VERSION = 2
+NEWEST_VERSION = 3
 READING_KEYS = ("bands", "range", "units")
 MAX_BYTES = 128 << 20
 COLOR_CODE = re.compile("#[0-9a-fA-F]{6}([0-9a-fA-F]{2})?")
@@ -75,7 +76,7 @@ def model_document(model: Model) -> Document:
     if model.held_out:
         from segmix.files.taught_models import taught_fields
 
-        document |= {"version": NEWEST_VERSION} | taught_fields(cast("TaughtClasses", model))
+        document |= taught_fields(cast("TaughtClasses", model))
     return document
 
 
@@ -86,7 +87,7 @@ def _document(
     reading = {key: value for key in READING_KEYS if (value := features.pop(key))}
     return {
         "format": FORMAT,
-        "version": NEWEST_VERSION if reading else VERSION,
+        "version": READING_VERSION if reading else VERSION,
         "method": method,
         "names": list(model.names),
         "colors": [hex_code(color) for color in model.colors],
@@ -107,9 +108,9 @@ def decode_model(text: str) -> Model:
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("not a segmix model; make one with `segmix fit` or `--save model`")
-    if (version := document.get("version")) not in (VERSION, NEWEST_VERSION):
+    if (version := document.get("version")) not in range(VERSION, NEWEST_VERSION + 1):
         raise InputError(
-            f"model version {version!r} is not 1 or {NEWEST_VERSION}; upgrade segmix to read it"
+            f"model version {version!r} is not 1 to {NEWEST_VERSION}; upgrade segmix to read it"
         )
     try:
         return _model(document)
@@ -121,7 +122,7 @@ def decode_model(text: str) -> Model:
 
 def _model(document: Document) -> Model:
     recipe = _recipe(document["features"])
-    if document["method"] == "taught" and document["version"] == NEWEST_VERSION:
+    if document["method"] == "taught" and document["version"] != VERSION:
         from segmix.files.taught_models import taught_model
 
         return taught_model(document, _classes(document, recipe))

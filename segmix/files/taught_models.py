@@ -1,4 +1,4 @@
-"""What a model file of version 2 has beyond version 1. Specified in docs/formats.md."""
+"""What the file of a taught model has beyond version 1. Specified in docs/formats.md."""
 
 from dataclasses import replace
 
@@ -6,36 +6,52 @@ import numpy as np
 
 from segmix.features.lens import STEPS, Lens
 from segmix.files.fields import Document, numbers, require
-from segmix.mixture.conditional import Lines
 from segmix.models.classes import ColorClasses
+from segmix.models.classifiers import Layer, LinearClassifier, Network
 from segmix.models.familiarity import Familiar, look_scales
 from segmix.models.held_out import HeldOut
-from segmix.models.taught import TaughtClasses, Verdict
+from segmix.models.taught import TaughtClasses
 from segmix.segmentation.teaching.paints import MOST_CLASSES
 
+LINEAR_VERSION = 2
+NETWORK_VERSION = 3
 MOST = 1e12  # so that products stay finite in float32
 MOST_COMPONENTS = 16
+MOST_UNITS = 1024
 
 
 def taught_fields(model: TaughtClasses) -> Document:
     assert model.held_out
-    verdict = model.verdict
-    columns = zip(model.lens.features, verdict.slopes.T.tolist(), verdict.own_slopes.T.tolist())
+    layer = model.classifier.layer
+    columns = zip(model.lens.features, layer.slopes.T.tolist(), layer.own_slopes.T.tolist())
     return {
         "held_out_by": model.held_out.by,
         "confusion": model.held_out.confusion.tolist(),
         "step": model.lens.step,
         "gain": model.lens.gain,
-        "biases": verdict.biases.tolist(),
+        "biases": layer.biases.tolist(),
         "terms": [
             {"feature": feature.name, "slopes": slopes, "own_slopes": own_slopes}
             for feature, slopes, own_slopes in columns
         ],
-        "color_weight": verdict.color_weight,
-        "color_slopes": verdict.colors.slopes.tolist(),
-        "color_biases": verdict.colors.biases.tolist(),
+        **_classifier_fields(model.classifier),
         "looks": model.familiar.looks.tolist(),
         "look_radius": model.familiar.radius,
+    }
+
+
+def _classifier_fields(classifier: Network | LinearClassifier) -> Document:
+    if isinstance(classifier, Network):
+        return {
+            "version": NETWORK_VERSION,
+            "class_slopes": classifier.class_slopes.tolist(),
+            "class_biases": classifier.class_biases.tolist(),
+        }
+    return {
+        "version": LINEAR_VERSION,
+        "color_weight": classifier.color_weight,
+        "color_slopes": classifier.color_slopes.tolist(),
+        "color_biases": classifier.color_biases.tolist(),
     }
 
 
@@ -48,32 +64,44 @@ def taught_model(document: Document, colors: ColorClasses) -> TaughtClasses:
     require(document["step"] in STEPS, f"step must be one of {STEPS}")
     lens = Lens(recipe, float(numbers(document, "gain", (), MOST)), int(document["step"]))
     colors = replace(colors, held_out=_held_out(document, n_classes))
+    read_classifier = _linear if document["version"] == LINEAR_VERSION else _network
     return TaughtClasses(
         **vars(colors),
         lens=lens,
-        verdict=_verdict(document, lens, n_classes),
+        classifier=read_classifier(document, lens, n_classes),
         familiar=_familiar(document, lens),
     )
 
 
-def _verdict(document: Document, lens: Lens, n_classes: int) -> Verdict:
+def _network(document: Document, lens: Lens, n_classes: int) -> Network:
+    n_units = len(document["biases"])
+    require(1 <= n_units <= MOST_UNITS, f"it must have from 1 to {MOST_UNITS} biases")
+    return Network(
+        _layer(document, lens, n_units),
+        numbers(document, "class_slopes", (n_classes, n_units), MOST),
+        numbers(document, "class_biases", (n_classes,), MOST),
+    )
+
+
+def _linear(document: Document, lens: Lens, n_classes: int) -> LinearClassifier:
+    shape = (n_classes, np.size(document["color_biases"]) // n_classes)
+    require(1 <= shape[1] <= MOST_COMPONENTS, "color_biases must have a few for each class")
+    return LinearClassifier(
+        _layer(document, lens, n_classes),
+        numbers(document, "color_slopes", (*shape, lens.recipe.n_colors), MOST),
+        numbers(document, "color_biases", shape, MOST),
+        float(numbers(document, "color_weight", (), MOST)),
+    )
+
+
+def _layer(document: Document, lens: Lens, n_units: int) -> Layer:
     terms = document["terms"]
     names = [feature.name for feature in lens.features]
     require([term["feature"] for term in terms] == names, "terms must list every feature, in order")
-    slopes = [numbers(term, "slopes", (n_classes,), MOST) for term in terms]
-    own_slopes = [numbers(term, "own_slopes", (n_classes,), MOST) for term in terms]
-    shape = (n_classes, np.size(document["color_biases"]) // n_classes)
-    require(1 <= shape[1] <= MOST_COMPONENTS, "color_biases must have a few for each class")
-    colors = Lines(
-        numbers(document, "color_slopes", (*shape, lens.recipe.n_colors), MOST),
-        numbers(document, "color_biases", shape, MOST),
-    )
-    return Verdict(
-        slopes=np.column_stack(slopes),
-        own_slopes=np.column_stack(own_slopes),
-        biases=numbers(document, "biases", (n_classes,), MOST),
-        colors=colors,
-        color_weight=float(numbers(document, "color_weight", (), MOST)),
+    return Layer(
+        np.column_stack([numbers(term, "slopes", (n_units,), MOST) for term in terms]),
+        np.column_stack([numbers(term, "own_slopes", (n_units,), MOST) for term in terms]),
+        numbers(document, "biases", (n_units,), MOST),
     )
 
 

@@ -8,58 +8,18 @@ import numpy as np
 from segmix.features.lens import Lens
 from segmix.features.pyramid import Pyramid
 from segmix.features.survey import survey
-from segmix.mixture.conditional import Lines
 from segmix.mixture.responsibilities import rough_responsibilities
 from segmix.models.classes import ColorClasses
+from segmix.models.classifiers import LinearClassifier, Network
 from segmix.models.evidence import ClassModel, Evidence
 from segmix.models.familiarity import Familiar
 from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.planes import Reading, Tile, map_tiles
-from segmix.pictures.spool import Spool
-from segmix.threads import spans, thread_each
+from segmix.pictures.spool import FileSpool, MemorySpool, spool
+from segmix.threads import thread_each
 
-CHUNK_PIXELS = 16_384
 UNLIKE_DOUBT = 1.0  # log-odds are divided by 1 + this × the share of unfamiliar pixels
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """The experts, added up. A pixel's log-probabilities are, up to a constant,
-
-    slopes @ features − own_slopes @ typical + biases + color_weight × colors.log_joint(its color),
-
-    where `typical` is the mean of each feature over the pixel's image.
-    """
-
-    slopes: np.ndarray  # (n_classes, n_features)
-    own_slopes: np.ndarray  # (n_classes, n_features)
-    biases: np.ndarray  # (n_classes,)
-    colors: Lines
-    color_weight: float
-
-    def of_rows(self, features: np.ndarray, typical: np.ndarray) -> np.ndarray:
-        """(n_classes, n), for features (n, n_features) of one image."""
-        by_color = self.colors.log_joint(features.T[: self._n_colors])
-        return self.slopes @ features.T + self._offsets(typical) + self.color_weight * by_color
-
-    def of_pyramid(self, pyramid: Pyramid, typical: np.ndarray) -> np.ndarray:
-        """The same for every pixel, as (n_classes, height, width) in float32."""
-        logs = pyramid.combined(self.slopes)
-        logs += self._offsets(typical).astype(np.float32)[..., None]
-        n_classes, height, width = logs.shape
-        for rows in spans(height, max(CHUNK_PIXELS // width, 1)):
-            colors = pyramid.levels[0][: self._n_colors, rows].reshape(self._n_colors, -1)
-            by_color = self.color_weight * self.colors.log_joint(colors)
-            logs[:, rows] += by_color.reshape(n_classes, -1, width)
-        return logs
-
-    def _offsets(self, typical: np.ndarray) -> np.ndarray:
-        return (self.biases - self.own_slopes @ typical)[:, None]
-
-    @property
-    def _n_colors(self) -> int:
-        return self.colors.slopes.shape[2]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,7 +27,7 @@ class TaughtClasses(ColorClasses):
     """Its mixture, of one Gaussian for each class's color, describes and does not decide."""
 
     lens: Lens
-    verdict: Verdict
+    classifier: Network | LinearClassifier
     familiar: Familiar
 
     def for_image(self, raster: Raster) -> ClassModel:
@@ -81,7 +41,8 @@ class TaughtClasses(ColorClasses):
         """From a survey alone: the image's mean chance of error, and its unfamiliar share."""
         seen = survey(raster, self.lens)
         unlike_share = self.familiar.unlike_share(seen.features)
-        logs = self.verdict.of_rows(seen.features, seen.typical) / (1 + UNLIKE_DOUBT * unlike_share)
+        logs = self.classifier.of_rows(seen.features, seen.typical)
+        logs /= 1 + UNLIKE_DOUBT * unlike_share
         return float(1 - rough_responsibilities(logs).max(axis=0).mean()), unlike_share
 
 
@@ -93,7 +54,7 @@ class _TaughtForImage:
 
     @property
     def class_weights(self) -> np.ndarray:
-        """Even, as the verdict has already let the classes' shares count for little."""
+        """Even, as the classifier has already let the classes' shares count for little."""
         n_classes = len(self.model.names)
         return np.full(n_classes, 1 / n_classes)
 
@@ -105,7 +66,7 @@ class _TaughtForImage:
         return _TileEvidence(self, strip)
 
     def logs_of(self, pyramid: Pyramid) -> np.ndarray:
-        logs = self.model.verdict.of_pyramid(pyramid, self.typical)
+        logs = self.model.classifier.of_pyramid(pyramid, self.typical)
         logs /= 1 + UNLIKE_DOUBT * self.unlike_share
         return logs
 
@@ -127,11 +88,11 @@ class _TileEvidence:
         return self._whole.take(y.ravel(), x.ravel())
 
     @cached_property
-    def _whole(self) -> Spool:
+    def _whole(self) -> MemorySpool | FileSpool:
         model = self.judge.model
-        spool = Spool(len(model.names), *self.strip.shape)
-        thread_each(lambda tile: spool.put(tile, self._logs_in(tile)), model.lens.tiles(self.strip))
-        return spool
+        whole = spool(len(model.names), *self.strip.shape)
+        thread_each(lambda tile: whole.put(tile, self._logs_in(tile)), model.lens.tiles(self.strip))
+        return whole
 
     def _logs_in(self, tile: Tile) -> np.ndarray:
         view = self.judge.model.lens.view(self.strip, tile)

@@ -40,16 +40,7 @@ def overlay_json(overlay: Overlay, table: ClassTable, shows_uncertainty: bool) -
         "draft": overlay.is_draft,
         "shares": dict(zip(map(table.key_for, overlay.keys), percents.tolist())),
         "uncertainty": doubt.sum() / pixels.sum(),
-        "heldOutBy": overlay.held_out.get("by"),
-        "accuracies": {
-            table.key_for(row["name"]): _accuracy_json(row, table)
-            for row in overlay.held_out.get("classes", ())
-        },
+        "changed": overlay.changed,
         # The list of classes shows which have no strokes.
         "notes": [note for note in overlay.notes if not note.startswith(UNUSED_ROWS)],
     }
-
-
-def _accuracy_json(row: dict[str, Any], table: ClassTable) -> dict[str, Any]:
-    others = [table.key_for(other["name"]) for other in row["confused_with"]]
-    return {"accuracy": row["accuracy"], "confusedWith": others}

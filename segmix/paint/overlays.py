@@ -3,32 +3,39 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from segmix.api.inputs import as_masked_picture, as_picture
+from segmix.api.inputs import ImageLike, as_masked_picture, as_picture
 from segmix.api.regions import as_layer
 from segmix.api.sharing import as_the_model_reads
 from segmix.api.teach import Subject, Taught
 from segmix.errors import InputError
-from segmix.features.glance import MOST_PLACES, Glance
-from segmix.features.lens import Lens
 from segmix.features.recipe import Recipe
 from segmix.paint.folder import Stamp, StrokesFolder, stamp_of
 from segmix.paint.photos import MOST_SHOWN, Photos
+from segmix.pictures.drawings import EXCLUDED
 from segmix.pictures.grid import Grid
-from segmix.pictures.picture import Raster
+from segmix.pictures.picture import Picture, Raster
 from segmix.segmentation.labels import mark_excluded, tally
 from segmix.segmentation.regions.cutting import RoughCut, cut_out
 from segmix.segmentation.regions.find import Charted
-from segmix.segmentation.segment import segment_strips
-from segmix.segmentation.teaching.draft import Drafter
+from segmix.segmentation.segment import segment_picture, segment_strips
+from segmix.segmentation.teaching.lesson import Painted
+from segmix.settings.reading import ReadSettings
 from segmix.settings.segment import SegmentSettings
 from segmix.threads import abandoning, cores
 
+# The state of the painted images: the number and the stamp of each, and its strokes' stamp.
+Strokes = tuple[tuple[int, Stamp, Stamp], ...]
+
+DRAFT_CELLS = 520_000
+MOST_KEPT_PIXELS = 4_500_000
+MOST_KEPT = 256  # painted images whose features are kept
 QUICKLY_CUT = 3_000_000  # pixels
 
 
@@ -40,8 +47,15 @@ class Overlay:
     uncertainty: np.ndarray
     totals: np.ndarray  # as `tally` gives them
     is_draft: bool = False
-    held_out: dict[str, Any] = field(default_factory=dict)  # with keys in place of names
+    changed: float | None = None  # the share of its labels that its own strokes have changed
     notes: tuple[str, ...] = ()
+
+
+@dataclass
+class _Shown:
+    path: Path | None = None
+    state: object = None  # of all the images that bear on how it is read and seen
+    picture: Picture | None = None
 
 
 class Overlays:
@@ -52,11 +66,11 @@ class Overlays:
         self._photos = photos
         self._job = folder.job
         self._turn = threading.RLock()
-        self._drafter: Drafter | None = None
-        self._taught_at: int | None = None  # the revision of the last whole fit
-        self._taught = lru_cache(maxsize=1)(self._teach)
-        self._final = lru_cache(maxsize=2)(self._make_final)
-        self._glance = lru_cache(maxsize=2)(self._make_glance)
+        self._shown = _Shown()
+        self._painted = lru_cache(maxsize=MOST_KEPT)(self._read_painted)
+        self._taught = lru_cache(maxsize=2)(self._teach)
+        self._classified = lru_cache(maxsize=3)(self._classify)
+        self._cut_out = lru_cache(maxsize=2)(self._cut)
         self._charted = lru_cache(maxsize=2)(self._make_charted)
 
     @contextmanager
@@ -66,48 +80,45 @@ class Overlays:
             yield
 
     def taught(self) -> Taught:
-        return self._taught(self._folder.revision)
+        return self._taught(self._strokes())
 
     def final(self, number: int, mode: str) -> Overlay:
-        return self._final(number, self._stamp(number), mode, self._folder.revision)
+        stamp = self._stamp(number)
+        if mode == "cut":
+            return self._cut_out(number, stamp, self._folder.revision)
+        strokes = self._strokes()
+        others = tuple(it for it in strokes if it[0] != number)
+        state = (number, stamp, [it[:2] for it in others], others == strokes)
+        if state != self._shown.state:
+            self._shown = _Shown(self._job.images[number].path, state)
+        overlay = self._classified(number, stamp, strokes)
+        if others == strokes or not others:
+            return overlay
+        try:
+            before = self._classified(number, stamp, others)
+        except InputError:  # the others do not teach two classes
+            return overlay
+        return replace(overlay, changed=_changed_share(before, overlay))
 
-    def draft(self, number: int, mode: str) -> Overlay | None:
-        """None if there is nothing to draft from, or if the final overlay is about as quick."""
-        return self._draft_cut(number) if mode == "cut" else self._draft_classes(number)
-
-    def _draft_cut(self, number: int) -> Overlay | None:
+    def draft(self, number: int) -> Overlay | None:
+        """Of a cut-out; None if the final overlay is about as quick."""
         header = self._photos.header(number)
         if header.height * header.width <= QUICKLY_CUT:
             return None
-        charted = self._chart(number)
+        charted = self.chart(number)
         layer = self._folder.layer(number, header)
         rough = RoughCut.of(charted, layer, self._folder.classes().styles)
-        grid = Grid.within(header, MOST_PLACES)
+        grid = Grid.within(header, DRAFT_CELLS)
         labels, uncertainty = rough.at_size(grid.shape)
         if charted.picture.included is not None:
             mark_excluded(labels, grid.sample(charted.picture.included))
         totals = tally(labels, uncertainty, len(rough.keys))
         return Overlay(rough.keys, grid.stride, labels, uncertainty, totals, is_draft=True)
 
-    def _draft_classes(self, number: int) -> Overlay | None:
-        if self._drafter is None or self._taught_at == self._folder.revision:
-            return None
-        with abandoning(lambda: False):  # whatever stroke comes next needs the same glance
-            glance = self._glance(number, self._stamp(number), self._drafter.lens)
-        layer = self._folder.layer(number, self._photos.header(number))
-        name = str(self._job.images[number].path)
-        self._drafter = self._drafter.with_strokes(name, glance, layer)
-        keys, labels, uncertainty = self._drafter.draft(glance)
-        totals = tally(labels, uncertainty, len(keys))
-        return Overlay(keys, glance.grid.stride, labels, uncertainty, totals, is_draft=True)
-
-    def prepare(self, number: int, mode: str) -> None:
-        """Do now what the next stroke on this image would wait for."""
-        if mode == "cut":
-            self._chart(number)
-        elif self._taught_at == self._folder.revision and (drafter := self.taught().drafter):
-            self._glance(number, self._stamp(number), drafter.lens)
-            self._drafter = drafter
+    def chart(self, number: int) -> Charted:
+        """What cutting out needs of the image, whatever its strokes are."""
+        with abandoning(lambda: False):  # whatever stroke comes next needs the same
+            return self._charted(number, self._stamp(number))
 
     def opened(self, number: int, recipe: Recipe) -> AbstractContextManager[Raster]:
         """The image as a model with this recipe reads it."""
@@ -117,49 +128,78 @@ class Overlays:
         wanted = as_the_model_reads(recipe, self._job.wanted)
         return image.opened(self._job.limits.max_pixels, self._job.teacher.ignored, wanted)
 
-    def _teach(self, revision: int) -> Taught:
+    @contextmanager
+    def _keeping(
+        self, path: object, opener: Callable[[], AbstractContextManager[Raster]]
+    ) -> Iterator[Raster]:
+        """The image that is shown stays in memory, with its features, unless it is large."""
+        is_shown = path == self._shown.path
+        if is_shown and self._shown.picture:
+            yield self._shown.picture
+            return
+        with opener() as raster:
+            if is_shown and isinstance(raster, Picture) and len(raster.rows) <= MOST_KEPT_PIXELS:
+                raster = self._shown.picture = replace(raster, cache={})
+            yield raster
+
+    def _strokes(self) -> Strokes:
+        files = self._folder.files.items()
+        return tuple((number, self._stamp(number), stamp_of(path)) for number, path in files)
+
+    def _teach(self, strokes: Strokes) -> Taught:
+        """The command's model, if the images that are not among `strokes` had none."""
+        paths = {self._job.images[number].path for number, _, _ in strokes}
+
+        def read(subject: Subject, layer: ImageLike, wanted: ReadSettings) -> Painted:
+            files = (subject.image, subject.mask, layer)
+            stamps = [stamp_of(path) for path in files if isinstance(path, Path)]
+            painted = self._painted(subject, cast(Path, layer), wanted, *stamps)
+            return painted if subject.image in paths else replace(painted, strokes=())
+
         subjects = [Subject(it.path, it.mask, it.place, it.problem) for it in self._job.images]
-        taught = self._job.teacher.teach(subjects, self._job.strokes)
-        self._taught_at = revision
-        self._drafter = self._drafter or taught.drafter
-        return taught
+        return self._job.teacher.teach(subjects, self._job.strokes, read)
 
-    def _make_final(self, number: int, stamp: Stamp, mode: str, revision: int) -> Overlay:
-        return self._cut(number) if mode == "cut" else self._classify(number)
+    def _read_painted(
+        self, subject: Subject, layer: ImageLike, wanted: ReadSettings, *stamps: Stamp
+    ) -> Painted:
+        painted = self._job.teacher.painted(subject, layer, wanted)
+        return replace(painted, open=partial(self._keeping, subject.image, painted.open))
 
-    def _classify(self, number: int) -> Overlay:
-        fitted = self.taught().fitted
-        model = fitted.model
+    def _classify(self, number: int, stamp: Stamp, strokes: Strokes) -> Overlay:
+        taught = self._taught(strokes)
+        model = taught.fitted.model
+        image = self._job.images[number]
+        image = replace(image, strokes=cast(Path | None, taught.layers.get(image.path)))
+        opener = partial(self.opened, number, model.recipe)
+        is_current = strokes == self._strokes()  # another model may read the image otherwise
         labels = []
         doubts = []
         totals = np.zeros((2, len(model.keys)))
-        with self.opened(number, model.recipe) as raster:
+        with (
+            self._keeping(image.path, opener) if is_current else opener() as raster,
+            image.opened_strokes(self._job.limits.max_pixels, self._job.wanted) as own,
+        ):
             grid = Grid.within(raster.header, MOST_SHOWN)
-            for result, rows in segment_strips(raster, SegmentSettings(), model, fitted):
+            settings = SegmentSettings()
+            parts = segment_strips(raster, settings, model, taught.fitted, own)
+            if isinstance(raster, Picture):
+                whole = segment_picture(raster, settings, model, taught.fitted, own)
+                parts = iter([(whole, slice(0, raster.shape[0]))])
+            for result, rows in parts:
                 top = result.picture.top + rows.start
                 labels.append(grid.sample(result.labels[rows], top))
                 doubts.append(grid.sample(result.uncertainty[rows], top))
                 totals += tally(result.labels[rows], result.uncertainty[rows], len(model.keys))
-        assert model.held_out
-        held_out = model.held_out.as_json(model.keys)
         planes = np.vstack(labels), np.vstack(doubts)
-        return Overlay(model.keys, grid.stride, *planes, totals, False, held_out, result.notes)
+        return Overlay(model.keys, grid.stride, *planes, totals, notes=result.notes)
 
-    def _cut(self, number: int) -> Overlay:
+    def _cut(self, number: int, stamp: Stamp, revision: int) -> Overlay:
         layer = as_layer(self._folder.files[number], self._job.limits.max_pixels, self._job.wanted)
-        result = cut_out(self._chart(number), layer, self._folder.classes().styles)
+        result = cut_out(self.chart(number), layer, self._folder.classes().styles)
         grid = Grid.within(result.picture.header, MOST_SHOWN)
         planes = grid.sample(result.labels), grid.sample(result.uncertainty)
         totals = tally(result.labels, result.uncertainty, len(result.keys))
         return Overlay(result.keys, grid.stride, *planes, totals, notes=result.notes)
-
-    def _chart(self, number: int) -> Charted:
-        with abandoning(lambda: False):  # whatever stroke comes next needs the same
-            return self._charted(number, self._stamp(number))
-
-    def _make_glance(self, number: int, stamp: Stamp, lens: Lens) -> Glance:
-        with self.opened(number, lens.recipe) as raster:
-            return Glance.of(raster, lens)
 
     def _make_charted(self, number: int, stamp: Stamp) -> Charted:
         image = self._job.images[number]
@@ -172,3 +212,11 @@ class Overlays:
 
     def _stamp(self, number: int) -> Stamp:
         return stamp_of(self._job.images[number].path)
+
+
+def _changed_share(before: Overlay, after: Overlay) -> float:
+    new_labels = np.full(EXCLUDED + 1, EXCLUDED, np.uint8)
+    for label, key in enumerate(before.keys):
+        new_labels[label] = after.keys.index(key) if key in after.keys else EXCLUDED
+    n_changed = np.count_nonzero(new_labels[before.labels] != after.labels)
+    return float(n_changed / after.totals[0].sum().clip(min=1))

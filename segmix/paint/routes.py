@@ -137,13 +137,16 @@ class Studio:
         if len(self.folder.painted_keys(self._known(number) if mode == "cut" else None)) < 2:
             return {"hint": HINTS[mode]}
         with self.overlays.working(self._when_unwanted()):
-            draft = self.overlays.draft(number, mode) if "draft" in request.args else None
+            draft = (
+                self.overlays.draft(number) if mode == "cut" and "draft" in request.args else None
+            )
             overlay = draft or self.overlays.final(number, mode)
             return overlay_json(overlay, self.folder.classes(), "uncertainty" in request.args)
 
     def prepare(self, number: int) -> Json:
+        """Do now what the first stroke of a cut-out would wait for."""
         with self.overlays.working(self._when_unwanted()):
-            self.overlays.prepare(self._known(number), bodies.mode())
+            self.overlays.chart(self._known(number))
         return {}
 
     def paint(self, number: int, name: str) -> Json:

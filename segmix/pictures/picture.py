@@ -1,14 +1,17 @@
 """The one shape in which every job sees an image."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from segmix.pictures.scale import Scale
 from segmix.pictures.table import ColorTable, SortedColors, table_of
 from segmix.pictures.tags import Tags
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,14 @@ class Picture:
     alpha: np.ndarray | None = None  # (height, width), uint8 or uint16
     included: np.ndarray | None = None  # (height, width); None if every pixel counts
     top: int = 0  # the row of the whole image at which this strip starts
+    cache: dict[Any, Any] | None = None  # given by a caller that will try many models on it
+
+    def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        if self.cache is None:
+            return make()
+        if key not in self.cache:
+            self.cache[key] = make()
+        return self.cache[key]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,4 +98,4 @@ class Picture:
             return self
         if self.included is not None:
             keep = keep & self.included
-        return replace(self, included=keep)
+        return replace(self, included=keep, cache=None)

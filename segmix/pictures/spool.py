@@ -1,6 +1,5 @@
 """Many values for each pixel, kept in a temporary file if they would fill the memory."""
 
-import io
 import tempfile
 import threading
 import weakref
@@ -15,15 +14,30 @@ BLOCK = 64  # pixels a side, which are stored together
 MOST_HELD = 256 << 20  # bytes
 
 
-class Spool:
-    """Of float32 values (n_planes, height, width). Any thread may put and take."""
+def spool(n_planes: int, height: int, width: int) -> "MemorySpool | FileSpool":
+    """For float32 values (n_planes, height, width). Any thread may put and take."""
+    is_small = 4 * n_planes * height * width <= MOST_HELD
+    return (MemorySpool if is_small else FileSpool)(n_planes, height, width)
 
+
+class MemorySpool:
+    def __init__(self, n_planes: int, height: int, width: int) -> None:
+        self._planes = np.empty((n_planes, height, width), np.float32)
+
+    def put(self, tile: Tile, planes: np.ndarray) -> None:
+        self._planes[:, *tile] = planes
+
+    def take(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        n_planes, _, width = self._planes.shape
+        return self._planes.reshape(n_planes, -1).take(y * width + x, axis=1)
+
+
+class FileSpool:
     def __init__(self, n_planes: int, height: int, width: int) -> None:
         self._block_shape = (min(BLOCK, height), min(BLOCK, width), n_planes)
         self._block_bytes = 4 * int(np.prod(self._block_shape))
         self._n_across = -(-width // BLOCK)
-        is_small = 4 * n_planes * height * width <= MOST_HELD
-        self._file = io.BytesIO() if is_small else tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +32,9 @@ class Classifier:
 
     picture: Picture
     model: ClassModel
+    evidence: Evidence  # of the model, on the picture
     settings: SegmentSettings
+    is_painted: np.ndarray | None = None  # (height, width): pixels that keep their label
 
     def label(self) -> tuple[np.ndarray, np.ndarray]:
         """The label and the uncertainty of each pixel, both (height, width)."""
@@ -57,15 +58,11 @@ class Classifier:
         if strength:
             from segmix.segmentation.smoothing import Smoother
 
-            smoother = Smoother(self.picture, self._evidence, self.model.class_weights, strength)
+            smoother = Smoother(self.picture, self.evidence, self.model.class_weights, strength)
             planes = smoother.read(reading)
         else:
-            planes = self._evidence.read(lambda logs: reading(rough_responsibilities(logs)))
+            planes = self.evidence.read(lambda logs: reading(rough_responsibilities(logs)))
         return [cleared(plane, self.picture) for plane in planes]
-
-    @cached_property
-    def _evidence(self) -> Evidence:
-        return self.model.evidence(self.picture)
 
     @property
     def _n_classes(self) -> int:
@@ -77,7 +74,7 @@ class Classifier:
 
         def logs_at(places: np.ndarray) -> np.ndarray:
             rows, columns = np.divmod(places, self.picture.shape[1])
-            return self._evidence.at(rows, columns)
+            return self.evidence.at(rows, columns)
 
         def chance_of_new_label(places: np.ndarray) -> np.ndarray:
             responsibilities = rough_responsibilities(logs_at(places))
@@ -87,6 +84,8 @@ class Classifier:
         folded = fold_specks(
             labels, self.picture.included, self.settings.min_area, logs_at, self._n_classes
         )
+        if self.is_painted is not None:
+            folded[self.is_painted] = labels[self.is_painted]
         moved = np.flatnonzero(folded != labels)
         if moved.size:
             chances = map_chunks(chance_of_new_label, moved, chunk_size)

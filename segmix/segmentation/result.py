@@ -7,14 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from segmix.models.classes import ColorClasses
-from segmix.models.evidence import ClassModel
-from segmix.pictures.picture import Picture
 from segmix.pictures.scale import to_bytes
 from segmix.segmentation.classify import Classifier, cleared
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.labelling import Labelling
 from segmix.segmentation.labels import ClassRow, with_keys
-from segmix.settings.segment import SegmentSettings
 from segmix.threads import spans
 
 MOST_HELD = 256 << 20  # bytes of probabilities
@@ -38,15 +35,9 @@ class Segmentation(Labelling):
 
     @classmethod
     def of(
-        cls,
-        picture: Picture,
-        model: ColorClasses,
-        judge: ClassModel,
-        settings: SegmentSettings,
-        fitted: Fitted | None = None,
+        cls, model: ColorClasses, classifier: Classifier, fitted: Fitted | None = None
     ) -> "Segmentation":
-        """`judge` is the model, set for the image of which `picture` is the whole or a strip."""
-        classifier = Classifier(picture, judge, settings)
+        picture = classifier.picture
         labels, uncertainty = classifier.label()
         colors = model.colors[:, :3]
         return cls(labels, uncertainty, picture, model.names, colors, fitted, model, classifier)

@@ -8,7 +8,7 @@ from segmix.pictures.exclusion import NothingLeftError
 from segmix.pictures.picture import Picture, Raster
 from segmix.pictures.strips import strips, widened
 from segmix.progress import as_pass
-from segmix.segmentation.classify import label_reach
+from segmix.segmentation.classify import Classifier, label_reach
 from segmix.segmentation.fitting import Fitted, fit_raster
 from segmix.segmentation.result import Segmentation
 from segmix.settings.segment import SegmentSettings
@@ -20,6 +20,7 @@ def segment_picture(
     settings: SegmentSettings,
     model: ColorClasses | None,
     fitted: Fitted | None = None,
+    strokes: Raster | None = None,
 ) -> Segmentation:
     """`fitted` is the record of the given model's fit, if it was made for this job."""
     if picture.is_empty and not model:
@@ -30,7 +31,14 @@ def segment_picture(
     wait_for_table = in_background(lambda: needs_table and picture.color_table)
     model, own_fit = given_or_fitted(picture, settings, model)
     wait_for_table()
-    return Segmentation.of(picture, model, model.for_image(picture), settings, own_fit or fitted)
+    judge = model.for_image(picture)
+    classifier = Classifier(picture, judge, judge.evidence(picture), settings)
+    if strokes:
+        from segmix.segmentation.teaching.mending import Mending
+
+        whole = (classifier, slice(0, picture.shape[0]))
+        classifier = Mending.of([whole], strokes, model).applied(classifier)
+    return Segmentation.of(model, classifier, own_fit or fitted)
 
 
 def segment_strips(
@@ -38,15 +46,28 @@ def segment_strips(
     settings: SegmentSettings,
     model: ColorClasses,
     fitted: Fitted | None = None,
+    strokes: Raster | None = None,
     margin: int = 0,
 ) -> Iterator[tuple[Segmentation, slice]]:
     """Each strip, segmented with enough rows around it to hide the seams; and its own rows."""
     judge = model.for_image(raster)
     reach = label_reach(judge, settings, raster.header) + margin
     all_rows = strips(raster.header)
-    for rows in as_pass(all_rows, len(all_rows)):
-        wider, own = widened(rows, reach, raster.header.height)
-        yield Segmentation.of(raster.strip(wider), model, judge, settings, fitted), own
+
+    def classifiers() -> Iterator[tuple[Classifier, slice]]:
+        for rows in as_pass(all_rows, len(all_rows)):
+            wider, own = widened(rows, reach, raster.header.height)
+            strip = raster.strip(wider)
+            yield Classifier(strip, judge, judge.evidence(strip), settings), own
+
+    mending = None
+    if strokes:
+        from segmix.segmentation.teaching.mending import Mending
+
+        mending = Mending.of(classifiers(), strokes, model)
+    for classifier, own in classifiers():
+        obeying = mending.applied(classifier) if mending else classifier
+        yield Segmentation.of(model, obeying, fitted), own
 
 
 def evenly_lit(raster: Raster, settings: SegmentSettings, model: ColorClasses | None) -> Raster:

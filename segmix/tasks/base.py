@@ -1,12 +1,12 @@
 """What every task is given, and what it promises."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
-from segmix.api.inputs import opened
+from segmix.api.inputs import opened, opened_plainly
 from segmix.files.outputs import Outputs
 from segmix.pictures.exclusion import Ignored
 from segmix.pictures.picture import Raster
@@ -21,7 +21,7 @@ class Input:
     place: Path  # its name in tables, and where it goes in the output folder
     mask: Path | None = None
     problem: str | None = None  # set if it is already known to fail
-    strokes: Path | None = None  # if it is worked on with its own alone
+    strokes: Path | None = None
 
     def absolute(self) -> "Input":
         mask = self.mask.absolute() if self.mask else None
@@ -32,6 +32,13 @@ class Input:
         self, max_pixels: int, ignored: Sequence[Ignored], wanted: ReadSettings
     ) -> AbstractContextManager[Raster]:
         return opened(self.path, self.mask, ignored, max_pixels, wanted)
+
+    def opened_strokes(
+        self, max_pixels: int, wanted: ReadSettings
+    ) -> AbstractContextManager[Raster | None]:
+        if self.strokes is None:
+            return nullcontext()
+        return opened_plainly(self.strokes, max_pixels, wanted.for_labels())
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ COLORS = (
 )
 PAINTED_COLORS = "These classes are told apart by color alone, and no accuracy was measured."
 TAUGHT = (
-    "These classes were taught by strokes. Strokes avoid the hardest pixels, "
-    "so expect a lower accuracy on whole images."
+    "These classes were taught by strokes. Go by the uncertainty, which is the share of labels "
+    "that is expected to be wrong. Accuracy on strokes falls as you paint corrections, "
+    "since those are the hardest pixels."
 )
 
 

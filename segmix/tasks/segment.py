@@ -61,13 +61,16 @@ class SegmentTask:
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
         wanted = as_the_model_reads(self.model.recipe, self.wanted) if self.model else self.wanted
-        with source.opened(self.max_pixels, self.ignored, wanted) as raster:
+        with (
+            source.opened(self.max_pixels, self.ignored, wanted) as raster,
+            source.opened_strokes(self.max_pixels, wanted) as strokes,
+        ):
             if isinstance(raster, Picture):
-                return self._whole(raster, outputs)
-            return self._streamed(raster, outputs)
+                return self._whole(raster, strokes, outputs)
+            return self._streamed(raster, strokes, outputs)
 
-    def _whole(self, picture: Picture, outputs: Outputs) -> Record:
-        result = segment_picture(picture, self.settings, self.model, self.taught)
+    def _whole(self, picture: Picture, strokes: Raster | None, outputs: Outputs) -> Record:
+        result = segment_picture(picture, self.settings, self.model, self.taught, strokes)
         result = with_real_areas(result, self.measuring.pixel_size)
         drawings = self._drawings(result)
         classes = in_background(lambda: result.classes)
@@ -82,7 +85,7 @@ class SegmentTask:
         files[outputs.path("json")] = encode_json(record)
         return record | {"outputs": outputs.write(files, extras_of_labels(self.save, outputs))}
 
-    def _streamed(self, photo: Raster, outputs: Outputs) -> Record:
+    def _streamed(self, photo: Raster, strokes: Raster | None, outputs: Outputs) -> Record:
         """One pass over the image to fit and one to label, with a strip in memory at a time."""
         from segmix.files.tiff import TiledTiff
 
@@ -95,7 +98,7 @@ class SegmentTask:
         areas = np.zeros(n_classes)
         previews = []
         margin = OVERLAY_REACH if "overlay" in self.save else 0
-        parts = segment_strips(raster, self.settings, model, fitted or self.taught, margin)
+        parts = segment_strips(raster, self.settings, model, fitted or self.taught, strokes, margin)
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
             tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
             for result, rows in parts:

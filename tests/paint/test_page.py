@@ -98,7 +98,7 @@ def test_a_whole_job_gives_the_bytes_of_the_command_that_is_shown(serve, browse,
     assert not saved(page)[:, RED + 5 : RED + 20].any()
 
     labels = overlay(page)
-    assert page.locator(".accuracy").all_text_contents() == ["100.0% accurate"] * 3
+    assert "expects 0.0% of these labels to be wrong" in page.inner_text("#doubt")
     shares = page.locator(".share").all_text_contents()
     page.keyboard.press("u")
     uncertainty = overlay(page)

@@ -9,13 +9,10 @@ import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from segmix.features.glance import Glance
-from segmix.features.lens import Lens
-from segmix.features.recipe import Recipe
-from segmix.files.reading import read_picture, tiff
+from segmix.files.reading import tiff
 from segmix.paint.brush import Brushstroke
 from segmix.threads import Abandoned, abandoning
-from tests.scenes import COFFEE, COLORS, ROOT, TISSUE, load, save, stripes, tree
+from tests.scenes import COLORS, ROOT, TISSUE, load, save, stripes, tree
 
 BLUE, RED, GREEN = ([(x, 20), (x, 100)] for x in (28, 84, 140))
 
@@ -127,18 +124,20 @@ def test_a_folder_of_layers_stays_one_of_layers(client, cli):
     assert load("strokes/tissue.png")[5, 30].tobytes().hex() == f"{key[1:]}ff"
 
 
-def test_a_draft_follows_a_stroke_and_is_near_the_whole_fit(client):
+def test_the_page_says_how_much_of_an_image_its_own_strokes_changed(client):
     ask = client()
     ask.paint(0, "1", *BLUE)
     assert "two classes" in ask("images/0/overlay")["hint"]
     ask.paint(0, "2", *RED)
-    assert not ask("images/0/overlay?draft")["draft"]
+    assert ask("images/0/overlay")["changed"] is None, "nothing came before"
+    assert ask("images/1/overlay")["changed"] is None, "it has no strokes"
+    ask.paint(1, "1", *BLUE)
+    assert ask("images/1/overlay")["changed"] < 0.1
     ask.paint(1, ask("classes", "POST")["added"], *GREEN)
-    draft = ask("images/1/overlay?draft")
-    final = ask("images/1/overlay")
-    assert (draft["draft"], final["draft"]) == (True, False)
-    assert draft["shares"] == pytest.approx(dict.fromkeys("123", 100 / 3), abs=1)
-    assert (picture(draft) == picture(final)).mean() > 0.99
+    answer = ask("images/1/overlay?draft")
+    assert not answer["draft"]
+    assert answer["changed"] == pytest.approx(1 / 3, abs=0.02)
+    assert answer["shares"] == pytest.approx(dict.fromkeys("123", 100 / 3), abs=1)
 
 
 def test_work_that_is_no_longer_wanted_stops(client):
@@ -149,17 +148,6 @@ def test_work_that_is_no_longer_wanted_stops(client):
     with pytest.raises(Abandoned), abandoning(lambda: next(answers, True)):
         ask.studio.overlays.taught()
     assert ask.studio.overlays.taught().n_images == 1
-
-
-@pytest.mark.parametrize("step", [1, 2])
-def test_a_glance_has_the_features_of_its_pixels(cli, step):
-    photo = read_picture(save(np.tile(load(COFFEE), (3, 2, 1))[:1101, :1050], "a.png"), 10**7)
-    lens = Lens(Recipe("lab"), 1.0, step)
-    glance = Glance.of(photo, lens)
-    assert glance.grid.stride == 2
-    rows, columns = np.array([[0, 511, 512, 550, 77], [0, 512, 511, 524, 300]])
-    expected = lens.features_at(photo, glance.grid.y[rows] * 1050 + glance.grid.x[columns])
-    np.testing.assert_allclose(glance.features[:, rows, columns].T, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("is_streamed", [False, True])

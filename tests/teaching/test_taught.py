@@ -8,8 +8,8 @@ import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter
-from sklearn.linear_model import LogisticRegression
+from scipy.ndimage import binary_opening, gaussian_filter
+from scipy.special import log_softmax
 
 import segmix
 from segmix.api.inputs import as_picture
@@ -18,14 +18,14 @@ from segmix.features.lens import Lens
 from segmix.features.recipe import Recipe
 from segmix.files.models import encode_model
 from segmix.files.reading import tiff
-from segmix.mixture.conditional import fit_lines, fit_shares
-from segmix.mixture.rows import Rows
+from segmix.mixture.shares import fit_shares
 from segmix.pictures import strips
+from segmix.segmentation.teaching import training
 from segmix.settings.segment import SEGMENT_EXTRAS
 from tests.edits import assert_works_or_is_refused
 from tests.scenes import COFFEE, COLORS, ROOT, SAMPLES, TISSUE, load, noisy, photo, save, stripes
 
-FROZEN = SAMPLES / "taught-v2.json"
+FROZEN = [SAMPLES / "taught-v2.json", SAMPLES / "taught-v3.json"]
 
 
 def patches(seed, shape=(160, 200), size=18):
@@ -74,6 +74,41 @@ def test_a_class_may_be_dark_and_light_against_mid_gray(n_painted):
     model = segmix.teach([it for it, _ in scenes], [strokes_on(it, 17) for _, it in scenes])
     pixels, truth = scene(9)
     assert (segmix.segment(pixels, model=model).labels == truth).mean() > 0.999
+
+
+@pytest.mark.parametrize("heights", [(50, 30, 20), (12, 70, 18)], ids=str)
+@pytest.mark.parametrize(("n_channels", "sigma"), [(3, 0), (3, 4), (3, 12), (1, 8)])
+def test_three_flat_bands_are_exact(heights, n_channels, sigma):
+    bands = np.repeat([0, 1, 2], heights)[:, None] * np.ones(90, int)
+    pixels = noisy(np.dstack([np.array([35, 125, 220])[bands]] * n_channels), sigma)
+    strokes = strokes_on(bands % 2, 8) * (np.arange(90) // 8 == 4)
+    taught = segmix.segment(pixels, scribbles=strokes)
+    assert (taught.labels == bands % 2).all()
+    assert (segmix.segment(pixels, model=taught.model).labels == bands % 2).all()
+
+
+def test_corrections_on_real_tissue_leave_the_nuclei_their_share(data):
+    """These strokes lie on nothing but mistakes."""
+    folder = data / "measured/nuclei"
+    names = sorted(path.name for path in (folder / "images").iterdir())
+    strokes = {path.name: load(path) for path in (folder / "strokes-1").iterdir()}
+    others = [name for name in names if name not in strokes]
+
+    def labelled(some):
+        painted = sorted(strokes)
+        model = segmix.teach(
+            [folder / "images" / it for it in painted], [*map(strokes.get, painted)]
+        )
+        labels = [segmix.segment(folder / "images" / it, model=model).labels + 1 for it in some]
+        return np.hstack(labels), np.hstack([load(folder / "truth" / it) for it in some])
+
+    for name in others[:4]:
+        labels, truth = labelled([name])
+        is_wrong = binary_opening(labels != truth, np.ones((3, 3)))
+        strokes[name] = truth * (is_wrong & (np.indices(truth.shape)[0] % 60 < 2))
+    labels, truth = labelled(others[4:8])
+    assert (labels == 2).mean() == pytest.approx((truth == 2).mean(), abs=0.08)
+    assert (labels == truth).mean() > 0.8
 
 
 def test_where_color_is_enough_thin_lines_and_other_mixes_come_out_right():
@@ -194,13 +229,14 @@ def test_every_extra_agrees_with_the_labels(cli):
     assert 0.97 < (cleaned == labels).mean() < 1
 
 
-def test_the_frozen_model_opens_whole_and_gives_its_labels():
-    model = segmix.load_model(FROZEN)
-    assert json.loads(encode_model(model)) == json.loads(FROZEN.read_bytes())
+@pytest.mark.parametrize("frozen", FROZEN, ids=lambda path: path.stem)
+def test_a_frozen_model_opens_whole_and_gives_its_labels(frozen):
+    model = segmix.load_model(frozen)
+    assert json.loads(encode_model(model)) == json.loads(frozen.read_bytes())
     assert model.means.shape == (3, 3)
     assert list(model.accuracies) == ["gland", "stroma", "lumen"]
     labels = segmix.segment(TISSUE, model=model).labels
-    assert (labels == load(SAMPLES / "taught-v2.png")).mean() > 0.9999
+    assert (labels == load(frozen.with_suffix(".png"))).mean() > 0.9999
 
 
 @given(
@@ -211,24 +247,29 @@ def test_the_frozen_model_opens_whole_and_gives_its_labels():
     ),
 )
 def test_any_edit_gives_a_working_model_or_our_error(data, value):
-    document = json.loads(FROZEN.read_bytes())
+    document = json.loads(data.draw(st.sampled_from(FROZEN)).read_bytes())
     part = data.draw(st.sampled_from([document, document["terms"][4]]))
     part[data.draw(st.sampled_from(list(part)))] = value
     assert_works_or_is_refused(document, photo(16))
 
 
 @given(st.integers(0, 99))
-def test_one_component_a_class_is_logistic_regression(seed):
+def test_the_gradients_are_those_of_the_cross_entropy(seed):
     rng = np.random.default_rng(seed)
-    classes = np.arange(300) % 3
-    values = (rng.normal(size=(3, 4))[classes] + rng.normal(size=(300, 4))) @ rng.normal(
-        size=(4, 4)
-    )
-    rows = Rows(values.astype(np.float32), np.full(300, 1 / 300))
-    logs = fit_lines(rows, classes, (3, 1), np.full(4, 0.01), rng).log_joint(rows.values.T)
-    standard = (values - values.mean(axis=0)) / values.std(axis=0)
-    peer = LogisticRegression(C=1 / 3).fit(standard, classes).predict_proba(standard)
-    np.testing.assert_allclose((np.exp(logs) / np.exp(logs).sum(axis=0)).T, peer, atol=0.02)
+    weights = [rng.normal(size=(2, *shape)) for shape in [(5, 4), (5, 1), (3, 5), (3, 1)]]
+    batch = rng.normal(size=(4, 20))
+    wanted = rng.dirichlet(np.ones(3), 20).T
+    counts = np.arange(20) % 3 != np.arange(2)[:, None]
+
+    def loss(slopes, biases, class_slopes, class_biases):
+        logs = log_softmax(class_slopes @ (slopes @ batch + biases).clip(0) + class_biases, axis=1)
+        entropies = -(logs * wanted).sum(axis=1).mean(axis=1, where=counts)
+        return entropies.sum() + 0.1 / 2 * ((slopes**2).sum() + (class_slopes**2).sum())
+
+    moves = [1e-8 * rng.normal(size=it.shape) for it in weights]
+    gradients = training.loss_gradients(weights, batch, wanted, counts, 0.1)
+    change = loss(*map(np.add, weights, moves)) - loss(*weights)
+    assert sum(map(np.vdot, gradients, moves)) == pytest.approx(change, rel=1e-3, abs=1e-12)
 
 
 def test_the_shares_of_overlapping_classes_are_recovered():

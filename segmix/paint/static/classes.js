@@ -3,10 +3,6 @@
 import { $, percent, say } from "./dom.js";
 
 const LEAST_CLASSES = 2;
-const HELD_OUT = {
-  image: "Accuracy is on strokes that were held out, image by image. Whole images score lower.",
-  place: "Accuracy is on strokes that were held out within an image. Paint each class in two images for a fairer figure.",
-};
 
 export class Classes {
   #classes = [];
@@ -41,10 +37,8 @@ export class Classes {
     this.#draw();
   }
 
-  /** A draft has no accuracies of its own, so the last ones stay until it is replaced. */
   set figures(overlay) {
-    const { accuracies, heldOutBy } = (overlay?.draft && this.#figures) || overlay || {};
-    this.#figures = overlay && { shares: overlay.shares, accuracies, heldOutBy };
+    this.#figures = overlay && { shares: overlay.shares };
     this.#draw();
   }
 
@@ -65,7 +59,6 @@ export class Classes {
     }
     for (const it of this.#classes) this.#drawRow(this.#rows.get(it.key) ?? this.#newRow(it.key), it);
     $("#share-heading").hidden = !this.#figures;
-    say($("#held-out"), HELD_OUT[this.#figures?.heldOutBy]);
   }
 
   #drawRow(row, { key, name, color, used }) {
@@ -85,14 +78,7 @@ export class Classes {
     row.style.setProperty("--share", `${share ?? 0}%`);
     $(".bar", row).hidden = share === undefined;
     say($(".share", row), share !== undefined && percent(share));
-    say($(".accuracy", row), used ? this.#accuracyOf(key) : this.#figures && "no strokes yet");
-  }
-
-  #accuracyOf(key) {
-    const { accuracy, confusedWith } = this.#figures?.accuracies[key] ?? {};
-    if (accuracy === undefined) return "";
-    const others = confusedWith.map((other) => this.find(other)?.name).join(", ");
-    return `${percent(100 * accuracy)} accurate${others && `, confused with ${others}`}`;
+    say($(".remark", row), !used && this.#figures && "no strokes yet");
   }
 
   #newRow(key) {

@@ -1,9 +1,10 @@
-// The overlay follows the strokes: a draft at once, and the command's own result after a pause.
+// The overlay follows the strokes with the command's own result. A large cut-out has a draft first.
 
 import { ask, decoded, Refusal } from "./api.js";
 import { $, list, pause, percent, say, Switch } from "./dom.js";
 
-const SETTLE_MS = 350; // another stroke within this time saves a whole fit
+const SETTLE_MS = 350; // another stroke within this time saves the work at full size
+const ADVICE = "Correct new images until that stays small enough for you.";
 const TAB = crypto.randomUUID();
 
 export class Overlay {
@@ -50,7 +51,7 @@ export class Overlay {
       this.#present(null, error instanceof Refusal || error.cause ? error.message : "");
       this.#setState("none");
     }
-    if (turn === this.#turn) ask("POST", `images/${number}/prepare?${query}`).catch(() => {});
+    if (turn === this.#turn && mode === "cut") ask("POST", `images/${number}/prepare?${query}`).catch(() => {});
   }
 
   async #fetch(address, turn) {
@@ -66,6 +67,8 @@ export class Overlay {
     this.stage.showOverlay(overlay?.picture, overlay?.stride);
     say($("#hint"), hint);
     say($("#doubt"), overlay && `The model expects ${percent(100 * overlay.uncertainty)} of these labels to be wrong.`);
+    const changed = overlay?.changed ?? null;
+    say($("#changed"), changed !== null && `Your strokes here changed ${percent(100 * changed)} of this image. ${ADVICE}`);
     if (!overlay?.draft) this.#notes = overlay?.notes ?? [];
     list($("#notes"), this.#notes);
     this.onFigures(overlay);

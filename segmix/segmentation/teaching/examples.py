@@ -1,6 +1,7 @@
 """From painted images to the features under their strokes, in folds that can be held out."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from segmix.features.survey import Survey, survey
 from segmix.pictures.channels import color_channels
 from segmix.pictures.display import false_color
 from segmix.pictures.picture import Header
-from segmix.segmentation.teaching.experts import Examples
 from segmix.segmentation.teaching.lesson import Lesson, Painted
 from segmix.settings.segment import FitSettings
 
-ROWS_A_CLASS = 1500  # from all the images together
-LEAST_ROWS = 16  # of each class in each image
-SURVEYED_ROWS = 18_000  # from all the images together
+ROWS_A_CLASS = 12_000  # from all the images together
+SURVEYED_ROWS = 18_000  # likewise
+LEAST_ROWS = 16  # of either kind, in each image
+# Every painted pixel counts once, times its class's painted area to this power. So where the result
+# has too much of a class, the corrections add to the others.
+AREA_POWER = -0.25
 MOST_FOLDS = 4
 PLACE_FOLDS = 3
 
@@ -25,7 +28,7 @@ class Studied:
     """What is kept of one painted image."""
 
     features: np.ndarray  # (n, n_features), under its strokes
-    classes: np.ndarray  # (n,)
+    strokes: np.ndarray  # (n,): the number of each one's stroke
     places: np.ndarray  # (n, 2): row and column
     typical: np.ndarray  # (n_features,)
     others: np.ndarray  # (m, n_features), from all over it
@@ -33,46 +36,57 @@ class Studied:
     shown: np.ndarray  # (m, 3): and as they are shown, from 0 to 1
 
 
-def study(lesson: Lesson, lens: Lens, settings: FitSettings) -> list[Studied]:
-    return [_study(image, lesson, lens, settings) for image in lesson.images]
+@dataclass(frozen=True)
+class Examples:
+    """Painted pixels, image after image."""
+
+    images: list[Studied]
+    features: np.ndarray  # (n, n_features)
+    typical: np.ndarray  # (n, n_features): the means over each one's image
+    classes: np.ndarray  # (n,)
+    weights: np.ndarray  # (n,), which sum to 1
+    folds: np.ndarray  # (n,): the rows of one fold are held out together
+    held_out_by: str  # "image", or "place" if some class is painted in only one
+
+    @classmethod
+    def of(cls, lesson: Lesson, lens: Lens, settings: FitSettings) -> Self:
+        n_images = len(lesson.images)
+        images = [it.remembered(_study, lens, n_images, settings) for it in lesson.images]
+        labels = []
+        areas = []
+        for painted, image in zip(lesson.images, images):
+            labels += [lesson.keys.index(painted.strokes[it].key) for it in image.strokes]
+            n_pixels = np.array([stroke.n_pixels for stroke in painted.strokes])
+            areas.append((n_pixels / np.bincount(image.strokes))[image.strokes])
+        classes = np.array(labels)
+        weights = np.concatenate(areas)
+        weights *= np.bincount(classes, weights)[classes] ** AREA_POWER
+        features = np.vstack([image.features for image in images])
+        typical = np.repeat([it.typical for it in images], list(map(len, areas)), axis=0)
+        folds, by = _folds(images, classes)
+        return cls(images, features, typical, classes, weights / weights.sum(), folds, by)
+
+    @property
+    def n_classes(self) -> int:
+        return int(self.classes.max()) + 1
+
+    @property
+    def n_folds(self) -> int:
+        return int(self.folds.max()) + 1
 
 
-def examples_of(studied: list[Studied]) -> tuple[Examples, str]:
-    """The painted pixels, and whether all are held out by "image" or some by "place"."""
-    sizes = [len(image.classes) for image in studied]
-    classes = np.concatenate([image.classes for image in studied])
-    places = np.vstack([image.places for image in studied])
-    folds = np.repeat(np.arange(len(studied)) % MOST_FOLDS, sizes)
-    by = "image"
-    for label in np.unique(classes):
-        is_own = classes == label
-        if len(np.unique(folds[is_own])) == 1:  # held out whole, it could not be learned
-            folds[is_own] = _folds_by_place(places[is_own])
-            by = "place"
-    if len(np.unique(folds)) == 1:  # each class is a single pixel
-        folds = np.arange(len(classes))
-    features = np.vstack([image.features for image in studied])
-    typical = np.repeat([image.typical for image in studied], sizes, axis=0)
-    return Examples(features, typical, classes, folds), by
-
-
-def _study(image: Painted, lesson: Lesson, lens: Lens, settings: FitSettings) -> Studied:
-    places = []
-    classes = []
-    for stroke in image.strokes:
-        n_images = sum(stroke.key in [it.key for it in other.strokes] for other in lesson.images)
-        some = evenly(len(stroke.places), max(ROWS_A_CLASS // n_images, LEAST_ROWS))
-        places.append(stroke.places[some])
-        classes.append(np.full(len(some), lesson.keys.index(stroke.key)))
+def _study(image: Painted, lens: Lens, n_images: int, settings: FitSettings) -> Studied:
+    most = max(ROWS_A_CLASS // n_images, LEAST_ROWS)
+    places = [stroke.places[_evenly(len(stroke.places), most)] for stroke in image.strokes]
     flat = np.concatenate(places)
     with image.opened(settings) as raster:
         header = raster.header
         features = lens.features_at(raster, flat)
         seen = survey(raster, lens)
-    some = evenly(len(seen.pixels), max(SURVEYED_ROWS // len(lesson.images), LEAST_ROWS))
+    some = _evenly(len(seen.pixels), max(SURVEYED_ROWS // n_images, LEAST_ROWS))
     return Studied(
         features=features,
-        classes=np.concatenate(classes),
+        strokes=np.repeat(np.arange(len(places)), list(map(len, places))),
         places=np.column_stack(np.divmod(flat, header.width)),
         typical=seen.typical,
         others=seen.features[some],
@@ -87,8 +101,20 @@ def _shown(seen: Survey, header: Header) -> np.ndarray:
     return false_color(seen.pixels, header.examples)
 
 
-def evenly(length: int, most: int) -> np.ndarray:
+def _evenly(length: int, most: int) -> np.ndarray:
     return np.linspace(0, length - 1, min(length, most)).astype(np.intp)
+
+
+def _folds(images: list[Studied], classes: np.ndarray) -> tuple[np.ndarray, str]:
+    places = np.vstack([image.places for image in images])
+    folds = np.repeat(np.arange(len(images)) % MOST_FOLDS, [len(it.places) for it in images])
+    by = "image"
+    for label in np.unique(classes):
+        is_own = classes == label
+        if len(np.unique(folds[is_own])) == 1:  # held out whole, it could not be learned
+            folds[is_own] = _folds_by_place(places[is_own])
+            by = "place"
+    return folds, by
 
 
 def _folds_by_place(places: np.ndarray) -> np.ndarray:

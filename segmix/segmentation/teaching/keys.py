@@ -57,13 +57,18 @@ def check_keys(keys: Sequence[str]) -> None:
 
 def check_kept(kept: Sequence[str], dropped: Sequence[str], styles: Styles) -> tuple[str, ...]:
     """Notes on the classes that are painted almost only on what is left out."""
-    names = [_style_of(key, styles).name or f"class {key}" for key in dropped]
+    names = [spoken_name(key, styles) for key in dropped]
     if len(kept) < 2:
         raise InputError(
             f"the strokes of {' and '.join(names)} lie on pixels that are left out; "
             "erase those, and paint on the rest"
         )
     return tuple(f"{name} is painted on what is left out, and is dropped" for name in names)
+
+
+def spoken_name(key: str, styles: Styles) -> str:
+    """What a note calls the class."""
+    return _style_of(key, styles).name or f"class {key}"
 
 
 def styled(

@@ -11,7 +11,6 @@ from segmix.pictures.color import lab
 from segmix.pictures.drawings import label_colors
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.teaching.by_color import fit_by_color
-from segmix.segmentation.teaching.draft import Drafter
 from segmix.segmentation.teaching.keys import Styles, paint_of, styled
 from segmix.segmentation.teaching.lesson import Lesson, Painted
 from segmix.segmentation.teaching.taught import fit_taught
@@ -24,14 +23,10 @@ BY_COLOR = (
 )
 
 
-def learn_classes(
-    images: Sequence[Painted], styles: Styles, settings: FitSettings
-) -> tuple[Fitted, Drafter | None]:
-    """Only the taught method can draft an answer to further strokes."""
-    drafter = None
+def learn_classes(images: Sequence[Painted], styles: Styles, settings: FitSettings) -> Fitted:
     lesson = Lesson.of(images, styles, settings)
     if settings.method == "taught":
-        fitted, drafter = fit_taught(lesson, settings)
+        fitted = fit_taught(lesson, settings)
         colors = _telling_colors(fitted.model, lesson)
         notes = lesson.notes
     else:
@@ -41,7 +36,7 @@ def learn_classes(
     keys = fitted.model.names
     names, colors = styled(keys, colors, styles)
     model = replace(fitted.model, names=names, colors=colors, keys=keys)
-    return replace(fitted, model=model, notes=notes + fitted.notes), drafter
+    return replace(fitted, model=model, notes=notes + fitted.notes)
 
 
 def _telling_colors(model: ColorClasses, lesson: Lesson) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,21 @@ from segmix.pictures.picture import Header, Raster
 from segmix.pictures.strips import strips
 from segmix.segmentation.fitting import summary_of, summary_size
 from segmix.segmentation.lighting import flattened
-from segmix.segmentation.teaching.keys import Styles, check_kept, check_keys, is_paint, nearest_key
+from segmix.segmentation.teaching.keys import (
+    Styles,
+    check_kept,
+    check_keys,
+    is_paint,
+    nearest_key,
+    spoken_name,
+)
 from segmix.segmentation.teaching.strokes import Stroke
 from segmix.settings.segment import FitSettings
 
+Result = TypeVar("Result")
+
 UNUSED_ROWS = "the table of classes has rows for"
+MOST_REMEMBERED = 4  # a summary, and features at two steps
 LEAST_KEPT = 0.1  # a class with less of its strokes on included pixels is one that is left out
 
 
@@ -30,6 +40,16 @@ class Painted:
     open: Callable[[], AbstractContextManager[Raster]]
     header: Header  # of its strokes
     strokes: Sequence[Stroke]
+    _memory: dict[Any, Any] = field(default_factory=dict)  # shared with its copies
+
+    def remembered(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """`work(self, *arguments)`, done once. The page keeps the images that a stroke spares."""
+        key = (work, arguments, tuple((it.key, len(it.places)) for it in self.strokes))
+        if key not in self._memory:
+            self._memory[key] = work(self, *arguments)
+            if len(self._memory) > MOST_REMEMBERED:
+                del self._memory[next(iter(self._memory))]
+        return self._memory[key]
 
     @contextmanager
     def opened(self, settings: FitSettings) -> Iterator[Raster]:
@@ -50,6 +70,7 @@ class Lesson:
     images: Sequence[Painted]  # with only the strokes on included pixels, under the keys below
     keys: tuple[str, ...]
     summary: Summary  # of all their pixels
+    styles: Styles
     notes: tuple[str, ...]
 
     @classmethod
@@ -63,7 +84,10 @@ class Lesson:
         keys = _keys_of(kept)
         notes += check_kept(keys, left_out, styles)
         notes += _unused_rows(styles, _keys_of(images))
-        return cls(kept, keys, summary, tuple(notes))
+        return cls(kept, keys, summary, styles, tuple(notes))
+
+    def name_of(self, label: int) -> str:
+        return spoken_name(self.keys[label], self.styles)
 
     @property
     def has_paints(self) -> bool:
@@ -111,13 +135,18 @@ def _look_through(
     notes: list[str] = []
     pool = None
     for image in images:
-        with image.opened(settings) as raster:
-            notes += image.check_fit(raster)
-            summary = summary_of(raster, settings)
-            pool = summary if pool is None else (pool + summary).thinned(size, rng)
-            kept.append(replace(image, strokes=_included_strokes(image.strokes, raster)))
+        strokes, summary, own_notes = image.remembered(_look_at, settings)
+        notes += own_notes
+        pool = summary if pool is None else (pool + summary).thinned(size, rng)
+        kept.append(replace(image, strokes=strokes))
     assert pool
     return kept, pool, notes
+
+
+def _look_at(image: Painted, settings: FitSettings) -> tuple[list[Stroke], Summary, Sequence[str]]:
+    with image.opened(settings) as raster:
+        strokes = _included_strokes(image.strokes, raster)
+        return strokes, summary_of(raster, settings), image.check_fit(raster)
 
 
 def _included_strokes(strokes: Sequence[Stroke], raster: Raster) -> list[Stroke]:

@@ -1,5 +1,6 @@
 """Strokes, from a transparent layer of flat colors or from a label image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,16 +91,20 @@ def read_strokes(raster: Raster) -> list[Stroke]:
 
 def read_layer(picture: Picture) -> Layer:
     keys = tuple(stroke.key for stroke in read_strokes(picture))
-    marks = np.zeros(picture.shape, np.uint8)
-    if keys and is_paint(keys[0]):
-        assert picture.alpha is not None
-        is_painted, _ = _paint_of(picture.alpha)
-        paints = np.array([paint_of(key) for key in keys], float)
-        marks[is_painted] = 1 + paint_labels(as_display(picture)[is_painted], paints)
-    else:
+    return Layer(picture.header, keys, marks_of(picture, keys))
+
+
+def marks_of(strokes: Picture, keys: Sequence[str]) -> np.ndarray:
+    """(height, width), uint8: 1 + the place in `keys` of each pixel's stroke, or else 0."""
+    marks = np.zeros(strokes.shape, np.uint8)
+    if not any(map(is_paint, keys)):
         for mark, key in enumerate(keys, 1):
-            marks[picture.pixels[..., 0] == int(key)] = mark
-    return Layer(picture.header, keys, marks)
+            marks[strokes.pixels[..., 0] == int(key)] = mark
+    elif strokes.alpha is not None:
+        is_painted, _ = _paint_of(strokes.alpha)
+        paints = np.array([paint_of(key) for key in keys], float)
+        marks[is_painted] = 1 + paint_labels(as_display(strokes)[is_painted], paints)
+    return marks
 
 
 def _by_paint(dabs: _Dabs) -> tuple[list[str], np.ndarray]:

@@ -5,40 +5,64 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from segmix.features.lens import STEPS, Lens, brightness_weights
-from segmix.mixture.conditional import Lines, fit_shares
+from segmix.mixture.em import Fit
 from segmix.mixture.gaussian_family import GaussianFamily
 from segmix.mixture.gaussians import Gaussians
 from segmix.mixture.responsibilities import likeliest, rough_responsibilities
 from segmix.mixture.rows import Rows
+from segmix.mixture.shares import fit_shares
+from segmix.models.classifiers import Network
 from segmix.models.familiarity import Familiar
 from segmix.models.held_out import HeldOut
-from segmix.models.taught import TaughtClasses, Verdict
+from segmix.models.taught import TaughtClasses
 from segmix.pictures.color import lab
 from segmix.pictures.scale import to_bytes
 from segmix.segmentation.fitting import Fitted
 from segmix.segmentation.problem import Problem
-from segmix.segmentation.teaching.draft import Drafter, Sampled
-from segmix.segmentation.teaching.examples import Studied, examples_of, study
-from segmix.segmentation.teaching.experts import (
-    Examples,
-    Panel,
-    adjusted,
-    fit_verdict,
-    weigh_experts,
-)
+from segmix.segmentation.teaching.examples import Examples, Studied
 from segmix.segmentation.teaching.lesson import Lesson
+from segmix.segmentation.teaching.training import Hyperparameters, train
 from segmix.settings.segment import FitSettings
 
 CONTRAST = 20.0  # the deviation of brightness that the features are made for
+
+# Where the pixel's color leaves next to no doubt, it decides alone, and borders are exact.
+PLAIN = Hyperparameters(
+    sees_context=False, n_units=16, n_steps=200, learning_rate=0.05, weight_decay=1e-4, noise=0.1
+)
+CLEAR_DOUBT = 0.003
+# Otherwise two networks share the decision.
+COLOR = replace(PLAIN, learning_rate=0.03, weight_decay=5e-4, mixup=0.4, own_color=0.25)
+CONTEXT = Hyperparameters(
+    sees_context=True,
+    n_units=24,
+    n_steps=300,
+    learning_rate=0.02,
+    weight_decay=0.01,
+    noise=0.35,
+    exposure_noise=0.7,
+    mixup=0.4,
+    own_color=0.7,
+    own_texture=0.5,
+)
+COLOR_SHARE = 0.25
+
+# Strokes in the middles of classes make a fit too sure, and say nothing of the classes' shares.
+# Corrections make it too unsure, and have set the shares themselves. For such a hardness of the
+# strokes: the factor on the log-probabilities, and the power to which the shares count.
+HARDNESSES = (0.35, 0.5, 0.65)
+SHARPENINGS = (1.1, 1.7, 2.1)
+SHARE_POWERS = (0.45, 0.15, 0)
+
 # A wide brush on a large image may mean that its finest detail is only noise.
 LEAST_BRUSH = 2  # in working pixels
 LEAST_WORKING_PIXELS = 100_000
 COARSE_GAIN = 0.95  # a coarser step must cut the held-out score to this share
-SHARE_POWER = 0.5  # the whole of the estimated shares would drown the rare classes
-# Strokes avoid the hard pixels, so in a job that has many, a fit to them is too sure. These are the
-# mean doubt over the painted images of an easy job and a hard one, and the factor for each.
-DOUBTS = (0.02, 0.1)
-TEMPERINGS = (1.05, 0.8)
+LEAST_RECALL = 0.3  # of a class's own strokes
+LOST = (
+    "{0} is hardly found even where it is painted, and is taken for {1}; erase any wrong strokes "
+    "of the two, and paint more of {0} where it plainly differs from {1}"
+)
 SOFT_SHARE = 1e-6  # gives a color to a class that is nowhere the likeliest
 
 
@@ -47,59 +71,59 @@ class _Trial:
     """The lesson as seen at one step."""
 
     lens: Lens
-    studied: list[Studied]
     examples: Examples
-    held_out_by: str
-    panel: Panel
+    networks: list[Network]  # without each fold, and last with all
+
+    def on_strokes(self, network: Network) -> np.ndarray:
+        """The probabilities (n_classes, n) of the painted pixels."""
+        logs = [network.of_rows(it.features, it.typical) for it in self.examples.images]
+        return rough_responsibilities(np.hstack(logs))
+
+    def on_images(self, network: Network) -> np.ndarray:
+        """The same of pixels from all over the painted images."""
+        logs = [network.of_rows(it.others, it.typical) for it in self.examples.images]
+        return rough_responsibilities(np.hstack(logs))
+
+    def on_held_out_strokes(self) -> np.ndarray:
+        """Each painted pixel's, by the network that has not seen it."""
+        folds = self.examples.folds
+        return np.choose(folds, [self.on_strokes(network) for network in self.networks[:-1]])
+
+    @property
+    def score(self) -> float:
+        """Brier's, on held-out strokes; lower is better."""
+        errors = (
+            self.on_held_out_strokes() - np.eye(self.examples.n_classes)[:, self.examples.classes]
+        )
+        return float((errors**2).sum(axis=0) @ self.examples.weights)
 
 
-def fit_taught(lesson: Lesson, settings: FitSettings) -> tuple[Fitted, Drafter]:
+def fit_taught(lesson: Lesson, settings: FitSettings) -> Fitted:
     """The model's classes are named by their keys."""
     problem = Problem.of(lesson.summary, settings)
-    trial = _best_trial(lesson, Lens(problem.recipe, _gain(problem)), settings)
-    features = trial.lens.features
-    verdict = fit_verdict(trial.examples, features, trial.panel.weights, settings.seed)
-
-    logs = np.hstack([verdict.of_rows(image.others, image.typical) for image in trial.studied])
-    shares = fit_shares(logs)
-    shifts = SHARE_POWER * np.log(shares.parameters)
-    responsibilities = rough_responsibilities(logs + shifts[:, None])
-    doubt = 1 - responsibilities.max(axis=0).mean()
-    tempering = float(np.interp(doubt, DOUBTS, TEMPERINGS))
-    members = _members(responsibilities)
-    colors = members @ np.vstack([image.shown for image in trial.studied])
+    trial, shares = _calibrated(_best_trial(lesson, Lens(problem.recipe, _gain(problem)), settings))
+    images = trial.examples.images
+    network = trial.networks[-1]
+    members = _members(trial.on_images(network))
+    colors = members @ np.vstack([image.shown for image in images])
     colors /= members.sum(axis=1, keepdims=True)
 
-    others = np.vstack([image.others for image in trial.studied])
+    others = np.vstack([image.others for image in images])
     model = TaughtClasses(
-        mixture=_color_mixture(members, trial.studied, problem),
+        mixture=_color_mixture(members, images, problem),
         colors=to_bytes(colors, 1),
         names=lesson.keys,
         recipe=problem.recipe,
         method="taught",
         lens=trial.lens,
-        verdict=adjusted(verdict, shifts, tempering),
-        familiar=Familiar.of(others, features, np.random.default_rng(settings.seed)),
-        held_out=HeldOut(trial.held_out_by, _confusion(trial, shifts)),
+        classifier=network,
+        familiar=Familiar.of(others, trial.lens.features, np.random.default_rng(settings.seed)),
+        held_out=_held_out(trial),
     )
     if lesson.has_paints:
         model = _in_order(model, np.argsort(lab(colors, 1)[0], kind="stable"))
-    drafter = Drafter(
-        lens=trial.lens,
-        images={it.name: _sampled(own, lesson) for it, own in zip(lesson.images, trial.studied)},
-        weights=trial.panel.weights,
-        shifts=dict(zip(lesson.keys, shifts)),
-        tempering=tempering,
-        familiar=model.familiar,
-        seed=settings.seed,
-    )
-    return Fitted.of(model, shares, problem.rows, form="full"), drafter
-
-
-def _sampled(image: Studied, lesson: Lesson) -> Sampled:
-    labels = np.unique(image.classes)
-    features = {lesson.keys[label]: image.features[image.classes == label] for label in labels}
-    return Sampled(features, image.typical)
+    notes = [LOST.format(*map(lesson.name_of, pair)) for pair in _lost_classes(trial)]
+    return replace(Fitted.of(model, shares, problem.rows, form="full"), notes=tuple(notes))
 
 
 def _gain(problem: Problem) -> float:
@@ -112,19 +136,35 @@ def _gain(problem: Problem) -> float:
 
 
 def _best_trial(lesson: Lesson, lens: Lens, settings: FitSettings) -> _Trial:
-    fine = _trial(lesson, lens, settings)
-    step = _coarsest_step(lesson)
-    if step == 1:
+    examples = Examples.of(lesson, lens, settings)
+    plain = _Trial(lens, examples, train(examples, lens, PLAIN, settings.seed))
+    if _is_clear(plain):
+        return plain
+    fine = _with_context(examples, lens, settings.seed)
+    lens = replace(lens, step=_coarsest_step(lesson))
+    if lens.step == 1:
         return fine
-    coarse = _trial(lesson, replace(lens, step=step), settings)
-    return coarse if coarse.panel.score < COARSE_GAIN * fine.panel.score else fine
+    coarse = _with_context(Examples.of(lesson, lens, settings), lens, settings.seed)
+    return coarse if coarse.score < COARSE_GAIN * fine.score else fine
 
 
-def _trial(lesson: Lesson, lens: Lens, settings: FitSettings) -> _Trial:
-    studied = study(lesson, lens, settings)
-    examples, by = examples_of(studied)
-    panel = weigh_experts(examples, lens.features, settings.seed)
-    return _Trial(lens, studied, examples, by, panel)
+def _is_clear(trial: _Trial) -> bool:
+    """Whether each class's strokes come out right, and the images leave no doubt."""
+    network = trial.networks[-1]
+    classes = trial.examples.classes
+    misses = 1 - trial.on_strokes(network)[classes, np.arange(len(classes))]
+    worst = (np.bincount(classes, misses) / np.bincount(classes)).max()
+    doubt = 1 - trial.on_images(network).max(axis=0).mean()
+    return bool(max(worst, doubt) < CLEAR_DOUBT)
+
+
+def _with_context(examples: Examples, lens: Lens, seed: int) -> _Trial:
+    pairs = zip(train(examples, lens, CONTEXT, seed), train(examples, lens, COLOR, seed))
+    networks = [
+        Network.sum_of([context.scaled(1 - COLOR_SHARE), color.scaled(COLOR_SHARE)])
+        for context, color in pairs
+    ]
+    return _Trial(lens, examples, networks)
 
 
 def _coarsest_step(lesson: Lesson) -> int:
@@ -134,6 +174,53 @@ def _coarsest_step(lesson: Lesson) -> int:
     area = min(image.header.height * image.header.width for image in lesson.images)
     most = min(brush / LEAST_BRUSH, np.sqrt(area / LEAST_WORKING_PIXELS))
     return max(step for step in STEPS if step <= max(most, 1))
+
+
+def _calibrated(trial: _Trial) -> tuple[_Trial, Fit[np.ndarray]]:
+    """With its networks sharpened and moved toward the classes' shares; and the fit of those."""
+    hardness = _hardness(trial)
+    sharpening = float(np.interp(hardness, HARDNESSES, SHARPENINGS))
+    painted_shares = np.bincount(trial.examples.classes, trial.examples.weights)
+    chances = trial.on_images(trial.networks[-1].scaled(sharpening))
+    shares = fit_shares(np.log(chances / painted_shares[:, None]))
+    power = np.interp(hardness, HARDNESSES, SHARE_POWERS)
+    shifts = power * np.log(shares.parameters / painted_shares)
+    networks = [network.scaled(sharpening, shifts) for network in trial.networks]
+    return replace(trial, networks=networks), shares
+
+
+def _hardness(trial: _Trial) -> float:
+    """The chance that a painted pixel is less surely of its class than a pixel labelled as it.
+
+    It is about 0.35 for strokes in the middles of classes, 0.5 for masks, and more for corrections.
+    """
+    on_strokes = trial.on_strokes(trial.networks[-1])
+    on_images = trial.on_images(trial.networks[-1])
+    labels = likeliest(on_images)
+    ranks = np.zeros(on_strokes.shape[1])
+    for label, chances in enumerate(on_images):
+        usual = np.sort(chances[labels == label])
+        is_own = trial.examples.classes == label
+        ranks[is_own] = np.searchsorted(usual, on_strokes[label, is_own]) / max(len(usual), 1)
+    return float(1 - ranks @ trial.examples.weights)
+
+
+def _held_out(trial: _Trial) -> HeldOut:
+    examples = trial.examples
+    one_hot = np.eye(examples.n_classes, dtype=np.int64)
+    confusion = one_hot[examples.classes].T @ one_hot[likeliest(trial.on_held_out_strokes())]
+    return HeldOut(examples.held_out_by, confusion)
+
+
+def _lost_classes(trial: _Trial) -> list[tuple[int, int]]:
+    """Each class that loses most of its own strokes, and the one that takes the most of them."""
+    examples = trial.examples
+    found = np.zeros((examples.n_classes, examples.n_classes))
+    labels = likeliest(trial.on_strokes(trial.networks[-1]))
+    np.add.at(found, (examples.classes, labels), examples.weights)
+    is_lost = found.diagonal() < LEAST_RECALL * found.sum(axis=1)
+    np.fill_diagonal(found, 0)
+    return [(int(label), int(found[label].argmax())) for label in np.flatnonzero(is_lost)]
 
 
 def _members(shares: np.ndarray) -> np.ndarray:
@@ -151,25 +238,14 @@ def _color_mixture(members: np.ndarray, studied: list[Studied], problem: Problem
     return family.update(None, family.statistics_of(anchors, colors, members))
 
 
-def _confusion(trial: _Trial, shifts: np.ndarray) -> np.ndarray:
-    n_classes = len(shifts)
-    labels = likeliest(trial.panel.held_out_logs + shifts[:, None])
-    pairs = trial.examples.classes * n_classes + labels
-    return np.bincount(pairs, minlength=n_classes**2).reshape(n_classes, n_classes)
-
-
 def _in_order(model: TaughtClasses, order: np.ndarray) -> TaughtClasses:
-    assert model.held_out
-    old = model.verdict
-    colors = Lines(old.colors.slopes[order], old.colors.biases[order])
-    verdict = Verdict(
-        old.slopes[order], old.own_slopes[order], old.biases[order], colors, old.color_weight
-    )
+    network = model.classifier
+    assert model.held_out and isinstance(network, Network)
     return replace(
         model,
         mixture=model.mixture[order],
         colors=model.colors[order],
         names=tuple(model.names[label] for label in order),
-        verdict=verdict,
+        classifier=Network(network.layer, network.class_slopes[order], network.class_biases[order]),
         held_out=replace(model.held_out, confusion=model.held_out.confusion[np.ix_(order, order)]),
     )
