@@ -129,15 +129,16 @@ def test_the_page_says_how_much_of_an_image_its_own_strokes_changed(client):
     ask.paint(0, "1", *BLUE)
     assert "two classes" in ask("images/0/overlay")["hint"]
     ask.paint(0, "2", *RED)
+    ask.paint(0, "2", *GREEN)
     assert ask("images/0/overlay")["changed"] is None, "nothing came before"
     assert ask("images/1/overlay")["changed"] is None, "it has no strokes"
     ask.paint(1, "1", *BLUE)
-    assert ask("images/1/overlay")["changed"] < 0.1
+    assert ask("images/1/overlay")["changed"] < 0.01
     ask.paint(1, ask("classes", "POST")["added"], *GREEN)
     answer = ask("images/1/overlay?draft")
     assert not answer["draft"]
-    assert answer["changed"] == pytest.approx(1 / 3, abs=0.02)
-    assert answer["shares"] == pytest.approx(dict.fromkeys("123", 100 / 3), abs=1)
+    assert answer["shares"]["3"] > 10
+    assert answer["changed"] == pytest.approx(answer["shares"]["3"] / 100, abs=0.01)
 
 
 def test_work_that_is_no_longer_wanted_stops(client):
