@@ -77,18 +77,28 @@ def channel_order_notes(shape: tuple[int, ...]) -> tuple[str, ...]:
     return (CHANNELS_FIRST.format(shape),) if is_like_bands or is_like_color else ()
 
 
+class NoSuchPageError(InputError):
+    def __init__(self, n_pages: int, page: int) -> None:
+        super().__init__(n_pages, page)
+        self.n_pages = n_pages
+
+    def __str__(self) -> str:
+        pages = "only one page" if self.n_pages == 1 else f"{self.n_pages:,} pages"
+        return f"has {pages}, so there is no --page {self.args[1]}; choose a lower one"
+
+
 def chosen_page(n_pages: int, wanted: ReadSettings) -> tuple[int, tuple[str, ...]]:
     """Which frame, slice or time point to read, from 0; and any note on that."""
     if wanted.page is None:
         note = (
-            f"it has several frames or pages, {n_pages:,} in all; the first is used, or give --page"
+            f"it has several frames or pages, {n_pages:,} in all; the first is used, or give "
+            "--page with a number, or with all to `segment` or `fit`"
         )
         return 0, (note,) if n_pages > 1 else ()
     if wanted.as_labels and n_pages == 1:  # one mask serves every page
         return 0, ()
     if wanted.page > n_pages:
-        pages = "only one page" if n_pages == 1 else f"{n_pages:,} pages"
-        raise InputError(f"has {pages}, so there is no --page {wanted.page}; choose a lower one")
+        raise NoSuchPageError(n_pages, wanted.page)
     return wanted.page - 1, ()
 
 

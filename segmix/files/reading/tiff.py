@@ -46,8 +46,11 @@ MAX_BYTES_A_PIXEL = 16
 class TiffImage:
     """One page of the file with all its channels, and what its tags say that they mean."""
 
-    def __init__(self, source: Source, wanted: ReadSettings, stack: ExitStack) -> None:
-        self._file = stack.enter_context(TiffFile(path_or_stream(source), _multifile=False))
+    def __init__(
+        self, source: Source, wanted: ReadSettings, stack: ExitStack, file: TiffFile | None = None
+    ) -> None:
+        """`file` is the source, if the caller keeps it open for several pages."""
+        self._file = file or stack.enter_context(open_file(source))
         self._layout = Layout.of(self._file, wanted)
         self.rows = self._layout.planes[0]
         self.page = page = self.rows.page
@@ -186,6 +189,10 @@ class TiffRaster:
             return strip_of(channels, self.header, rows.start)
 
 
+def open_file(source: Source) -> TiffFile:
+    return TiffFile(path_or_stream(source), _multifile=False)
+
+
 def read_tiff(source: Source, max_pixels: int, wanted: ReadSettings) -> Picture:
     with ExitStack() as stack:
         return _whole(TiffImage(source, wanted, stack), source, max_pixels, wanted)
@@ -193,13 +200,13 @@ def read_tiff(source: Source, max_pixels: int, wanted: ReadSettings) -> Picture:
 
 @contextmanager
 def open_tiff(
-    source: Source, max_pixels: int, wanted: ReadSettings
+    source: Source, max_pixels: int, wanted: ReadSettings, file: TiffFile | None = None
 ) -> Iterator[TiffRaster | Picture]:
     """A stream if the image is a giant that can be read in pieces, and otherwise the whole."""
     with ExitStack() as stack:
         raster: TiffRaster | Picture
         with damage_as_error():
-            image = TiffImage(source, wanted, stack)
+            image = TiffImage(source, wanted, stack, file)
             if _is_giant(image) and _can_stream(image):
                 limit = MAX_STREAMED_PIXELS if max_pixels == Limits.max_pixels else max_pixels
                 check_size(image.rows.width, image.rows.height, limit)
@@ -213,7 +220,7 @@ def open_tiff(
 
 def is_8_bit_photo(source: Source) -> bool:
     """Whether it is a single page of 8-bit RGB, and no map."""
-    with TiffFile(path_or_stream(source), _multifile=False) as file:
+    with open_file(source) as file:
         page = file.pages.first
         is_rgb = page.photometric == PHOTOMETRIC.RGB and page.dtype == np.uint8
         return is_rgb and not file.pages.is_multipage and not tiff_tags.is_map(source, page)

@@ -39,6 +39,15 @@ class Layout:
         return cls(planes, _mask_of(planes[0].page, pages), notes)
 
 
+def page_axes(file: TiffFile) -> list[tuple[str, int]]:
+    """The name and length of each axis along which the pages run, the slowest first."""
+    first, *others = images = _images(file)
+    if others:
+        return [("I", sum(map(_n_pages, images)))]
+    axes = [*_outer_axes(first), ("Z", first.keyframe.imagedepth)]
+    return [(name, length) for name, length in axes if name != "C" and length > 1]
+
+
 def _refuse_raw(file: TiffFile, first: TiffPage) -> None:
     below = [page.aspage() for page in first.pages or ()]
     is_canon = file.filehandle.seek(8) and file.filehandle.read(3) == b"CR\x02"
