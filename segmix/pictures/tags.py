@@ -1,6 +1,6 @@
 """What a file says of its pixels besides their values, which outputs carry on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from segmix.settings.reading import Units
@@ -12,9 +12,10 @@ class PixelSize:
     height: float
     unit: str  # one of METERS
     is_dpi: bool = False  # the size on a screen or in print, and not that of the specimen
+    depth: float | None = None  # from one slice of a z-stack to the next
 
     def turned(self) -> "PixelSize":
-        return PixelSize(self.height, self.width, self.unit, self.is_dpi)
+        return replace(self, width=self.height, height=self.width)
 
 
 @dataclass(frozen=True)
