@@ -40,7 +40,8 @@ def own_the_process() -> None:
     """For segmix's own processes, before NumPy is imported. A library must not do these things."""
     os.environ.update(dict.fromkeys(LIBRARY_THREADS, "1"))  # we spread the work ourselves
     gc.set_threshold(GC_THRESHOLD)
-    logging.disable(logging.ERROR)  # decoders log what we go on to report in our own words
+    # Decoders log what we go on to report in our own words; with no handler, Python prints it.
+    logging.getLogger().addHandler(logging.NullHandler())
 
 
 def available_cores() -> int:
