@@ -9,14 +9,17 @@ import os
 import pickle
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import segmix
 from segmix.files.origins import digest_of, origin_of
 from segmix.files.outputs import Outputs
+from segmix.files.reading import SUFFIXES
 from segmix.tasks.base import Input, Record, Task
 
 NAME = ".segmix-journal"
+HAS_CHANGE_TIME = os.name != "nt"  # there, st_ctime is the time of creation
 
 
 class Journal:
@@ -27,13 +30,15 @@ class Journal:
         pickled = pickle.dumps((segmix.__version__, task))
         self._settings = hashlib.sha256(pickled).hexdigest()
         self._lines: dict[str, str] = {}  # kept as text, which takes a tenth of the memory
+        self._stamp = lru_cache(_stamp)  # one mask may serve every image
         with suppress(OSError):
             self._load()
 
     def fingerprint(self, source: Input) -> str:
         """Take it before the work, so that an input that changes meanwhile is done again."""
         paths = [path for path in (source.path, source.mask, source.strokes) if path]
-        stamps = [(str(path.absolute()), _stamp(path)) for path in paths]
+        paths += [side for path in paths for side in _side_files(path)]
+        stamps = [(str(path.absolute()), self._stamp(path)) for path in paths]
         return origin_of([self._settings, stamps])
 
     def recall(self, outputs: Outputs, fingerprint: str, checks: bool) -> Record | None:
@@ -72,8 +77,18 @@ class Journal:
         return origin_of([self._job, place])
 
 
-def _stamp(path: Path) -> list[int] | None:
+def _side_files(path: Path) -> list[Path]:
+    if path.suffix.lower() in SUFFIXES["JPEG"] + SUFFIXES["PNG"]:
+        return []  # none is read, and tifffile is slow to import
+    from segmix.files.reading.tiff_tags import side_files
+
+    return side_files(path)
+
+
+def _stamp(path: Path) -> list[int] | str | None:
     """Copying can keep a file's time of modification, but never its time of change."""
+    if not HAS_CHANGE_TIME:
+        return digest_of(path)
     try:
         status = os.stat(path)  # noqa: PTH116
     except OSError:

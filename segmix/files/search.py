@@ -27,7 +27,15 @@ RESULT_KINDS = {
     "codebook",
     "preview",
 }
-CLUTTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", DEFAULT_OUTPUT, SET_ASIDE}
+CLUTTER_FOLDERS = {  # in lower case
+    *("__macosx", "network trash folder", "lost+found"),
+    *("$recycle.bin", "recycler", "system volume information"),
+    *("@eadir", "#recycle", "#snapshot", "@sharesnap", "@tmp"),  # Synology
+    *("@recycle", "@recently-snapshot", "@__thumb", "@transcode"),  # QNAP
+    "~snapshot",  # NetApp
+    DEFAULT_OUTPUT,
+    SET_ASIDE,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,7 +190,8 @@ class _Search:
         return self.takes(path.suffix.lower())
 
     def _skips(self, path: Path) -> bool:
-        return path.name in CLUTTER_FOLDERS or real_path(path) in {self.output, *self.aside}
+        is_clutter = path.name.lower() in CLUTTER_FOLDERS
+        return is_clutter or real_path(path) in {self.output, *self.aside}
 
 
 def _is_result(file: Path, neighbors: Collection[Path]) -> bool:

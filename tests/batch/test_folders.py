@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import tifffile
 
 import segmix
 from segmix.batch.inputs import find_inputs
@@ -196,3 +197,46 @@ def test_a_worker_that_dies_costs_only_its_own_file(folder, half_way):
     assert process.returncode == 1
     assert errors.count("worker process died") == len(errors.splitlines()) == 1
     assert len({row["image"] for row in table("out")}) == 29
+
+
+@pytest.mark.parametrize("name", ["#recycle", "#snapshot", "@Recycle", "@eaDir", "$Recycle.Bin"])
+def test_the_bins_and_snapshots_of_a_file_server_are_passed_over(cli, folder, name):
+    save(photo(40), f"{folder(1)}/{name}/old.png")
+    assert planned("in") == planned("in/**/*.png") == ["00"]
+    assert planned(f"in/{name}") == ["old"]
+
+
+@pytest.mark.parametrize("side", ["a.tfw", "a.tif.aux.xml"])
+def test_a_map_is_stale_when_its_side_file_comes_changes_or_goes(cli, side):
+    save(photo(40), "in/a.tif")
+    save(photo(40), "in/b.tif")
+    grid = "<PAMDataset><GeoTransform>0,{0},0,0,0,-{0}</GeoTransform></PAMDataset>"
+    text = "{0}\n0\n0\n-{0}\n0\n0\n" if side == "a.tfw" else grid
+    cli("segment", "in", "--jobs", 1)
+    for meters in (10, 30):
+        Path("in", side).write_text(text.format(meters))
+        assert "1 done, 1 up to date" in cli("segment", "in").out
+        with tifffile.TiffFile("segmix-out/a.labels.tif") as labels:
+            assert labels.pages[0].tags["ModelPixelScaleTag"].value[0] == meters
+    Path("in", side).unlink()
+    assert "1 done, 1 up to date" in cli("segment", "in").out
+
+
+def test_a_result_is_stale_when_the_side_file_of_its_mask_changes(cli, folder):
+    save(photo(8)[..., 0], "mask.tif")
+    command = ["segment", folder(2), "--mask", "mask.tif", "--jobs", 1]
+    cli(*command)
+    Path("mask.tif.aux.xml").write_text("<PAMDataset></PAMDataset>")
+    assert "2 done" in cli(*command).out
+
+
+def test_with_no_time_of_change_an_edit_that_keeps_size_and_time_is_noticed(cli, monkeypatch):
+    monkeypatch.setattr("segmix.batch.journal.HAS_CHANGE_TIME", False)
+    paths = [Path(save(photo(40), f"in/{name}.bmp")) for name in "ab"]
+    cli("segment", "in", "--jobs", 1)
+    status = paths[0].stat()
+    save(255 - photo(40), paths[0])
+    for path in paths:  # which gives both a new time of change here
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert paths[0].stat().st_size == status.st_size
+    assert "1 done, 1 up to date" in cli("segment", "in").out
