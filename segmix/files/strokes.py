@@ -12,7 +12,7 @@ from segmix.files.names import first_few
 from segmix.files.palettes import parse_colors
 from segmix.files.png import encode_png
 from segmix.files.tables import encode_csv, read_csv
-from segmix.files.text import blaming
+from segmix.files.text import blaming, is_unicode
 from segmix.pictures.channels import as_rgba
 from segmix.pictures.drawings import Indexed, label_colors
 from segmix.segmentation.teaching.keys import ClassStyle, Styles, is_paint, paint_of
@@ -45,9 +45,10 @@ def match_strokes(images: Sequence[tuple[Path, Path]], strokes: Path) -> Matched
         )
     known = {path.resolve() for path in [*files.values(), *(path for path, _ in images)]}
     strays = [path.relative_to(strokes) for path in candidates if path.resolve() not in known]
+    notes = (_stray_note(strays),) if strays else ()
     table = strokes / CLASS_TABLE
     styles = read_styles(table) if table.exists() else {}
-    return Matched(files, styles, (_stray_note(strays),) if strays else ())
+    return Matched(files, styles, notes + _code_page_notes(table, styles))
 
 
 def find_strokes(
@@ -108,6 +109,17 @@ def _painted_by_file(images: Sequence[tuple[Path, Path]], strokes: Path) -> dict
 def _stray_note(strays: Sequence[Path]) -> str:
     names = first_few(strays)
     return f"scribbles that match no image are not used: {names}; name each like its image"
+
+
+def _code_page_notes(table: Path, styles: Styles) -> tuple[str, ...]:
+    """A few short names cannot tell one code page from another, so the reader is asked."""
+    names = [style.name for style in styles.values() if style.name and not style.name.isascii()]
+    if not names or is_unicode(table, MAX_TABLE_BYTES):
+        return ()
+    return (
+        f"{CLASS_TABLE} was read as Western European text, which gives the name {names[0]}; "
+        "if that is wrong, save it as UTF-8",
+    )
 
 
 def _key(text: str) -> str:

@@ -45,6 +45,10 @@ def read_text(path: Path, limit: int, errors: str = "strict", may_be_legacy: boo
         ) from None
 
 
+def is_unicode(path: Path, limit: int) -> bool:
+    return read_text(path, limit, "ignore") == read_text(path, limit, "replace")
+
+
 def as_legacy_text(data: bytes) -> str:
     """Excel's plain CSV is in the code page of its country, and most often in this one."""
     return data.decode("cp1252", "replace")

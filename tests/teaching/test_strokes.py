@@ -235,6 +235,21 @@ def test_the_table_of_classes_is_read_as_spreadsheets_save_it(tmp_path, text, en
     }
 
 
+@pytest.mark.parametrize(
+    ("name", "code_page"),
+    [("лист", "cp1251"), ("病斑", "gbk"), ("葉", "cp932"), ("잎", "cp949"), ("řez", "cp1250")],
+)
+def test_a_table_in_another_code_page_gets_a_note(cli, name, code_page):
+    save(labels(), "strokes/a.png")
+    command = ["segment", save(PHOTO, "a.png"), "--scribbles", "strokes"]
+    Path("strokes/classes.csv").write_text(f"key,name\n1,{name}\n", code_page)
+    assert "save it as UTF-8" in cli(*command).err
+    Path("strokes/classes.csv").write_text(f"key,name\n1,{name}\n", "utf-8")
+    run = cli(*command)
+    assert name in run.out
+    assert "UTF-8" not in run.err
+
+
 def test_a_row_of_the_table_that_no_stroke_has_gets_a_note(cli):
     save(labels(), "strokes/a.png")
     Path("strokes/classes.csv").write_text("key,name\n1,leaf\n9,lesion\n")
