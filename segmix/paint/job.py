@@ -1,5 +1,8 @@
 """What is being painted: the images, the folders, and the options that the commands would get."""
 
+import os
+import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +74,17 @@ class Job:
                 words += [flag(name), str(self.given[name])]
         output = self.given.get("output", DEFAULT_OUTPUT)
         return [*words, "--report", "-o", str(self.output / CUTOUTS) if mode == "cut" else output]
+
+    def command_line(self, mode: str) -> str:
+        quote = powershell_quote if os.name == "nt" else shlex.quote
+        return " ".join(map(quote, ["segmix", *self.command(mode)]))
+
+
+def powershell_quote(word: str) -> str:
+    if re.fullmatch(r"--?[a-z][a-z-]*|[\w./\\][\w./\\:-]*", word):
+        return word
+    escaped = re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word)  # curly quotes end a string too
+    return f"'{escaped}'"
 
 
 def _check_images(images: Sequence[Input]) -> None:

@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-import shlex
-import subprocess
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -85,13 +83,12 @@ class Studio:
         return send_from_directory(STATIC, name, mimetype=MEDIA_TYPES.get(Path(name).suffix))
 
     def about(self) -> Json:
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
         return {
             "id": folder_id(self.job.strokes),
             "title": ", ".join(self.job.arguments),
             "images": [image.place.as_posix() for image in self.job.images],
             "strokes": str(self.job.strokes),
-            "commands": {mode: join(["segmix", *self.job.command(mode)]) for mode in COMMANDS},
+            "commands": {mode: self.job.command_line(mode) for mode in COMMANDS},
             "leavesOut": not {"mask", "ignore"}.isdisjoint(self.job.given),
             "heat": heat_colors()[::HEAT_STEP].tolist(),
         }

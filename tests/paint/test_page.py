@@ -186,3 +186,14 @@ def test_thousands_of_images_make_a_short_list_that_fits_a_narrow_window(serve, 
     page.get_by_role("button", name="more-1234.png").click()
     page.wait_for_selector("#name:has-text('more-1234.png')")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_an_image_shows_though_the_browser_will_not_decode_it_ahead(serve, browse):
+    page = browse(serve())
+    page.add_init_script("Image.prototype.decode = () => Promise.reject(new DOMException())")
+    page.reload()
+    page.wait_for_selector("#photo[src]")
+    assert page.inner_text("#dimensions") == "168 × 120"
+    page.route("**/photo", lambda route: route.fulfill(body="more than it can take"))
+    page.reload()
+    page.wait_for_selector("#hint:has-text('This browser cannot show')")

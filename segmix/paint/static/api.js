@@ -1,9 +1,10 @@
 // Talking to the server. Every address is relative, so each carries the page's token.
 
-/** The server understood, and said no. Any other error means that it may not have heard. */
+/** The server or the browser said no. Any other error means that the server may not have heard. */
 export class Refusal extends Error {}
 
 const REFUSALS = [400, 404, 413, 422];
+const NOT_SHOWN = "This browser cannot show a picture of this size. Close other tabs, or try another browser.";
 
 async function answer(address, options) {
   const response = await fetch(address, options);
@@ -30,7 +31,11 @@ export async function decoded(source) {
   const image = new Image();
   image.alt = "";
   image.src = source instanceof Blob ? URL.createObjectURL(source) : source;
-  await image.decode();
+  await new Promise((resolve, reject) => {
+    image.onload = resolve;
+    image.onerror = () => reject(new Refusal(NOT_SHOWN));
+  });
+  await image.decode().catch(() => {}); // a browser may refuse this for a large image that it can show
   return image;
 }
 

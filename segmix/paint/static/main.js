@@ -184,7 +184,7 @@ class Page {
   async #drawVeil() {
     const { number, mode, stage } = this;
     if (!stage.image || !this.job.leavesOut) return;
-    const veil = await picture(`images/${number}/veil?mode=${mode}`).then(decoded, () => null);
+    const veil = await picture(`images/${number}/veil?mode=${mode}`).then(decoded).catch(() => null);
     if (number === this.number && mode === this.mode && stage.image) stage.showVeil(veil);
   }
 
