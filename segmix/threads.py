@@ -7,6 +7,7 @@ thread inside each piece. That is why results do not depend on `--jobs`.
 import gc
 import logging
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +34,8 @@ _budget: ContextVar[int | None] = ContextVar("cores", default=None)
 _is_unwanted: ContextVar[Callable[[], bool] | None] = ContextVar("is_unwanted", default=None)
 
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # an entry for each user: the limit itself first, and then Nones
+_blas_users: list[None] = []
+_blas_limits: dict[bool, Any] = {}  # by whether SciPy's own BLAS was loaded
 
 
 def own_the_process() -> None:
@@ -66,6 +68,7 @@ def cores(jobs: int | None = None) -> Iterator[None]:
     with blas_limit:
         token = _budget.set(jobs or available_cores())
         try:
+            _limit_blas()
             yield
         finally:
             _budget.reset(token)
@@ -87,6 +90,7 @@ def abandoning(is_unwanted: Callable[[], bool]) -> Iterator[None]:
 
 
 def checkpoint() -> None:
+    _limit_blas()
     is_unwanted = _is_unwanted.get()
     if is_unwanted and is_unwanted():
         raise Abandoned
@@ -140,21 +144,30 @@ def _single_threaded_blas() -> Iterator[None]:
         yield
         return
     with _blas_lock:
-        if _blas_limits:
-            _blas_limits.append(None)
-        else:
-            _blas_limits.append(_blas_controller().limit(limits=1, user_api="blas"))
+        _blas_users.append(None)
     try:
         yield
     finally:
         with _blas_lock:
-            limit = _blas_limits.pop()
-            if limit:
+            _blas_users.pop()
+            while _blas_limits and not _blas_users:
+                _, limit = _blas_limits.popitem()
                 limit.restore_original_limits()
 
 
+def _limit_blas() -> None:
+    """SciPy brings a BLAS of its own, and may be imported at any time."""
+    has_scipy = "scipy.linalg.cython_blas" in sys.modules
+    if not _blas_users or has_scipy in _blas_limits:
+        return
+    with _blas_lock:
+        if _blas_users and has_scipy not in _blas_limits:
+            _blas_limits[has_scipy] = _blas_controller(has_scipy).limit(limits=1, user_api="blas")
+
+
 @cache
-def _blas_controller() -> Any:
+def _blas_controller(has_scipy: bool) -> Any:
+    """It knows only the libraries that were loaded when it was made."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -11,7 +11,8 @@ from packaging.requirements import Requirement
 
 from segmix.batch.processes import Processes
 from segmix.cgroups import quota_in_cores
-from segmix.threads import available_cores, cores
+from segmix.paint.job import powershell_quote
+from segmix.threads import LIBRARY_THREADS, available_cores, cores
 from tests.scenes import ROOT, photo, save
 
 V2 = "30 20 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw"
@@ -22,6 +23,23 @@ import sys
 sys.modules["constriction"] = None
 from segmix.cli import run
 print([run([*line.split(), "--quiet"]) for line in sys.argv[1:]])
+"""
+
+LATE_SCIPY = """
+import numpy
+from threadpoolctl import threadpool_info
+from segmix.threads import cores, thread_map
+
+def threads(_=None):
+    return [it["num_threads"] for it in threadpool_info() if it["user_api"] == "blas"]
+
+[own] = threads()
+with cores(1):
+    import scipy.linalg
+    print(set(*thread_map(threads, [0])))
+with cores(1):
+    print(set(threads()))
+print(set(threads()) == {own})
 """
 
 
@@ -62,6 +80,20 @@ def test_the_quota_limits_the_cores_unless_jobs_is_given(quota, expected, monkey
     assert available_cores() == expected
     with cores(5):
         assert available_cores() == 5
+
+
+def test_the_blas_of_a_scipy_that_is_imported_late_keeps_to_the_budget():
+    environment = {name: it for name, it in os.environ.items() if name not in LIBRARY_THREADS}
+    printed = subprocess.check_output([sys.executable, "-c", LATE_SCIPY], env=environment)
+    assert printed.split() == [b"{1}", b"{1}", b"True"]
+
+
+def test_words_are_quoted_for_powershell():
+    for word in ("--max-pixels", "-o", r"C:\photos\été-1", "./in", "0.5"):
+        assert powershell_quote(word) == word
+    for word in ("#00ff00", "R&D", "a b", "1,2,3", "$x", "@a", "a;b", "(1)", "`", "-1.5", ""):
+        assert powershell_quote(word) == f"'{word}'"
+    assert powershell_quote("Jo's \u2019") == "'Jo''s \u2019\u2019'"
 
 
 def test_only_smx_files_need_constriction(cli):
