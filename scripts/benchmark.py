@@ -25,6 +25,7 @@ TOPICS = [
     "painting",
     "palettes",
     "folders",
+    "stacks",
     "regions",
     "eye",
     "codec",

@@ -24,6 +24,7 @@ from segmix.files.reading.sources import (
     contents_of,
     is_file_data,
 )
+from segmix.files.reading.stacks import OpenTiff
 from segmix.files.text import blaming
 from segmix.models.classes import ColorClasses
 from segmix.models.codebooks import BlockCodebook, Palette
@@ -36,7 +37,7 @@ from segmix.settings.reading import AS_STORED, ReadSettings
 
 PathLike = str | os.PathLike[str]
 FileData = bytes | bytearray | memoryview | IO[bytes]
-ImageLike = PathLike | FileData | Contents | Image.Image | np.ndarray
+ImageLike = PathLike | FileData | Contents | OpenTiff | Image.Image | np.ndarray
 Bands = Sequence[int] | int | str
 ValueRange = Sequence[float] | str
 Given = TypeVar("Given")
@@ -123,7 +124,9 @@ def opened(
         raster = stack.enter_context(opened_plainly(image, max_pixels, wanted))
         marks = None
         if mask is not None:
-            with blaming(f"its mask {mask}" if isinstance(mask, str | os.PathLike) else "its mask"):
+            with blaming(
+                f"its mask {mask}" if isinstance(mask, str | os.PathLike | OpenTiff) else "its mask"
+            ):
                 marks = stack.enter_context(opened_plainly(mask, max_pixels, wanted.for_labels()))
         yield _leaving_out(raster, marks, ignored)
 
@@ -135,6 +138,8 @@ def opened_plainly(
         return open_raster(Path(image), max_pixels, wanted)
     if is_file_data(image):
         return open_raster(contents_of(image), max_pixels, wanted)
+    if isinstance(image, OpenTiff):
+        return image.page(max_pixels, wanted)
     return nullcontext(as_picture(image, max_pixels, wanted))
 
 

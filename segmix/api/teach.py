@@ -15,12 +15,12 @@ from segmix.api.inputs import (
     ValueRange,
     as_ignored,
     given_options,
-    header_if_in_doubt,
     opened,
     opened_plainly,
     rereadable,
 )
 from segmix.api.sharing import shared_reading
+from segmix.api.stacks import Pages, headers_of
 from segmix.errors import InputError, UsageError
 from segmix.files.matching import images_under
 from segmix.files.strokes import match_strokes
@@ -33,9 +33,11 @@ from segmix.segmentation.teaching.learn import learn_classes
 from segmix.segmentation.teaching.lesson import Painted
 from segmix.segmentation.teaching.strokes import read_strokes
 from segmix.settings.common import Limits
-from segmix.settings.reading import ReadSettings
+from segmix.settings.reading import ALL_PAGES, ReadSettings
 from segmix.settings.segment import FitSettings
 from segmix.threads import cores
+
+MOST_PAGES = 64  # of one stack, that are learned from
 
 Scribbles = ImageLike | Sequence[ImageLike | None]
 
@@ -49,7 +51,7 @@ def teach(
     ignore: Colors | None = None,
     seed: int = FitSettings.seed,
     bands: Bands | None = None,
-    page: int | None = None,
+    page: int | str | None = None,
     range: ValueRange | None = None,
     jobs: int | None = None,
     max_pixels: int = Limits.max_pixels,
@@ -67,7 +69,7 @@ def teach(
     """
     options = given_options(teach, locals()) | {"scribbles": scribbles}
     limits = Limits(jobs, max_pixels)
-    wanted = ReadSettings.from_options(options)
+    wanted = ReadSettings.of_stacks(options)
     teacher = Teacher(
         FitSettings.from_options(options), as_ignored(ignore), limits.max_pixels, wanted
     )
@@ -119,7 +121,7 @@ class Teacher:
             matched = match_strokes(images, Path(scribbles))
             pairs = [(subjects[number], matched.files[number]) for number in sorted(matched.files)]
             return self._learn(pairs, matched.styles, matched.notes, read)
-        layers = _one_for_each(subjects, scribbles, "scribbles")
+        layers = [*map(rereadable, _one_for_each(subjects, scribbles, "scribbles"))]
         return self._learn(
             [pair for pair in zip(subjects, layers) if pair[1] is not None], {}, (), read
         )
@@ -131,9 +133,15 @@ class Teacher:
         notes: tuple[str, ...],
         read: Reader,
     ) -> Taught:
-        headers = (header_if_in_doubt(it.image, self.max_pixels, self.wanted) for it, _ in pairs)
-        space, wanted = shared_reading(filter(None, headers), self.settings.space, self.wanted)
-        images = [read(subject, layer, wanted) for subject, layer in pairs]
+        headers = [
+            own for it, _ in pairs for own in headers_of(it.image, self.max_pixels, self.wanted)
+        ]
+        space, wanted = shared_reading(headers, self.settings.space, self.wanted)
+        if wanted.page == ALL_PAGES:
+            by_pair = [self._painted_pages(subject, layer, wanted) for subject, layer in pairs]
+        else:
+            by_pair = [[read(subject, layer, wanted)] for subject, layer in pairs]
+        images = [image for own in by_pair for image in own]
         fitted = learn_classes(images, styles, replace(self.settings, space=space))
         return Taught(
             fitted=replace(fitted, notes=notes + fitted.notes),
@@ -141,8 +149,8 @@ class Teacher:
             files=tuple(Path(str(layer)) for _, layer in pairs if _is_path(layer)),
             layers={
                 _path_of(subject.image): layer
-                for (subject, layer), image in zip(pairs, images)
-                if image.strokes
+                for (subject, layer), own in zip(pairs, by_pair)
+                if any(image.strokes for image in own)
             },
         )
 
@@ -157,6 +165,22 @@ class Teacher:
             strokes = read_strokes(raster)
         opener = partial(opened, subject.image, subject.mask, self.ignored, self.max_pixels, wanted)
         return Painted(_name_of(subject.image), opener, header, strokes)
+
+    def _painted_pages(
+        self, subject: Subject, layer: ImageLike, wanted: ReadSettings
+    ) -> list[Painted]:
+        """Those that have strokes; or of very many, some from all through the stack."""
+        name = _name_of(subject.image)
+        with (
+            blaming(name),
+            Pages.of(subject.image, None, (), self.max_pixels, wanted, layer) as pages,
+        ):
+            readings = [reading for reading in pages.readings if pages.strokes_on(reading)]
+        painted = []
+        for reading in readings[:: -(-len(readings) // MOST_PAGES) or 1]:
+            page = self.painted(subject, layer, reading)
+            painted.append(replace(page, name=f"{name} page {reading.page}".strip()))
+        return painted
 
 
 def _subjects(images: ImageLike | Sequence[ImageLike], mask: Scribbles | None) -> list[Subject]:

@@ -2,34 +2,31 @@
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
-from segmix.api.inputs import header_if_in_doubt
 from segmix.api.sharing import shared_reading
+from segmix.api.stacks import POOL_FACTOR, Pages, headers_of
 from segmix.batch.outcome import Failure, attempt
 from segmix.batch.workers import Workers
 from segmix.compression.blocks import block_summary, fit_block_model, training_size
 from segmix.compression.layers import Layers
-from segmix.errors import InputError
+from segmix.errors import InputError, UsageError
 from segmix.features.recipe import Recipe
 from segmix.features.summary import Summary
 from segmix.files.reading import read_picture
 from segmix.mixture.rows import Rows, Total
 from segmix.pictures.exclusion import Ignored
 from segmix.pictures.picture import Header
-from segmix.segmentation.fitting import fit_summary, summary_of, summary_size
-from segmix.segmentation.lighting import flattened
-from segmix.segmentation.pixel_source import every_pixel
+from segmix.segmentation.fitting import fit_summary, summary_size
 from segmix.settings.compress import BlockSettings
-from segmix.settings.reading import ReadSettings
+from segmix.settings.reading import ALL_PAGES, ReadSettings
 from segmix.settings.segment import FitSettings
 from segmix.tasks.base import Input
 from segmix.tasks.fit import FittedModel
-
-POOL_FACTOR = 4  # the running summary is this much larger than the last, so thinning loses little
 
 Notes = Sequence[str]
 Tell = Callable[[Input, Failure | Notes], None]  # hears what came of each input
@@ -43,6 +40,8 @@ def fitter_for(
     wanted: ReadSettings,
 ) -> Fitter:
     if isinstance(settings, BlockSettings):
+        if wanted.page == ALL_PAGES:
+            raise UsageError("--page all is for classes, not with --block; give --page a number")
         return _BlockFit(settings, max_pixels, wanted)
     return _ClassFit(settings, ignored, max_pixels, wanted)
 
@@ -75,15 +74,16 @@ class _ClassFit:
         self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int, item: Input
     ) -> Total:
         """Add up `measure` over every pixel of one file."""
-        with item.opened(self.max_pixels, self.ignored, self.wanted) as raster:
-            source = every_pixel(flattened(raster, recipe.flatten), recipe)
-            return source.total(measure, chunk_size)
+        with self._pages(item) as pages:
+            return pages.total(recipe, measure, chunk_size)
 
     def _summarize(self, item: Input) -> tuple[Summary, Notes]:
         _check_usable(item)
-        with item.opened(self.max_pixels, self.ignored, self.wanted) as raster:
-            evenly_lit = flattened(raster, self.settings.lighting_classes)
-            return summary_of(evenly_lit, self.settings), raster.header.notes
+        with self._pages(item) as pages:
+            return pages.summary(self.settings)
+
+    def _pages(self, item: Input) -> AbstractContextManager[Pages]:
+        return Pages.of(item.path, item.mask, self.ignored, self.max_pixels, self.wanted)
 
 
 @dataclass(frozen=True)
@@ -138,11 +138,11 @@ def _headers(
     inputs: Sequence[Input], workers: Workers, max_pixels: int, wanted: ReadSettings
 ) -> list[Header]:
     """Of the images that could each be given another scale. A failure is told when it recurs."""
-    if len(inputs) == 1:
+    if len(inputs) == 1 and wanted.page != ALL_PAGES:
         return []
-    look = partial(header_if_in_doubt, max_pixels=max_pixels, wanted=wanted)
+    look = partial(headers_of, max_pixels=max_pixels, wanted=wanted)
     found = workers.map(look, (item.absolute().path for item in inputs))
-    return [header for header in found if isinstance(header, Header)]
+    return [header for own in found if not isinstance(own, Failure) for header in own]
 
 
 def _pooled(

@@ -29,7 +29,7 @@ class Overviews:
         folder = destination.folder
         self._outputs = Outputs(folder, "summary", destination.overwrite, origin=origin)
         self._is_batch = is_batch
-        self._table = table if is_batch else None
+        self._table = table if is_batch or (table and table.is_by_page) else None
         self._report = report
         self._table_path = folder / "summary.csv"
         self._failures_path = folder / "failures.csv"

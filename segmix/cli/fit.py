@@ -13,7 +13,7 @@ BLOCK_HELP = "Fit a codebook of N×N blocks for `compress`, of 256 entries unles
 OPTIONS = [
     *FIT_OPTIONS,
     options.Option("Classes", "--block", metavar="N", type=int, help=BLOCK_HELP),
-    *options.READING,
+    *options.READING_STACKS,
     options.output_option("A .json file for the model, or a folder for model.json."),
     *options.WRITING,
     options.SEED,

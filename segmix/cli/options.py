@@ -144,6 +144,17 @@ READING = [
         help="The values that are black and white.",
     ),
 ]
+READING_STACKS = [
+    READING[0],
+    Option(
+        "Reading",
+        "--page",
+        metavar="N|all",
+        type=lambda text: text if text == "all" else int(text),
+        help="Which slice, time point or frame, from 1; or all, as one set that shares a model.",
+    ),
+    READING[2],
+]
 MEASURING = [
     Option(
         "Measuring",

@@ -60,7 +60,7 @@ class Session:
         self.arguments = arguments
         self.given = given
         self.limits = Limits(**pick(given, Limits))
-        self.wanted = ReadSettings.from_options(given)
+        self.wanted = ReadSettings.of_stacks(given)
         self.scheduler = given.get("scheduler")
         self.save = given.get("save", ())
         self.report = given.get("report", False)

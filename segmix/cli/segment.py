@@ -7,6 +7,7 @@ import click
 from segmix.cli import options
 from segmix.cli.fit_options import FIT_OPTIONS
 from segmix.cli.views import show_classes
+from segmix.errors import UsageError
 from segmix.settings.checks import Options
 from segmix.settings.measuring import MeasureSettings
 from segmix.settings.segment import SEGMENT_EXTRAS, UNCERTAINTIES, SegmentSettings
@@ -33,7 +34,7 @@ OPTIONS = [
         help="Fold smaller specks into their likeliest neighbor.",
     ),
     *options.MEASURING,
-    *options.READING,
+    *options.READING_STACKS,
     options.output_option(),
     options.Option(
         "Output",
@@ -66,11 +67,14 @@ def command(inputs: Sequence[str], given: Options) -> int:
     """
     settings = SegmentSettings.from_options(given)
     measuring = MeasureSettings.from_options(given)
+    is_of_stacks = given.get("page") == "all"
     from segmix.api.inputs import as_class_model, as_ignored
     from segmix.cli.running import Session
     from segmix.tasks.segment import SegmentTask
 
     session = Session(inputs, given)
+    if is_of_stacks and "svg" in session.save:
+        raise UsageError("--save svg cannot hold a stack; leave it out, or give --page a number")
     ignored = as_ignored(given.get("ignore"))
     model = as_class_model(given.get("model"))
     taught = None
@@ -91,4 +95,8 @@ def command(inputs: Sequence[str], given: Options) -> int:
         session.limits.max_pixels,
         session.wanted,
     )
+    if is_of_stacks:
+        from segmix.tasks.stack import StackTask
+
+        return session.run(StackTask(task), show_classes)
     return session.run(task, show_classes)

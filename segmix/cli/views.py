@@ -127,7 +127,8 @@ def amount(value: float) -> str:
 
 
 def _size(record: Record) -> str:
-    return f"{record['width']}×{record['height']}"
+    size = f"{record['width']}×{record['height']}"
+    return f"{size}, {counted(len(record['pages']), 'page')}" if "pages" in record else size
 
 
 def _method(record: Record) -> str:
@@ -157,8 +158,10 @@ def _class_line(row: Record, name_width: int) -> str:
     line += f"{row['percent']:6.2f}%"
     if "uncertainty" in row:
         line += f"  uncertainty {row['uncertainty']:.2f}"
-    if "real_area" in row:
+    if "real_area" in row and "real_volume" not in row:
         line += f"  {amount(row['real_area'])} {row['area_unit']}"
+    if "real_volume" in row:
+        line += f"  {amount(row['real_volume'])} {row['volume_unit']}"
     if "objects" in row:
         line += f"  {counted(row['objects'], 'object')}"
     return line

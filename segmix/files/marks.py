@@ -16,11 +16,12 @@ MARKS = re.compile(
       \x89PNG .{29} \0\0\0\x0ftEXtSoftware\0segmix
     | \{ \s* "format": \s* "segmix-
     | (\xef\xbb\xbf)? image, (
-          label,name,color,pixels,percent,uncertainty (,real_area,area_unit)? (,objects)?
+          (page,)? label,name,color,pixels,percent,uncertainty
+          (,real_area,area_unit)? (,real_volume,volume_unit)? (,objects)?
         | width,height,[a-z_,]*(psnr,lossless(,quality)?|sigma|sigma,grain)
         | error
       ) \r\n
-    | (\xef\xbb\xbf)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n
+    | (\xef\xbb\xbf)? (page,)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n
     | \x89SMX
     | GIF89a .*? !\xfe\x06segmix\0
     | <svg\ data-software="segmix"

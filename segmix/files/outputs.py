@@ -20,7 +20,8 @@ from segmix.files.locks import locked
 from segmix.files.marks import is_blank, is_of_its_format, is_ours
 from segmix.files.origins import Origins, digest_of
 
-Files = Mapping[Path, bytes | Callable[[Path], object]]  # each as its bytes, or as a writer
+Content = bytes | Callable[[Path], object]  # the bytes of a file, or a writer of it
+Files = Mapping[Path, Content]
 Family = Callable[[], Sequence[Path]]  # finds the other files that go with some results
 
 DRAFT_SUFFIX = ".part"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,6 +10,8 @@ from segmix.errors import UsageError
 from segmix.settings.checks import Options, Whole, check_fields
 
 MAX_BANDS = 65_535
+MAX_PAGE = 10**9
+ALL_PAGES = -1
 
 Range = tuple[float, float]  # the values of black and of white
 Units = tuple[tuple[float, ...], tuple[float, ...]]  # each band's scale and offset, as in GDAL
@@ -28,18 +30,28 @@ class Shared:
 @dataclass(frozen=True)
 class ReadSettings:
     bands: tuple[int, ...] | None = None  # from 1
-    page: int | None = None  # from 1
+    page: int | None = None  # from 1, or ALL_PAGES
     range: Range | None = None
     shared: Shared | None = None
     as_labels: bool = False  # a mask or strokes, whose numbers matter and not how they are shown
     as_indices: bool = False  # one of our own maps, whose color table is only for the eye
 
     def __post_init__(self) -> None:
-        check_fields(self, bands=_bands, page=Whole(1, 10**9), range=_range)
+        check_fields(self, bands=_bands, range=_range)
 
     @classmethod
     def from_options(cls, options: Options) -> Self:
-        return cls(options.get("bands"), options.get("page"), options.get("range"))
+        page = options.get("page")
+        if page is not None:
+            page = int(Whole(1, MAX_PAGE)("page", page))
+        return cls(options.get("bands"), page, options.get("range"))
+
+    @classmethod
+    def of_stacks(cls, options: Options) -> Self:
+        """For the jobs whose `page` may be "all"."""
+        if isinstance(options.get("page"), str) and options["page"] == "all":
+            return replace(cls.from_options({**options, "page": None}), page=ALL_PAGES)
+        return cls.from_options(options)
 
     def for_labels(self) -> "ReadSettings":
         """For the mask or the strokes of an image that is read with these."""
@@ -47,7 +59,8 @@ class ReadSettings:
 
     def as_json(self) -> dict[str, Any]:
         """Only those that were given."""
-        given = {"bands": self.bands, "page": self.page, "range": self.range}
+        page = "all" if self.page == ALL_PAGES else self.page
+        given = {"bands": self.bands, "page": page, "range": self.range}
         return {name: value for name, value in given.items() if value is not None}
 
 

@@ -49,8 +49,15 @@ class Table:
     key: str | None = None  # of a list in the record that gives several rows to an image
     optional: tuple[str, ...] = ()  # further columns, which are left out if no row has them
 
+    @property
+    def is_by_page(self) -> bool:
+        return "page" in self.columns
+
     def rows(self, record: Mapping[str, Any]) -> list[list[Any]]:
-        entries = record[self.key] if self.key else [record]
+        if self.is_by_page:
+            entries = [page | entry for page in record["pages"] for entry in page[self.key]]
+        else:
+            entries = record[self.key] if self.key else [record]
         return [[entry.get(it) for it in self.columns + self.optional] for entry in entries]
 
 

@@ -1,7 +1,9 @@
 """`--save objects`."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from skimage.segmentation import expand_labels
@@ -25,28 +27,47 @@ DPI_UNUSED = (
 )
 
 
+@dataclass(frozen=True)
+class Objects:
+    table: dict[str, np.ndarray]
+    drawings: dict[str, np.ndarray]  # their numbers, and any overlay
+    notes: list[str]
+
+    @classmethod
+    def of(cls, result: Labelling, split: bool, save: Collection[str]) -> Self:
+        numbers, notes = find_objects(result, split)
+        is_deep = numbers.max() > np.iinfo(np.uint16).max
+        drawings = {"objects": numbers.astype(np.uint32 if is_deep else np.uint16)}
+        if "overlay" in save:
+            drawings["overlay"] = labelled.overlay(
+                result, _without_specks(numbers, result.included)
+            )
+        return cls(table_of_objects(result, numbers), drawings, notes + _dpi_notes(result))
+
+
 def save_objects(
     result: Labelling, split: bool, save: Collection[str], record: Record, outputs: Outputs
 ) -> dict[Path, bytes]:
     """The table, its picture and any overlay. Each class in the `record` gains its count."""
-    numbers, notes = find_objects(result, split)
-    table = table_of_objects(result, numbers)
-    counts = np.bincount(table["label"], minlength=len(result.names))
-    for row, count in zip(record["classes"], counts.tolist()):
+    found = Objects.of(result, split, save)
+    for row, count in zip(record["classes"], counts_of(found.table, result)):
         row["objects"] = count
-    record["notes"] += notes + _dpi_notes(result)
-    cells = [_cells(name, column) for name, column in table.items()]
-    files = {outputs.path("objects.csv"): encode_csv(list(table), zip(*cells))}
-
+    record["notes"] += found.notes
     header = result.picture.header
-    suffix = labelled.suffix_for(header)
-    pictures = {outputs.path(f"objects.{suffix}"): numbers.astype(np.uint16)}
-    if numbers.max() > np.iinfo(np.uint16).max:
-        pictures = {outputs.path("objects.tif"): numbers.astype(np.uint32)}
-    if "overlay" in save:
-        outlined = _without_specks(numbers, result.included)
-        pictures[outputs.path(f"overlay.{suffix}")] = labelled.overlay(result, outlined)
-    return files | encode_pictures(pictures, header)
+    pictures = {}
+    for kind, drawing in found.drawings.items():
+        suffix = "tif" if drawing.dtype == np.uint32 else labelled.suffix_for(header)
+        pictures[outputs.path(f"{kind}.{suffix}")] = drawing
+    table = {outputs.path("objects.csv"): encode_objects(found.table)}
+    return table | encode_pictures(pictures, header)
+
+
+def counts_of(table: dict[str, np.ndarray], result: Labelling) -> list[int]:
+    return list(np.bincount(table["label"], minlength=len(result.names)).tolist())
+
+
+def encode_objects(table: dict[str, np.ndarray]) -> bytes:
+    return encode_csv(list(table), zip(*(_cells(name, column) for name, column in table.items())))
 
 
 def _without_specks(numbers: np.ndarray, included: np.ndarray) -> np.ndarray:

@@ -72,12 +72,12 @@ class SegmentTask:
     def _whole(self, picture: Picture, strokes: Raster | None, outputs: Outputs) -> Record:
         result = segment_picture(picture, self.settings, self.model, self.taught, strokes)
         result = with_real_areas(result, self.measuring.pixel_size)
-        drawings = self._drawings(result)
+        drawings = self.drawings(result)
         classes = in_background(lambda: result.classes)
         files = labelled.encode(result, drawings, self.save, self.report, outputs)
-        files |= labelled.encode_each(self._by_label(result, picture), result, outputs)
-        files |= self._model_files(result.model, outputs)
-        record = self._record(result, classes(), outputs)
+        files |= labelled.encode_each(self.by_label(result, picture), result, outputs)
+        files |= self.model_files(result.model, outputs)
+        record = self.record(result, classes(), outputs)
         if "objects" in self.save:
             from segmix.tasks.objects import save_objects
 
@@ -87,7 +87,7 @@ class SegmentTask:
 
     def _streamed(self, photo: Raster, strokes: Raster | None, outputs: Outputs) -> Record:
         """One pass over the image to fit and one to label, with a strip in memory at a time."""
-        from segmix.files.tiff import TiledTiff
+        from segmix.files.tiff import Compressed, SpooledTiff
 
         self._check_streamable(outputs)
         raster = evenly_lit(photo, self.settings, self.model)
@@ -100,12 +100,12 @@ class SegmentTask:
         margin = OVERLAY_REACH if "overlay" in self.save else 0
         parts = segment_strips(raster, self.settings, model, fitted or self.taught, strokes, margin)
         with outputs.writing(), tempfile.TemporaryFile(dir=outputs.folder) as spool:
-            tiffs: dict[Path, TiledTiff] = defaultdict(lambda: TiledTiff(raster.header, spool))
+            tiffs: dict[Path, SpooledTiff] = defaultdict(lambda: SpooledTiff(raster.header, spool))
             for result, rows in parts:
                 strip = result.picture
                 if raster is not photo and "cutouts" in self.save:
                     strip = photo.strip(slice(strip.top, strip.top + strip.shape[0]))
-                drawings = self._drawings(result)
+                drawings = self.drawings(result)
                 totals += tally(result.labels[rows], result.uncertainty[rows], n_classes)
                 if footprint:
                     areas += real_areas(
@@ -113,18 +113,18 @@ class SegmentTask:
                     )
                 if self.report:
                     previews.append(labelled.preview(result, drawings, rows))
-                for kind, drawing in chain(drawings.items(), self._by_label(result, strip)):
+                for kind, drawing in chain(drawings.items(), self.by_label(result, strip)):
                     path = labelled.picture_path(kind, "tif", outputs)
-                    tiffs[path].add(cropped(drawing, rows))
+                    tiffs[path].add(Compressed.of(cropped(drawing, rows), is_tiled=True))
             if not totals.any() and not self.model:
                 raise InputError(NOTHING_LEFT)
 
             classes = with_keys(class_rows(totals, model.names, model.colors), model.keys)
             if footprint:
                 classes = with_areas(classes, areas, footprint.area_unit)
-            record = self._record(result, classes, outputs)
+            record = self.record(result, classes, outputs)
             record["notes"] += notes
-            files = self._model_files(model, outputs)
+            files = self.model_files(model, outputs)
             files[outputs.path("json")] = encode_json(record)
             if previews:
                 files[outputs.preview_path] = encode_preview(np.concatenate(previews, axis=1))
@@ -146,7 +146,7 @@ class SegmentTask:
                 f"leave out svg, and keep --min-area to {MAX_STREAMED_AREA}"
             )
 
-    def _record(self, result: Segmentation, rows: list[ClassRow], outputs: Outputs) -> Record:
+    def record(self, result: Segmentation, rows: list[ClassRow], outputs: Outputs) -> Record:
         """`result` is of the whole image or of any strip, and `rows` are of the whole."""
         facts = result.fitted.as_json() if result.fitted else {}
         facts |= describe_meaning(result.model)
@@ -169,7 +169,7 @@ class SegmentTask:
             settings["bands"] = model.recipe.bands
         return settings | self.wanted.as_json() | self.measuring.as_json()
 
-    def _drawings(self, result: Segmentation) -> dict[str, Drawing]:
+    def drawings(self, result: Segmentation) -> dict[str, Drawing]:
         drawn = labelled.drawings(result, self.save)
         included = result.picture.included
         if "outliers" in self.save:
@@ -178,13 +178,13 @@ class SegmentTask:
             drawn["soft"] = with_alpha(result.soft, included)
         return drawn
 
-    def _by_label(self, result: Segmentation, photo: Picture) -> Iterator[labelled.Named]:
+    def by_label(self, result: Segmentation, photo: Picture) -> Iterator[labelled.Named]:
         yield from labelled.by_label(result, self.save, photo)
         if "probabilities" in self.save:
             for label, levels in enumerate(probability_planes(result)):
                 yield f"probabilities.{label}", levels
 
-    def _model_files(self, model: ColorClasses, outputs: Outputs) -> dict[Path, bytes]:
+    def model_files(self, model: ColorClasses, outputs: Outputs) -> dict[Path, bytes]:
         files = {}
         if "model" in self.save:
             files[outputs.path("model.json")] = encode_model(model)

@@ -1,0 +1,225 @@
+"""`--page all`: the pages of a stack as one set, with one scale and one model."""
+
+import operator
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import islice
+from pathlib import Path
+from typing import Self, TypeVar
+
+import numpy as np
+
+from segmix.api.inputs import ImageLike, header_if_in_doubt, opened, opened_plainly
+from segmix.api.sharing import as_the_model_reads, shared_reading
+from segmix.errors import InputError
+from segmix.features.recipe import Recipe
+from segmix.features.summary import Summary
+from segmix.files.reading import image_format
+from segmix.files.reading.decoded import NoSuchPageError
+from segmix.files.reading.sources import Contents
+from segmix.files.reading.stacks import open_stack
+from segmix.files.text import blaming
+from segmix.mixture.rows import Rows, Total
+from segmix.models.classes import ColorClasses
+from segmix.pictures.axes import PageAxes
+from segmix.pictures.exclusion import Ignored, NothingLeftError
+from segmix.pictures.picture import Header, Picture, Raster
+from segmix.progress import as_pass
+from segmix.segmentation.fitting import Fitted, fit_summary, summary_of, summary_size
+from segmix.segmentation.lighting import flattened
+from segmix.segmentation.pixel_source import every_pixel
+from segmix.segmentation.result import Segmentation
+from segmix.segmentation.segment import segment_picture
+from segmix.settings.reading import ALL_PAGES, MAX_PAGE, ReadSettings
+from segmix.settings.segment import FitSettings, SegmentSettings
+from segmix.threads import available_cores, thread_map
+
+Result = TypeVar("Result")
+
+PAGES_A_CORE = 2
+POOL_FACTOR = 4  # a running summary is this much larger than the last, so thinning loses little
+
+
+@dataclass(frozen=True)
+class Pages:
+    """The wanted pages of an open image: all of them, or else one."""
+
+    image: ImageLike
+    mask: ImageLike | None
+    strokes: ImageLike | None
+    axes: PageAxes
+    ignored: Sequence[Ignored]
+    max_pixels: int
+    wanted: ReadSettings
+
+    @classmethod
+    @contextmanager
+    def of(
+        cls,
+        image: ImageLike,
+        mask: ImageLike | None,
+        ignored: Sequence[Ignored],
+        max_pixels: int,
+        wanted: ReadSettings,
+        strokes: ImageLike | None = None,
+    ) -> Iterator[Self]:
+        if wanted.page != ALL_PAGES:
+            yield cls(image, mask, strokes, PageAxes(), ignored, max_pixels, wanted)
+            return
+        with ExitStack() as stack:
+            image, axes = _kept_open(image, max_pixels, stack)
+            mask = _companion(mask, "mask", axes, max_pixels, stack)
+            strokes = _companion(strokes, "scribbles", axes, max_pixels, stack)
+            yield cls(image, mask, strokes, axes, ignored, max_pixels, wanted)
+
+    @property
+    def readings(self) -> list[ReadSettings]:
+        """One for each page."""
+        if self.wanted.page != ALL_PAGES:
+            return [self.wanted]
+        return [replace(self.wanted, page=page + 1) for page in range(self.axes.n_pages)]
+
+    def headers(self) -> list[Header]:
+        """One for each scale that a page could be given on its own."""
+        found = (header_if_in_doubt(self.image, self.max_pixels, it) for it in self.readings)
+        return list({(it.scale, it.is_color): it for it in found if it}.values())
+
+    def rasters(self) -> Iterator[Raster]:
+        """Each is open until the next is taken."""
+        for reading in self.readings:
+            with opened(self.image, self.mask, self.ignored, self.max_pixels, reading) as raster:
+                yield raster
+
+    def summary(self, settings: FitSettings) -> tuple[Summary, list[str]]:
+        """With the notes on reading them."""
+        rng = np.random.default_rng(settings.seed)
+        size = POOL_FACTOR * summary_size(settings)
+        pool = None
+        notes = []
+        for raster in self.rasters():
+            notes.append(raster.header.notes)
+            with suppress(NothingLeftError):
+                summary = summary_of(flattened(raster, settings.lighting_classes), settings)
+                pool = summary if pool is None else (pool + summary).thinned(size, rng)
+        if pool is None:
+            raise NothingLeftError.of(raster.header)
+        return pool, notes_on_pages(notes)
+
+    def total(self, recipe: Recipe, measure: Callable[[Rows], Total], chunk_size: int) -> Total:
+        """Add up `measure` over every pixel."""
+        rasters = (it for it in self.rasters() if not (isinstance(it, Picture) and it.is_empty))
+        sources = (every_pixel(flattened(raster, recipe.flatten), recipe) for raster in rasters)
+        return reduce(operator.add, (source.total(measure, chunk_size) for source in sources))
+
+    def fit(self, settings: FitSettings) -> Fitted:
+        space, wanted = shared_reading(self.headers(), settings.space, self.wanted)
+        settings = replace(settings, space=space)
+        pages = replace(self, wanted=wanted)
+        pool, _ = pages.summary(settings)
+        summary = pool.thinned(summary_size(settings), np.random.default_rng(settings.seed))
+        return fit_summary(summary, settings, partial(_EveryPage, pages))
+
+    def segmented(
+        self,
+        settings: SegmentSettings,
+        model: ColorClasses | None,
+        fitted: Fitted | None,
+        finish: Callable[[Segmentation, Picture], Result],
+    ) -> Iterator[Result]:
+        """What `finish` makes of each page's result and its picture, a few pages at a time."""
+        if model is None:
+            assert settings.fit
+            fitted = self.fit(settings.fit)
+            model = fitted.model
+
+        def work(page: tuple[Picture, Picture | None]) -> Result:
+            picture, strokes = page
+            return finish(segment_picture(picture, settings, model, fitted, strokes), picture)
+
+        pages = replace(self, wanted=as_the_model_reads(model.recipe, self.wanted))
+        pairs = zip(map(_whole, pages.rasters()), map(pages.strokes_on, pages.readings))
+        each = as_pass(pairs, self.axes.n_pages)
+        while some := list(islice(each, PAGES_A_CORE * available_cores())):
+            yield from thread_map(work, some)
+
+    def strokes_on(self, reading: ReadSettings) -> Picture | None:
+        """None if that page of them is blank."""
+        if self.strokes is None:
+            return None
+        with opened_plainly(self.strokes, self.max_pixels, reading.for_labels()) as raster:
+            strokes = _whole(raster)
+        return (
+            strokes if (strokes.pixels if strokes.alpha is None else strokes.alpha).any() else None
+        )
+
+
+@dataclass(frozen=True)
+class _EveryPage:
+    """A source of rows for EM."""
+
+    pages: Pages
+    recipe: Recipe
+
+    def total(self, measure: Callable[[Rows], Total], chunk_size: int) -> Total:
+        return self.pages.total(self.recipe, measure, chunk_size)
+
+
+def headers_of(image: ImageLike, max_pixels: int, wanted: ReadSettings) -> list[Header]:
+    """Those whose scale is in doubt; none for a file that will fail later."""
+    with suppress(InputError), Pages.of(image, None, (), max_pixels, wanted) as pages:
+        return pages.headers()
+    return []
+
+
+def notes_on_pages(by_page: Sequence[Iterable[str]]) -> list[str]:
+    """Those that differ only in their numbers are said once, of the first page that has them."""
+    kinds: dict[str, dict[int, str]] = {}
+    for page, own in enumerate(by_page, 1):
+        for note in own:
+            kinds.setdefault(re.sub(r"-?\d[\d.,e+-]*", "", note), {}).setdefault(page, note)
+    notes = []
+    for kind in kinds.values():
+        page, note = next(iter(kind.items()))
+        is_of_all = list(kind.values()) == [note] * len(by_page)
+        others = f", and likewise {len(kind) - 1:,} more" if len(kind) > 1 else ""
+        notes.append(note if is_of_all else f"page {page}{others}: {note}")
+    return notes
+
+
+def _kept_open(image: ImageLike, max_pixels: int, stack: ExitStack) -> tuple[ImageLike, PageAxes]:
+    source = Path(image) if isinstance(image, str | os.PathLike) else image
+    if isinstance(source, Path | Contents) and image_format(source) == "TIFF":
+        tiff = stack.enter_context(open_stack(source))
+        return tiff, tiff.axes
+    try:  # any other decoder counts its frames before it reads one
+        with opened_plainly(image, max_pixels, ReadSettings(page=MAX_PAGE)):
+            return image, PageAxes()
+    except NoSuchPageError as error:
+        return image, PageAxes("T", (error.n_pages,)) if error.n_pages > 1 else PageAxes()
+
+
+def _companion(
+    given: ImageLike | None, name: str, axes: PageAxes, max_pixels: int, stack: ExitStack
+) -> ImageLike | None:
+    if given is None:
+        return None
+    with blaming(f"its {name} {given}" if isinstance(given, str | os.PathLike) else f"its {name}"):
+        kept, own = _kept_open(given, max_pixels, stack)
+        if own.n_pages not in (1, axes.n_pages):
+            raise InputError(
+                f"has {own.n_pages:,} pages and the image {axes.n_pages:,}; "
+                "give as many, or one for all"
+            )
+    return kept
+
+
+def _whole(raster: Raster) -> Picture:
+    if not isinstance(raster, Picture):
+        raise InputError(
+            "its pages are so large that they are read in strips; give --page a number"
+        )
+    return raster
