@@ -150,7 +150,7 @@ READING_STACKS = [
         "Reading",
         "--page",
         metavar="N|all",
-        type=lambda text: text if text == "all" else int(text),
+        type=lambda text: int(text) if text.isdecimal() else text,
         help="Which slice, time point or frame, from 1; or all, as one set that shares a model.",
     ),
     READING[2],

@@ -21,7 +21,7 @@ from segmix.batch.passed_over import passed_over_notes
 from segmix.batch.plan import Destination, plan_model, plan_outputs
 from segmix.batch.runner import Job, Run
 from segmix.batch.start import start_workers
-from segmix.cli.console import Console, error, named
+from segmix.cli.console import Console, error, is_temporary, named
 from segmix.cli.progress import watched
 from segmix.cli.views import show_meaning, show_teaching
 from segmix.files.names import first_few
@@ -237,7 +237,7 @@ class Session:
         if isinstance(written, Failure):
             self._failures.append(written.message)
             return
-        if written.paths:
+        if written.paths and not is_temporary(written.paths[0].parent):
             self.console.tell(f"wrote {' and '.join(map(str, written.paths))}")
         if self._n_set_aside > MAX_SHOWN:
             more = f"so were older results of {self._n_set_aside - MAX_SHOWN:,} more inputs"

@@ -62,9 +62,12 @@ class Result:
         with blaming(path):
             text = read_text(path, MAX_BYTES)
             try:
-                return cls._of(json.loads(text), image, stem)
+                record = json.loads(text)
+                if "pages" not in record:
+                    return cls._of(record, image, stem)
             except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
                 raise InputError(f"is no result of this version of segment; {AGAIN}") from None
+            raise InputError("is of a whole stack, which is not checked; segment one --page of it")
 
     @classmethod
     def _of(cls, record: dict[str, Any], image: Found, stem: Path) -> Self:

@@ -105,7 +105,7 @@ def test_masks_and_strokes_may_be_mostly_blank_or_one_page_for_all(cli):
     results = segmix.segment("a.tif", 2, page="all", mask="m.tif")
     assert [result.included.any() for result in results] == [n == 3 for n in range(6)]
     tifffile.imwrite("m.tif", strokes[:5], photometric="minisblack")
-    with pytest.raises(segmix.InputError, match="has 5 pages and the image 6"):
+    with pytest.raises(ValueError, match="has 5 pages and the image 6"):
         segmix.segment("a.tif", 2, page="all", mask="m.tif")
 
 
@@ -120,6 +120,7 @@ def test_a_folder_of_stacks_has_a_report_and_resumes(cli):
     assert images == ["a.tif"] * 12 + ["b.gif"] * 6 + ["c.png"] * 2
     assert load("segmix-out/c.labels.tif").shape == (30, 48)
     assert "a.preview.webp" in Path("segmix-out/report.html").read_text("utf-8")
+    assert "whole stack" in cli("check", "in/a.tif", "--points", 10, status=1).err
     before = tree("segmix-out")
     assert "3 up to date" in cli(*command).out
     assert tree("segmix-out") == before
