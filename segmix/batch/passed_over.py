@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from segmix.files.marks import is_ours
-from segmix.files.reading import IMAGE_SUFFIXES
+from segmix.files.reading import AS_OME_TIFF, IMAGE_SUFFIXES, UNREAD_FORMATS
 from segmix.files.reading.world_files import world_suffixes
 from segmix.files.search import find_others
 
@@ -28,7 +28,10 @@ def passed_over_notes(
     if n_rest := counts.total() - sum(count for _, count in commonest):
         parts.append(f"{n_rest:,} more")
     files = "1 file was" if counts.total() == 1 else f"{counts.total():,} files were"
-    return [f"{files} passed over ({', '.join(parts)}); to try one, give its own path"]
+    remedy = "to try one, give its own path"
+    if unread := sorted({UNREAD_FORMATS[it] for it in counts if it in UNREAD_FORMATS}):
+        remedy = f"{' and '.join(unread)} files are not read, so export them {AS_OME_TIFF}"
+    return [f"{files} passed over ({', '.join(parts)}); {remedy}"]
 
 
 def _is_worth_telling(path: Path) -> bool:

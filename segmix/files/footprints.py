@@ -8,8 +8,8 @@ import numpy as np
 
 from segmix.pictures.footprint import Footprint
 from segmix.pictures.picture import Header
-from segmix.pictures.tags import MapGrid
-from segmix.settings.measuring import Size
+from segmix.pictures.tags import MapGrid, PixelSize
+from segmix.settings.measuring import METERS, Size
 
 Found = tuple[Footprint | None, tuple[str, ...]]  # with notes
 
@@ -20,6 +20,12 @@ NO_UNIT = "its grid has no unit that segmix knows, so no real area is given; add
 DISTORTED = "its projection has areas off by up to {:.0%}, so real areas are those on the ground"
 UNEVEN = "its pixels' areas differ by up to {:.0%} along a row, and real areas take each row's mean"
 UNCHECKED = "its projection cannot be compared with the ground, so real areas are the map's own"
+AS_DPI = (
+    "its resolution of {:,.0f} dpi is taken as a printer's, so no real area is given; "
+    "if it is the specimen's, add --pixel-size {}um"
+)
+MOST_PLAIN_DPI = 1200
+SCANNER_DPI = {*range(0, 20_001, 100), 1440, 2880, 5760} - {12_700}  # which is 2 um
 N_COLUMNS = 5  # at which each row is measured
 
 
@@ -34,7 +40,17 @@ def footprint_of(header: Header, given: Size | None) -> Found:
         return _of_map(grid, header)
     if size and not size.is_dpi:
         return Footprint.of_size(size.width, size.height, size.unit), ()
-    return None, ()
+    return None, _dpi_notes(size) if size else ()
+
+
+def _dpi_notes(size: PixelSize) -> tuple[str, ...]:
+    """A weak objective gives a resolution as fine as a scanner's, but seldom as round."""
+    dpi = METERS["in"] / (size.width * METERS[size.unit])
+    if round(dpi) <= MOST_PLAIN_DPI or round(dpi) in SCANNER_DPI:
+        return ()
+    microns = METERS[size.unit] / METERS["um"]
+    sides = dict.fromkeys(f"{side * microns:.5g}" for side in (size.width, size.height))
+    return (AS_DPI.format(dpi, "x".join(sides)),)
 
 
 def _of_map(grid: MapGrid, header: Header) -> Found:

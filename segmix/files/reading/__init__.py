@@ -25,6 +25,7 @@ SUFFIXES = {
     "PNG": (".png", ".apng"),
     "TIFF": (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".ptif", ".ptiff", ".gtif", ".gtiff"),
     "TIFF of slide scanners": (".svs", ".qptiff", ".ndpi", ".scn", ".bif"),
+    "TIFF of microscopes": (".lsm", ".stk"),
     "WEBP": (".webp",),
     "AVIF": (".avif", ".avifs"),
     "HEIC": (".heic", ".heif", ".hif"),
@@ -35,6 +36,23 @@ SUFFIXES = {
     "PNM": (".pbm", ".pgm", ".ppm", ".pnm", ".pam", ".pfm"),
 }
 IMAGE_SUFFIXES = tuple(chain.from_iterable(SUFFIXES.values()))
+# Instruments' formats that are not read, and that Bio-Formats converts.
+UNREAD_FORMATS = {
+    ".czi": "Zeiss CZI",
+    ".zvi": "Zeiss ZVI",
+    ".nd2": "Nikon ND2",
+    ".lif": "Leica LIF",
+    ".oib": "Olympus OIB",
+    ".oif": "Olympus OIF",
+    ".oir": "Olympus OIR",
+    ".dm3": "Gatan DigitalMicrograph",
+    ".dm4": "Gatan DigitalMicrograph",
+    ".dcm": "DICOM",
+    ".dicom": "DICOM",
+    ".ims": "Imaris",
+    ".mrc": "MRC",
+}
+AS_OME_TIFF = "as OME-TIFF, for instance from Fiji"
 SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "PNG": rb"\x89PNG",
@@ -76,6 +94,8 @@ def image_format(source: Source) -> str | None:
 def read_picture(source: Source, max_pixels: int, wanted: ReadSettings = AS_STORED) -> Picture:
     name = image_format(source)
     if name is None:
+        if isinstance(source, Path) and (known := UNREAD_FORMATS.get(source.suffix.lower())):
+            raise InputError(f"{known} files are not read; export it {AS_OME_TIFF}")
         raise InputError(f"not an image that segmix reads; give it one of {', '.join(SIGNATURES)}")
     with damage_as_error():
         if name == "TIFF":

@@ -1,5 +1,7 @@
 """The record that every decoder returns, and what they share."""
 
+import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,6 +17,7 @@ from segmix.settings.reading import ReadSettings
 ORIENTATIONS = range(1, 9)
 FEW_CHANNELS = 16
 MOST_COLOR_CHANNELS = 4
+UNSUPPORTED = re.compile("not supported|not a known (COMPRESSION|PREDICTOR)|missing codec")
 CHANNELS_FIRST = (
     "its shape {} is taken as (height, width, channels); "
     "if the channels come first, give numpy.moveaxis(image, 0, -1)"
@@ -37,6 +40,7 @@ class Decoded:
     is_inverted: bool = False  # 0 is white
     is_view_inverted: bool = False  # 0 is only shown as white, as by ImageJ's inverting table
     valid: np.ndarray | None = None  # (height, width, 1 or n_samples): False where there is no data
+    gaps_are: str = "pixels without data"  # in the note on those that are not valid
     profile: bytes | None = None
     orientation: int = 1
     tags: Tags = field(default_factory=Tags)
@@ -117,10 +121,20 @@ def damage_as_error() -> Iterator[None]:
     except (SegmixError, MemoryError):
         raise
     except Exception as error:  # decoders raise all sorts of things on bad data
-        cause = " ".join(str(error).split())
-        raise InputError(
-            f"the image is damaged or cut off ({cause}); copy or export it again"
-        ) from error
+        raise InputError(_explained(error)) from error
+
+
+def _explained(error: Exception) -> str:
+    """Only what has no other cause is put down to damage."""
+    cause = " ".join(str(error).split())
+    if isinstance(error, ImportError) or isinstance(error.__cause__, ImportError):
+        return f"a library that it needs cannot be loaded ({cause}); install segmix again"
+    # A damaged offset makes a seek invalid.
+    if isinstance(error, OSError) and error.errno in errno.errorcode.keys() - {errno.EINVAL}:
+        return f"cannot be read ({error.strerror}); check the file and the disk that it is on"
+    if isinstance(error, NotImplementedError) or UNSUPPORTED.search(cause):
+        return f"it is stored in a way that is not read ({cause}); export it as plain TIFF or PNG"
+    return f"the image is damaged or cut off ({cause}); copy or export it again"
 
 
 def _is_color(samples: np.ndarray) -> bool:

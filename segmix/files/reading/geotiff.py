@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ from segmix.pictures.tags import MapGrid, Tags
 
 CACHE_BYTES = 128 << 20
 NAME_IN_MEMORY = "image.tif"
+NOT_UTF8 = "a name in its projection is not UTF-8; set the projection again, by its EPSG code"
+SURROGATES = r"[\ud800-\udfff]"  # which stand for the bytes of a name that are not UTF-8
 UNMASKED = {MaskFlags.all_valid, MaskFlags.alpha}  # alpha is read as a band
 
 
@@ -56,7 +59,10 @@ class MapRows:
         self._thread.run(self._dataset.close)
 
     def _open(self) -> None:
-        self._dataset = QuietReader(self._name, driver="GTiff")
+        try:
+            self._dataset = QuietReader(self._name, driver="GTiff")
+        except UnicodeDecodeError:
+            raise InputError(NOT_UTF8) from None
         flags = [set(own) for own in self._dataset.mask_flag_enums]
         self._has_mask = any(not own & UNMASKED for own in flags)
         self._has_one_mask = MaskFlags.per_dataset in flags[0]
@@ -121,6 +127,13 @@ def open_map(source: Source) -> Iterator[MapRows]:
 
 @contextmanager
 def _name_for_gdal(source: Source) -> Iterator[str]:
+    if isinstance(source, Path) and re.search(SURROGATES, str(source.absolute())):
+        with TemporaryDirectory() as folder:  # rasterio takes only names that are UTF-8
+            for path in (source, *side_files(source)):
+                link = Path(folder, "image" + path.name.removeprefix(source.stem))
+                link.symlink_to(path.absolute())
+            yield str(Path(folder, "image" + source.suffix))
+        return
     if isinstance(source, Path):
         yield str(source.absolute())
         return

@@ -179,7 +179,7 @@ def _scale_notes(
 def _gap_notes(source: Decoded, surveys: Sequence[Survey], n_pixels: int) -> list[str]:
     notes = []
     if n_gaps := sum(survey.n_gaps for survey in surveys):
-        notes.append(f"{n_gaps:,} pixels without data are left out")
+        notes.append(f"{n_gaps:,} {source.gaps_are} are left out")
     n_partial = sum(survey.n_partial for survey in surveys)
     n_faint = sum(survey.n_faint for survey in surveys)
     looks_like_data = n_partial > NOTABLE_SHARE * n_pixels or bool(source.tags.geo)

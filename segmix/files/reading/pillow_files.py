@@ -6,12 +6,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from PIL import Image
+from PIL import Image, ImageFile
 
 from segmix.files.reading.decoded import check_size
 from segmix.files.reading.exif import QuietExif
 from segmix.files.reading.sources import Source
-from segmix.files.reading.stand_ins import changed_copy, warning_to, with_globals
+from segmix.files.reading.stand_ins import Names, changed_copy, warning_to, with_globals
 from segmix.settings.common import Limits
 
 PLUGINS = {
@@ -48,9 +48,18 @@ def _reader(name: str, max_pixels: int) -> Any:
     # Importing every plugin takes longer than a small fit.
     plugin = import_module(f"PIL.{PLUGINS[name]}ImagePlugin")
     in_core = {"_decompression_bomb_check": check, "Exif": QuietExif}
-    in_plugin = {"Image": changed_copy(Image, **in_core)}
+    strict = {"LOAD_TRUNCATED_IMAGES": False}
+    in_plugin = {
+        "Image": changed_copy(Image, **in_core),
+        "ImageFile": changed_copy(ImageFile, **strict),
+    }
     if parser := PARSERS.get(name):
         silence = {plugin.__name__: {"warnings": warning_to(lambda _: None)}}
         in_plugin[parser] = with_globals(getattr(plugin, parser), silence)
     base = getattr(plugin, f"{PLUGINS[name]}ImageFile")
-    return with_globals(base, {Image.__name__: in_core, plugin.__name__: in_plugin})
+    by_module: dict[str, Names] = {
+        Image.__name__: in_core,
+        ImageFile.__name__: strict,
+        plugin.__name__: in_plugin,
+    }
+    return with_globals(base, by_module)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,12 +15,12 @@ from segmix.files.reading.channels import Channels
 from segmix.files.reading.common import decode_common
 from segmix.files.reading.decoded import ORIENTATIONS, Decoded, check_size, damage_as_error
 from segmix.files.reading.exif import ORIENTATION_TAG
+from segmix.files.reading.instruments import data_bar_top
 from segmix.files.reading.meaning import Survey, header_of, is_plain_color, picture_of, strip_of
 from segmix.files.reading.samples import from_ycbcr, unpremultiplied
-from segmix.files.reading.sources import (
-    Source,
-    path_or_stream,
-)
+from segmix.files.reading.sources import Source
+from segmix.files.reading.tiff_files import log_of
+from segmix.files.reading.tiff_files import open_file as open_file
 from segmix.files.reading.tiff_layout import Layout
 from segmix.pictures.picture import Header, Picture
 from segmix.pictures.strips import strip_rows
@@ -41,6 +42,7 @@ ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 MAX_BAND_BYTES = 1 << 30  # the most that must be decoded at once in a stream
 # --max-pixels allows this much, so that a header cannot ask for memory through its bands.
 MAX_BYTES_A_PIXEL = 16
+DISPLAY_TABLE = "its color table is only for display; its values are used as they are stored"
 
 
 class TiffImage:
@@ -51,6 +53,11 @@ class TiffImage:
     ) -> None:
         """`file` is the source, if the caller keeps it open for several pages."""
         self._file = file or stack.enter_context(open_file(source))
+        self._as_labels = wanted.as_labels
+        with log_of(self._file).listening():
+            self._read_tags(source, wanted, stack)
+
+    def _read_tags(self, source: Source, wanted: ReadSettings, stack: ExitStack) -> None:
         self._layout = Layout.of(self._file, wanted)
         self.rows = self._layout.planes[0]
         self.page = page = self.rows.page
@@ -61,6 +68,7 @@ class TiffImage:
             self.photometric = PHOTOMETRIC.RGB  # which is what `decode` gives
         self._tags = Tags(tiff_tags.pixel_size(self._file, page), geo=tiff_tags.geo_tags(page))
         self._stated_white = tiff_tags.stated_white(self._file, page)
+        self._bar_top = None if wanted.as_labels else data_bar_top(self._file, page)
         self._map: MapRows | None = None
         if self._suits_gdal and tiff_tags.is_map(source, self._file.pages.first):
             from segmix.files.reading.geotiff import open_map
@@ -83,12 +91,12 @@ class TiffImage:
 
     @property
     def is_whole(self) -> bool:
-        may_be_empty = self._map is not None
+        may_be_empty = self._map is not None or self._as_labels
         return all(plane.is_whole(may_be_empty) for plane in self._layout.planes)
 
     def decode(self, rows: slice) -> Decoded:
         samples, valid = self._read(rows)
-        notes = self._layout.notes
+        notes = self._layout.notes + log_of(self._file).notes
         decoded = Decoded(
             samples,
             stored_white=self._stored_white(samples),
@@ -98,6 +106,8 @@ class TiffImage:
             tags=self._tags,
             notes=notes,
         )
+        if self._bar_top:
+            decoded = replace(decoded, gaps_are="pixels of the microscope's data bar")
         if len(self._layout.planes) > 1:  # their color tables are only for viewing
             return replace(decoded, is_bands=True, tags=replace(self._tags, has_channel_pages=True))
         decoded = self._with_alpha_last(decoded)
@@ -119,8 +129,18 @@ class TiffImage:
         samples = parts[0] if len(parts) == 1 else np.dstack(parts)
         if self._is_aperio_ycbcr and samples.shape[2] == 3:
             samples = from_ycbcr(samples)
-        mask = self._layout.mask
-        return samples, None if mask is None else mask.read(rows) > 0
+        return samples, self._valid(rows)
+
+    def _valid(self, rows: slice) -> np.ndarray | None:
+        """What is not masked, never written or a data bar. In labels, a piece left out is 0."""
+        parts = [] if self._as_labels else [plane.written(rows) for plane in self._layout.planes]
+        if mask := self._layout.mask:
+            parts.append(mask.read(rows) > 0)
+        if self._bar_top:
+            is_scan = np.arange(rows.start, rows.stop) < self._bar_top
+            parts.append(np.tile(is_scan[:, None, None], (1, self.rows.width, 1)))
+        known = [part for part in parts if part is not None]
+        return reduce(np.logical_and, known) if known else None
 
     def _stored_white(self, samples: np.ndarray) -> float | None:
         bits = self.page.bitspersample
@@ -143,6 +163,8 @@ class TiffImage:
 
     def _alpha_place(self, n_samples: int) -> int | None:
         """Which of a pixel's samples is its first alpha."""
+        if self._file.is_lsm:  # it tags any channels as RGB and extras
+            return None
         kinds = self.page.extrasamples
         if not kinds and n_samples == 4 and self.photometric == PHOTOMETRIC.RGB:
             return 3  # as OpenCV writes it
@@ -156,6 +178,8 @@ class TiffImage:
         # GDAL also takes a table that was added to a gray band.
         is_gdals = self._map is not None and not is_data and decoded.samples.dtype.kind == "u"
         if self.photometric == PHOTOMETRIC.PALETTE or (is_gdals and self.page.colormap is not None):
+            if decoded.samples.itemsize > 1 or self._file.is_lsm or self._file.is_stk:
+                return decoded if self._as_labels else decoded.noting(DISPLAY_TABLE)
             return replace(decoded, palette=tiff_tags.palette(self.page))
         if self.photometric == PHOTOMETRIC.MINISWHITE:
             is_view = is_data or is_array
@@ -187,10 +211,6 @@ class TiffRaster:
         with damage_as_error():
             channels = Channels.of(self.image.decode(rows), self.wanted)
             return strip_of(channels, self.header, rows.start)
-
-
-def open_file(source: Source) -> TiffFile:
-    return TiffFile(path_or_stream(source), _multifile=False)
 
 
 def read_tiff(source: Source, max_pixels: int, wanted: ReadSettings) -> Picture:

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import PHOTOMETRIC, TiffFile, TiffFrame, TiffPage, TiffPageSeries
 
 from segmix.errors import InputError
-from segmix.files.reading.decoded import chosen_page
+from segmix.files.reading.decoded import chosen_page, damage_as_error
+from segmix.files.reading.instruments import leica_views
+from segmix.files.reading.tiff_files import log_of, once_a_file
 from segmix.files.reading.tiff_rows import PageRows
 from segmix.settings.reading import ReadSettings
 
 DNG_VERSION_TAG = 50706
 RAW_KINDS = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 RAW = "is a camera raw file, which is not read; develop it to TIFF or JPEG first"
-SIDE_PICTURES = ("thumbnail", "label", "macro", "map")  # as slide scanners name them
+# As slide scanners name them, and Bio-Formats after them.
+SIDE_PICTURES = ("thumbnail", "label", "macro", "map", "label image", "macro image")
 PREVIEW_AREA = 1 / 4  # of the largest image; one of its shape that has no more is a preview
 SAME_SHAPE = 0.05
 MAX_PAGES_SEEN = 64
@@ -29,21 +32,19 @@ class Layout:
 
     @classmethod
     def of(cls, file: TiffFile, wanted: ReadSettings) -> "Layout":
-        pages = [page.aspage() for page in islice(file.pages, MAX_PAGES_SEEN)]
-        _refuse_raw(file, pages[0])
         images = _images(file)
-        counts = [_n_pages(series) for series in images]
+        counts = _page_counts(file)
         number, notes = chosen_page(sum(counts), wanted)
         which = int(np.searchsorted(np.cumsum(counts), number, side="right"))
         planes = _planes(images[which], number - sum(counts[:which]))
-        return cls(planes, _mask_of(planes[0].page, pages), notes)
+        return cls(planes, _mask_of(planes[0].page), notes)
 
 
 def page_axes(file: TiffFile) -> list[tuple[str, int]]:
     """The name and length of each axis along which the pages run, the slowest first."""
-    first, *others = images = _images(file)
+    first, *others = _images(file)
     if others:
-        return [("I", sum(map(_n_pages, images)))]
+        return [("I", sum(_page_counts(file)))]
     axes = [*_outer_axes(first), ("Z", first.keyframe.imagedepth)]
     return [(name, length) for name, length in axes if name != "C" and length > 1]
 
@@ -56,13 +57,55 @@ def _refuse_raw(file: TiffFile, first: TiffPage) -> None:
         raise InputError(RAW)
 
 
+@once_a_file
 def _images(file: TiffFile) -> list[TiffPageSeries]:
-    """The series that are neither masks, nor previews, nor pictures of a slide's label."""
+    """A file that is cut off fails whichever page is wanted, since its axes cannot be trusted."""
+    with damage_as_error(), log_of(file).listening():
+        _refuse_raw(file, file.pages.first)
+        len(file.pages)  # tifffile finds a broken chain of directories only by following it
+        images = _main_series(file)
+        if _runs_on_unfinished(file) or not all(map(_has_its_end, images)):
+            raise ValueError("some of its pixels are missing")
+    return images
+
+
+@once_a_file
+def _page_counts(file: TiffFile) -> list[int]:
+    return [_n_pages(series) for series in _images(file)]
+
+
+def _runs_on_unfinished(file: TiffFile) -> bool:
+    """ImageJ's large stack with one directory, which tifffile takes for a plane if it is short.
+
+    A plane that was saved with the description of its stack has no more pixels after it.
+    """
+    page = file.pages.first
+    if not (file.is_imagej and page.is_final) or file.pages.is_multipage:
+        return False
+    start = page.dataoffsets[0]
+    n_planes = (file.filehandle.size - start) / page.nbytes
+    return page.offset < start and n_planes > 1 and file.series[0].kind == "generic"
+
+
+def _has_its_end(series: TiffPageSeries) -> bool:
+    n_planes = math.prod(length for _, length in _outer_axes(series))
+    if len(series) < n_planes:
+        return PageRows(series.keyframe, n_before=n_planes - 1).is_whole()
+    last = series[len(series) - 1]
+    if last is None or n_planes == 1:  # it is in another file, or is checked as it is read
+        return True
+    return last.dataoffsets[-1] + last.databytecounts[-1] <= series.keyframe.parent.filehandle.size
+
+
+def _main_series(file: TiffFile) -> list[TiffPageSeries]:
+    """Those that are neither masks, nor previews, nor pictures of a whole slide or its label."""
     every = [_largest_level(series) for series in file.series]
+    overviews = [place for place, view in leica_views(file).items() if view.is_overview]
     images = [
         series
         for series in every
         if not series.keyframe.is_mask and series.name.lower() not in SIDE_PICTURES
+        if series.keyframe.index not in overviews
     ]
     largest = max(images or every, key=_area)
     return [series for series in images if not _is_preview(series, largest)] or [largest]
@@ -112,12 +155,26 @@ def _planes(series: TiffPageSeries, number: int) -> list[PageRows]:
     pages = [series[index] for index in chosen.tolist()]
     if any(page is None for page in pages):
         raise InputError("some of its channels or pages are in other files; export it as one file")
-    return [PageRows(page.aspage(), depth=depth) for page in pages if page is not None]
+    return [PageRows(_with_tags(page), depth=depth) for page in pages if page is not None]
 
 
-def _mask_of(page: TiffPage, pages: list[TiffPage]) -> PageRows | None:
+def _with_tags(frame: TiffPage | TiffFrame) -> TiffPage:
+    page = frame.aspage()
+    if page.parent.is_lsm:  # whose tags misplace their strips, which tifffile mends in the frame
+        page.dataoffsets = frame.dataoffsets
+        page.databytecounts = frame.databytecounts
+    return page
+
+
+@once_a_file
+def _masks(file: TiffFile) -> list[TiffPage]:
+    pages = (page.aspage() for page in islice(file.pages, MAX_PAGES_SEEN))
+    return [page for page in pages if page.is_mask]
+
+
+def _mask_of(page: TiffPage) -> PageRows | None:
     """The first mask of the page's height and width, unless that is the page itself."""
-    for other in pages:
-        if other.is_mask and other.shaped[2:4] == page.shaped[2:4]:
+    for other in _masks(page.parent):
+        if other.shaped[2:4] == page.shaped[2:4]:
             return None if other.offset == page.offset else PageRows(other)
     return None

@@ -1,12 +1,14 @@
 """Any rows of a TIFF page, from only the tiles or strips that hold them."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from tifffile import TiffPage
 
 from segmix.errors import InputError
+from segmix.files.reading.tiff_log import Log
 from segmix.threads import thread_map
 
 
@@ -24,7 +26,7 @@ class PageRows:
         self.page = page
         self._file = page.parent.filehandle
         self.n_planes, self._n_slices, self.height, self.width, self._per_pixel = page.shaped
-        self._is_raw = page.is_final and not page.is_tiled
+        self._is_raw = page.is_final and not page.is_tiled and all(page.dataoffsets)
         if self._is_raw:
             self.band_height = 1  # so even one huge strip can be read in parts
         else:
@@ -44,9 +46,13 @@ class PageRows:
         offsets = self.page.dataoffsets
         counts = self.page.databytecounts
         if self._is_raw:
-            return self._start + self.row_bytes * self.height * self._n_slices <= self._file.size
+            end = self._start + self.row_bytes * self.height * self._n_slices
+            runs_into_tags = self._start < self.page.offset < end
+            return end <= self._file.size and not runs_into_tags
         n_pieces = self.n_planes * self._down * self._across
-        if min(len(offsets), len(counts)) < n_pieces or not (may_be_empty or any(counts)):
+        if min(len(offsets), len(counts)) < n_pieces:
+            return False
+        if not (may_be_empty or self._is_written.any()):
             return False
         return all(start + count <= self._file.size for start, count in zip(offsets, counts))
 
@@ -66,6 +72,27 @@ class PageRows:
             parts.append(self._bands[band][start : rows.stop - top])
         return np.concatenate(parts)
 
+    def written(self, rows: slice) -> np.ndarray | None:
+        """(n_rows, width, 1): False in pieces that were never written. None if there are none."""
+        if self._is_raw or self._is_written.all():
+            return None
+        bands = np.arange(rows.start, rows.stop) // self.band_height
+        columns = np.arange(self.width) // (self.page.tilewidth or self.width)
+        return self._is_written.min(axis=0)[bands][:, columns, None]
+
+    @cached_property
+    def _is_written(self) -> np.ndarray:
+        """Of each piece (n_planes, down, across)."""
+        shape = (self.n_planes, self._down, self._across)
+        indices = self._index(*np.indices(shape))
+        offsets = np.take(self.page.dataoffsets, indices)
+        return (offsets > 0) & (np.take(self.page.databytecounts, indices) > 0)
+
+    def _index(self, plane: Any, band: Any, column: Any) -> Any:
+        """Of a piece in the page, or of an array of them."""
+        layer = plane * -(-self._n_slices // self.page.tiledepth) + self._depth
+        return (layer * self._down + band) * self._across + column
+
     @property
     def _start(self) -> int:
         return self.page.dataoffsets[0] + self._n_before * self.page.nbytes
@@ -84,15 +111,19 @@ class PageRows:
     def _decode(self, bands: list[int]) -> None:
         """Read these bands' pieces in order, decode them on threads, and keep the bands."""
         page = self.page
-        decode = partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)
-        pieces: list[tuple[bytes | None, int]] = []
+        decoder = partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)
+
+        def decode(stored: tuple[bytes, int]) -> Any:
+            with Log().listening():  # newer tifffile pads a short piece, and only logs that
+                return decoder(*stored)
+
+        pieces: list[tuple[bytes, int]] = []
         for band in bands:
             self._bands[band] = self._blank_band(band)
             pieces += self._stored_pieces(band)
-        for piece, position, _ in thread_map(lambda stored: decode(*stored), pieces):
-            if piece is not None:
-                plane, _, top, left, _ = position
-                self._paste(piece[0], plane, top, left)
+        for piece, position, _ in thread_map(decode, pieces):
+            plane, _, top, left, _ = position
+            self._paste(piece[0], plane, top, left)
 
     def _blank_band(self, band: int) -> np.ndarray:
         """Filled with the nodata value, which stays wherever a sparse file leaves out a piece."""
@@ -100,14 +131,13 @@ class PageRows:
         shape = (height, self.width, self.page.samplesperpixel)
         return np.full(shape, self.page.nodata, self.page.dtype)
 
-    def _stored_pieces(self, band: int) -> Iterator[tuple[bytes | None, int]]:
-        """Each piece's bytes, or None if it is left out, and its index in the page."""
+    def _stored_pieces(self, band: int) -> Iterator[tuple[bytes, int]]:
+        """The bytes of each piece that was written, and its index in the page."""
         for plane, column in np.ndindex(self.n_planes, self._across):
-            layer = plane * -(-self._n_slices // self.page.tiledepth) + self._depth
-            index = (layer * self._down + band) * self._across + column
-            self._file.seek(self.page.dataoffsets[index])
-            data = self._file.read(self.page.databytecounts[index])
-            yield data or None, index
+            index = self._index(plane, band, column)
+            if self._is_written[plane, band, column]:
+                self._file.seek(self.page.dataoffsets[index])
+                yield self._file.read(self.page.databytecounts[index]), index
 
     def _paste(self, piece: np.ndarray, plane: int, top: int, left: int) -> None:
         """Copy a piece (height, width, n_samples) into its band, but for what overhangs."""

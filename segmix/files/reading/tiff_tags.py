@@ -2,7 +2,7 @@
 
 import math
 import os
-import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from xml.etree import ElementTree
 import numpy as np
 from tifffile import COMPRESSION, RESUNIT, TiffFile, TiffPage
 
-from segmix.files.reading.resolution import MOST_DPI
-from segmix.files.reading.sources import (
-    Source,
-)
+from segmix.files.reading.instruments import PIXEL_SIZES, micro_manager_step
+from segmix.files.reading.resolution import MOST_DPI, size_from_lengths, step
+from segmix.files.reading.sources import Source
+from segmix.files.reading.tiff_files import once_a_file
 from segmix.pictures.tags import PixelSize
-from segmix.settings.measuring import METERS, unit_of
+from segmix.settings.measuring import METERS
 
 # The grid, the projection and any sensor model.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -24,10 +24,7 @@ GDAL_TAGS = (42112, 42113)  # its metadata and its nodata
 SIDE_ENDINGS = (".aux.xml", ".msk")  # after the whole name
 WORLD_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab")  # in place of its suffix
 MAX_SAMPLE_TAG = 281
-OTHER_UNITS = {  # each as so many of one that results may have
-    **dict.fromkeys(["å", "\\u00c5", "\\u212b", "angstrom"], (0.1, "nm")),
-    **dict.fromkeys(["ft", "foot", "feet"], (0.3048, "m")),
-}
+NOT_STATED = (AttributeError, LookupError, TypeError, ValueError, SyntaxError, ZeroDivisionError)
 RESOLUTION_UNITS: dict[int, str] = {
     RESUNIT.INCH: "in",
     RESUNIT.CENTIMETER: "cm",
@@ -49,9 +46,8 @@ def side_files(source: Source) -> list[Path]:
 
 def is_map(source: Source, page: TiffPage) -> bool:
     """Whether it has anything that GDAL is the authority on."""
-    is_gdals = page.compression == COMPRESSION.LERC or not all(page.databytecounts)
     has_tags = any(code in page.tags for code in GEO_TAGS + GDAL_TAGS)
-    return is_gdals or has_tags or bool(side_files(source))
+    return page.compression == COMPRESSION.LERC or has_tags or bool(side_files(source))
 
 
 def geo_tags(page: TiffPage) -> tuple[Any, ...]:
@@ -84,51 +80,52 @@ def stated_white(file: TiffFile, page: TiffPage) -> float | None:
 
 
 def pixel_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
-    """From OME, a slide scanner's description, ImageJ or the resolution, whichever is first."""
-    try:
-        size = _ome_size(file, page) or _slide_size(file) or _resolution_size(file, page)
-    except (ValueError, TypeError, ZeroDivisionError):
+    size = _first_stated_size(file, page)
+    if not (size and size.unit in METERS and 0 < size.width * size.height < math.inf):
         return None
-    if size and size.unit in METERS and 0 < size.width * size.height < math.inf:
-        return size
+    return replace(size, depth=size.depth or step(micro_manager_step(file), size.unit))
+
+
+def _first_stated_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
+    for stated in (_ome_size, *PIXEL_SIZES, _resolution_size):
+        with suppress(*NOT_STATED):
+            if size := stated(file, page):
+                return size
     return None
+
+
+@once_a_file
+def _ome_images(file: TiffFile) -> list[dict[str, str]]:
+    try:
+        root = ElementTree.fromstring(file.ome_metadata or "<none/>")
+    except ElementTree.ParseError:
+        return []
+    return [pixels.attrib for pixels in root.findall(".//{*}Pixels")]
+
+
+@once_a_file
+def _ome_images_by_offset(file: TiffFile) -> dict[int, dict[str, str]]:
+    pairs = zip(file.series, _ome_images(file))
+    return {page.offset: pixels for series, pixels in pairs for page in series.pages if page}
 
 
 def _ome_pixels(file: TiffFile, page: TiffPage) -> dict[str, str]:
     """Of the page's own image, or else of the first that has its size."""
-    try:
-        root = ElementTree.fromstring(file.ome_metadata or "<none/>")
-    except ElementTree.ParseError:
-        return {}
-    size = f"[@SizeX='{page.imagewidth}'][@SizeY='{page.imagelength}']"
-    alike = root.findall(".//{*}Pixels" + size)
-    if len(alike) > 1:
-        for series, pixels in zip(file.series, root.findall(".//{*}Pixels")):
-            if pixels in alike and any(it and it.offset == page.offset for it in series.pages):
-                return pixels.attrib
-    return alike[0].attrib if alike else {}
+    images = _ome_images(file)
+    own = _ome_images_by_offset(file).get(page.offset, {}) if len(images) > 1 else {}
+    size = str(page.imagewidth), str(page.imagelength)
+    return next((it for it in (own, *images) if (it.get("SizeX"), it.get("SizeY")) == size), {})
 
 
-def _ome_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
+def _ome_size(file: TiffFile, page: TiffPage) -> PixelSize:
     pixels = _ome_pixels(file, page)
-    if "PhysicalSizeX" not in pixels:
-        return None
+    width = pixels["PhysicalSizeX"]
     unit = pixels.get("PhysicalSizeXUnit", "um")
-    width = float(pixels["PhysicalSizeX"])
-    height = float(pixels.get("PhysicalSizeY", width))
-    return _in_one_unit(width, unit, height, pixels.get("PhysicalSizeYUnit", unit))
-
-
-def _in_one_unit(width: float, x_name: str, height: float, y_name: str) -> PixelSize:
-    x_factor, x_unit = OTHER_UNITS.get(x_name.lower(), (1, unit_of(x_name)))
-    y_factor, y_unit = OTHER_UNITS.get(y_name.lower(), (1, unit_of(y_name)))
-    to_x_unit = METERS.get(y_unit, 0) / METERS.get(x_unit, 1)
-    return PixelSize(width * x_factor, height * y_factor * to_x_unit, x_unit)
-
-
-def _slide_size(file: TiffFile) -> PixelSize | None:
-    match = re.search(r"\|\s*MPP\s*=\s*([\d.]+)", file.pages.first.description)
-    return PixelSize(float(match[1]), float(match[1]), "um") if match else None
+    return size_from_lengths(
+        (width, unit),
+        (pixels.get("PhysicalSizeY", width), pixels.get("PhysicalSizeYUnit", unit)),
+        (pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "um")),
+    )
 
 
 def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
@@ -137,7 +134,13 @@ def _resolution_size(file: TiffFile, page: TiffPage) -> PixelSize | None:
     across, down = page.resolution
     imagej = file.imagej_metadata or {}
     if unit := imagej.get("unit"):
-        size = _in_one_unit(1 / across, str(unit), 1 / down, str(imagej.get("yunit", unit)))
+        # Micro-Manager's pair of units. In any other, ImageJ goes by its description alone.
+        factor = 1e4 if unit == "um" and page.resolutionunit == RESUNIT.CENTIMETER else 1
+        size = size_from_lengths(
+            (factor / across, str(unit)),
+            (factor / down, str(imagej.get("yunit", unit))),
+            (imagej.get("spacing"), str(imagej.get("zunit", unit))),
+        )
         return replace(size, is_dpi=size.unit == "in")
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     if unit is None or across <= 1:

@@ -1,0 +1,64 @@
+"""What tifffile logs while we read, which is all that it says of some damage.
+
+A handler would miss it wherever the caller has turned logging down. So tifffile is given our
+logger inside `listening`, in that thread only, and its own at any other time.
+"""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from tifffile import tifffile
+
+MISSING_PIXELS = re.compile(
+    "invalid page offset|invalid offset to|corrupted tag list of page"
+    "|incompletely written|truncated (strip|tile)"
+)
+DAMAGE_WARNINGS = re.compile("Missing data|could not read all|invalid value offset")
+OBJECT_NAME = re.compile(r"<(tifffile\.|Tiff).*?>+ ")
+UNSTITCHED = (
+    "its tiles are not stitched, so where they overlap the specimen counts twice; "
+    "export it from the scanner's software"
+)
+
+
+class Log(logging.Logger):
+    def __init__(self) -> None:
+        super().__init__("tifffile")
+        self._failure = ""
+        self._notes: dict[str, str] = {}  # the first of each kind
+
+    def isEnabledFor(self, level: int) -> bool:
+        return level >= logging.WARNING
+
+    def handle(self, record: logging.LogRecord) -> None:
+        message = OBJECT_NAME.sub("", " ".join(record.getMessage().split()))
+        if MISSING_PIXELS.search(message):
+            self._failure = self._failure or message
+        elif "not stitched" in message:
+            self._notes["seams"] = UNSTITCHED
+        elif record.levelno >= logging.ERROR or DAMAGE_WARNINGS.search(message):
+            note = f"it may be damaged or incomplete (tifffile: {message}); check the result"
+            self._notes.setdefault("damage", note)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._notes.values())
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """It fails at the end if pixels were found to be missing, now or at any time before."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+        if self._failure:
+            raise ValueError(self._failure)
+
+
+_current: ContextVar[Log | None] = ContextVar("tiff_log", default=None)
+_usual_logger = tifffile.logger
+tifffile.logger = lambda: _current.get() or _usual_logger()
