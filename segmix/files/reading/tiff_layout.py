@@ -64,7 +64,7 @@ def _images(file: TiffFile) -> list[TiffPageSeries]:
         _refuse_raw(file, file.pages.first)
         len(file.pages)  # tifffile finds a broken chain of directories only by following it
         images = _main_series(file)
-        if _runs_on_unfinished(file) or not all(map(_has_its_end, images)):
+        if not all(map(_has_its_end, images)):
             raise ValueError("some of its pixels are missing")
     return images
 
@@ -74,27 +74,28 @@ def _page_counts(file: TiffFile) -> list[int]:
     return [_n_pages(series) for series in _images(file)]
 
 
-def _runs_on_unfinished(file: TiffFile) -> bool:
-    """ImageJ's large stack with one directory, which tifffile takes for a plane if it is short.
-
-    A plane that was saved with the description of its stack has no more pixels after it.
-    """
-    page = file.pages.first
-    if not (file.is_imagej and page.is_final) or file.pages.is_multipage:
-        return False
+def _runs_on(page: TiffPage) -> bool:
+    """Whether pixels follow its own. None do in a plane saved with the description of its stack."""
     start = page.dataoffsets[0]
-    n_planes = (file.filehandle.size - start) / page.nbytes
-    return page.offset < start and n_planes > 1 and file.series[0].kind == "generic"
+    is_plain = page.is_final and not page.is_tiled
+    return is_plain and page.offset < start < page.parent.filehandle.size - page.nbytes
 
 
 def _has_its_end(series: TiffPageSeries) -> bool:
+    first = series.keyframe
+    file = first.parent
     n_planes = math.prod(length for _, length in _outer_axes(series))
+    if not file.pages.is_multipage:
+        if not _runs_on(first):
+            return True
+        if file.is_imagej and series.kind == "generic":  # as tifffile takes a short stack
+            return False
     if len(series) < n_planes:
-        return PageRows(series.keyframe, n_before=n_planes - 1).is_whole()
+        return not _runs_on(first) or PageRows(first, n_before=n_planes - 1).is_whole()
     last = series[len(series) - 1]
     if last is None or n_planes == 1:  # it is in another file, or is checked as it is read
         return True
-    return last.dataoffsets[-1] + last.databytecounts[-1] <= series.keyframe.parent.filehandle.size
+    return last.dataoffsets[-1] + last.databytecounts[-1] <= file.filehandle.size
 
 
 def _main_series(file: TiffFile) -> list[TiffPageSeries]:

@@ -1,13 +1,14 @@
 """Any rows of a TIFF page, from only the tiles or strips that hold them."""
 
-from collections.abc import Iterator
+import math
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from tifffile import TiffPage
+from tifffile import COMPRESSION, TiffPage
 
 from segmix.errors import InputError
+from segmix.files.reading.jpeg_stream import END, LAST_FILLER
 from segmix.files.reading.tiff_log import Log
 from segmix.threads import thread_map
 
@@ -54,7 +55,10 @@ class PageRows:
             return False
         if not (may_be_empty or self._is_written.any()):
             return False
-        return all(start + count <= self._file.size for start, count in zip(offsets, counts))
+        if any(start + count > self._file.size for start, count in zip(offsets, counts)):
+            return False
+        is_jpeg = self.page.compression == COMPRESSION.JPEG and not self.page.jpegheader
+        return not is_jpeg or all(map(self._is_whole_jpeg, self._indices[self._is_written]))
 
     def read(self, rows: slice) -> np.ndarray:
         """(n_rows, width, n_samples). Decoded bands are kept until a read does not need them."""
@@ -81,17 +85,29 @@ class PageRows:
         return self._is_written.min(axis=0)[bands][:, columns, None]
 
     @cached_property
-    def _is_written(self) -> np.ndarray:
-        """Of each piece (n_planes, down, across)."""
-        shape = (self.n_planes, self._down, self._across)
-        indices = self._index(*np.indices(shape))
-        offsets = np.take(self.page.dataoffsets, indices)
-        return (offsets > 0) & (np.take(self.page.databytecounts, indices) > 0)
+    def _indices(self) -> np.ndarray:
+        """The index in the page of each piece (n_planes, down, across)."""
+        shape = (self.n_planes, -(-self._n_slices // self.page.tiledepth), self._down, self._across)
+        return np.arange(math.prod(shape)).reshape(shape)[:, self._depth]
 
-    def _index(self, plane: Any, band: Any, column: Any) -> Any:
-        """Of a piece in the page, or of an array of them."""
-        layer = plane * -(-self._n_slices // self.page.tiledepth) + self._depth
-        return (layer * self._down + band) * self._across + column
+    @cached_property
+    def _is_written(self) -> np.ndarray:
+        offsets = np.take(self.page.dataoffsets, self._indices)
+        return (offsets > 0) & (np.take(self.page.databytecounts, self._indices) > 0)
+
+    def _is_whole_jpeg(self, index: int) -> bool:
+        """libjpeg makes up what a piece lacks, and only then does junk after it change a pixel."""
+        self._file.seek(self.page.dataoffsets[index] + self.page.databytecounts[index] - len(END))
+        if self._file.read(len(END)) == END or END in (data := self._stored(index)):
+            return True
+        decode = partial(self.page.decode, jpegtables=self.page.jpegtables)
+        plain: Any = decode(data + END, index)
+        filled: Any = decode(data + LAST_FILLER + END, index)
+        return np.array_equal(plain[0], filled[0])
+
+    def _stored(self, index: int) -> bytes:
+        self._file.seek(self.page.dataoffsets[index])
+        return self._file.read(self.page.databytecounts[index])
 
     @property
     def _start(self) -> int:
@@ -120,7 +136,8 @@ class PageRows:
         pieces: list[tuple[bytes, int]] = []
         for band in bands:
             self._bands[band] = self._blank_band(band)
-            pieces += self._stored_pieces(band)
+            indices = self._indices[:, band][self._is_written[:, band]]
+            pieces += [(self._stored(index), index) for index in indices.tolist()]
         for piece, position, _ in thread_map(decode, pieces):
             plane, _, top, left, _ = position
             self._paste(piece[0], plane, top, left)
@@ -130,14 +147,6 @@ class PageRows:
         height = min(self.band_height, self.height - band * self.band_height)
         shape = (height, self.width, self.page.samplesperpixel)
         return np.full(shape, self.page.nodata, self.page.dtype)
-
-    def _stored_pieces(self, band: int) -> Iterator[tuple[bytes, int]]:
-        """The bytes of each piece that was written, and its index in the page."""
-        for plane, column in np.ndindex(self.n_planes, self._across):
-            index = self._index(plane, band, column)
-            if self._is_written[plane, band, column]:
-                self._file.seek(self.page.dataoffsets[index])
-                yield self._file.read(self.page.databytecounts[index]), index
 
     def _paste(self, piece: np.ndarray, plane: int, top: int, left: int) -> None:
         """Copy a piece (height, width, n_samples) into its band, but for what overhangs."""
