@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import segmix
-from segmix.files.models import decode_model, encode_model
+from segmix.files.models import NEWEST_VERSION, decode_model, encode_model
 from tests.edits import assert_works_or_is_refused
 from tests.scenes import COLORS, SAMPLES, stripes
 
@@ -34,7 +34,7 @@ def test_a_model_survives_a_windows_editor(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "upgrade segmix"),
+        ({"version": NEWEST_VERSION + 1}, "upgrade segmix"),
         ({"format": "other"}, "not a segmix model"),
         ({"names": ["one"]}, "3 texts"),
         ({"weights": [1, float("nan"), 1]}, "weights must be finite"),
