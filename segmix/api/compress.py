@@ -71,7 +71,7 @@ def quantize(
     options = given_options(quantize, locals())
     quantizer = Quantizer.from_options(options)
     limits = Limits(jobs, max_pixels)
-    wanted = ReadSettings.from_options(options)
+    wanted = ReadSettings.from_options(options).for_copying()
     with cores(limits.jobs), explaining_axes(image):
         layers = Layers.of(as_picture(image, limits.max_pixels, wanted))
         indexed = quantizer(layers)
@@ -108,7 +108,7 @@ def compress(
     """
     options = given_options(compress, locals())
     limits = Limits(jobs, max_pixels)
-    wanted = ReadSettings.from_options(options)
+    wanted = ReadSettings.from_options(options).for_copying()
     codebook = as_model(model)
     settings = compress_settings(options, codec_of(codebook))
     with cores(limits.jobs), explaining_axes(image):

@@ -32,7 +32,7 @@ def denoise(
     """
     settings = DenoiseSettings(sigma)
     limits = Limits(jobs, max_pixels)
-    wanted = ReadSettings.from_options({"bands": bands, "page": page, "range": range})
+    wanted = ReadSettings.from_options({"bands": bands, "page": page, "range": range}).for_copying()
     if not wanted.bands:
         check_axes(image)
     with cores(limits.jobs), explaining_axes(image, missing):

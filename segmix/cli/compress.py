@@ -82,7 +82,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
         session.save,
         session.report,
         session.limits.max_pixels,
-        session.wanted,
+        session.wanted.for_copying(),
         "metadata" in given,
     )
     return session.run(task, show_savings)

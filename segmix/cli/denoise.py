@@ -42,5 +42,7 @@ def command(inputs: Sequence[str], given: Options) -> int:
     from segmix.tasks.denoise import DenoiseTask
 
     session = Session(inputs, given)
-    task = DenoiseTask(settings, session.report, session.limits.max_pixels, session.wanted)
+    task = DenoiseTask(
+        settings, session.report, session.limits.max_pixels, session.wanted.for_copying()
+    )
     return session.run(task, show_restored)

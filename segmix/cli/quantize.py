@@ -72,6 +72,11 @@ def command(inputs: Sequence[str], given: Options) -> int:
     quantizer = Quantizer.from_options(given)
     skip = given.get("skip_if_larger", False)
     task = QuantizeTask(
-        quantizer, skip, session.save, session.report, session.limits.max_pixels, session.wanted
+        quantizer,
+        skip,
+        session.save,
+        session.report,
+        session.limits.max_pixels,
+        session.wanted.for_copying(),
     )
     return session.run(task, show_savings)

@@ -34,6 +34,7 @@ class ReadSettings:
     range: Range | None = None
     shared: Shared | None = None
     as_labels: bool = False  # a mask or strokes, whose numbers matter and not how they are shown
+    keeps_data_bar: bool = False  # of a microscope, which is left out of whatever measures
     as_indices: bool = False  # one of our own maps, whose color table is only for the eye
 
     def __post_init__(self) -> None:
@@ -52,6 +53,10 @@ class ReadSettings:
         if isinstance(options.get("page"), str) and options["page"] == "all":
             return replace(cls.from_options({**options, "page": None}), page=ALL_PAGES)
         return cls.from_options(options)
+
+    def for_copying(self) -> Self:
+        """For a job that gives the picture back."""
+        return replace(self, keeps_data_bar=True)
 
     def for_labels(self) -> "ReadSettings":
         """For the mask or the strokes of an image that is read with these."""

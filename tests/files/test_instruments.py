@@ -217,6 +217,7 @@ def test_a_data_bar_is_left_out_unless_it_was_cropped_off():
     assert not result.included[27:].any()
     assert "240 pixels of the microscope's data bar are left out" in result.picture.header.notes
     assert read(fei(GRAY[:27])).header.notes == ()
+    assert (segmix.denoise(fei(), sigma=0) == GRAY).all(), "a copy keeps it"
 
 
 @pytest.mark.parametrize("n_entries", [256, 65536])

@@ -68,7 +68,8 @@ class TiffImage:
             self.photometric = PHOTOMETRIC.RGB  # which is what `decode` gives
         self._tags = Tags(tiff_tags.pixel_size(self._file, page), geo=tiff_tags.geo_tags(page))
         self._stated_white = tiff_tags.stated_white(self._file, page)
-        self._bar_top = None if wanted.as_labels else data_bar_top(self._file, page)
+        keeps_bar = wanted.as_labels or wanted.keeps_data_bar
+        self._bar_top = None if keeps_bar else data_bar_top(self._file, page)
         self._map: MapRows | None = None
         if self._suits_gdal and tiff_tags.is_map(source, self._file.pages.first):
             from segmix.files.reading.geotiff import open_map
