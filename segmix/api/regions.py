@@ -1,6 +1,7 @@
 """`segmix.find_regions`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from segmix.api.axes import explaining_axes
@@ -13,7 +14,7 @@ from segmix.api.inputs import (
     given_options,
 )
 from segmix.api.measure import with_real_areas
-from segmix.files.strokes import match_strokes
+from segmix.files.strokes import CLASS_TABLE, code_page_notes, match_strokes
 from segmix.files.text import blaming
 from segmix.segmentation.regions.find import Charted, Regions, find_picture_regions
 from segmix.segmentation.teaching.keys import Styles
@@ -57,7 +58,9 @@ def find_regions(
             return with_real_areas(find_picture_regions(picture, settings), size)
         from segmix.segmentation.regions.cutting import cut_out
 
-        strokes, styles = _own_strokes(image, scribbles)
+        strokes, styles, notes = _own_strokes(image, scribbles)
+        header = replace(picture.header, notes=picture.header.notes + notes)
+        picture = replace(picture, header=header)
         layer = as_layer(strokes, limits.max_pixels, wanted)
         return with_real_areas(cut_out(Charted.of(picture, settings.seed), layer, styles), size)
 
@@ -68,10 +71,13 @@ def as_layer(strokes: ImageLike, max_pixels: int, wanted: ReadSettings) -> Layer
         return read_layer(picture)
 
 
-def _own_strokes(image: ImageLike, scribbles: ImageLike) -> tuple[ImageLike, Styles]:
+def _own_strokes(
+    image: ImageLike, scribbles: ImageLike
+) -> tuple[ImageLike, Styles, tuple[str, ...]]:
     """A folder of strokes is searched by the image's name."""
     if not isinstance(image, str | os.PathLike) or not isinstance(scribbles, str | os.PathLike):
-        return scribbles, {}
+        return scribbles, {}, ()
     path = Path(image)
     matched = match_strokes([(path, Path(path.name))], Path(scribbles))
-    return matched.files[0], matched.styles
+    notes = code_page_notes(Path(scribbles) / CLASS_TABLE, matched.styles)
+    return matched.files[0], matched.styles, notes

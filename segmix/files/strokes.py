@@ -48,7 +48,7 @@ def match_strokes(images: Sequence[tuple[Path, Path]], strokes: Path) -> Matched
     notes = (_stray_note(strays),) if strays else ()
     table = strokes / CLASS_TABLE
     styles = read_styles(table) if table.exists() else {}
-    return Matched(files, styles, notes + _code_page_notes(table, styles))
+    return Matched(files, styles, notes + code_page_notes(table, styles))
 
 
 def find_strokes(
@@ -111,7 +111,7 @@ def _stray_note(strays: Sequence[Path]) -> str:
     return f"scribbles that match no image are not used: {names}; name each like its image"
 
 
-def _code_page_notes(table: Path, styles: Styles) -> tuple[str, ...]:
+def code_page_notes(table: Path, styles: Styles) -> tuple[str, ...]:
     """A few short names cannot tell one code page from another, so the reader is asked."""
     names = [style.name for style in styles.values() if style.name and not style.name.isascii()]
     if not names or is_unicode(table, MAX_TABLE_BYTES):
