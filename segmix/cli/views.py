@@ -28,6 +28,9 @@ def show_picture(source: object, record: Record) -> list[str]:
 
 def show_restored(source: object, record: Record) -> list[str]:
     facts = f"{_size(record)}, sigma {record['sigma']:g}"
+    if not math.isclose(record["stored_sigma"], record["sigma"], rel_tol=0.02, abs_tol=1e-9):
+        facts = f"{_size(record)}, noise of {record['stored_sigma']:g} in the file's units"
+        facts += f" (sigma {record['sigma']:g} of 255)" * bool(record["sigma"])
     if record["filled_pixels"]:
         facts += f", {record['filled_pixels']:,} pixels filled"
     return [heading(source, facts), *_kind_of_noise(record), *_written(record)]

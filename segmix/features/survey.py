@@ -7,6 +7,7 @@ import numpy as np
 
 from segmix.features.lens import Lens
 from segmix.pictures.exclusion import NothingLeftError
+from segmix.pictures.grid import SPREAD_ACROSS, SPREAD_DOWN
 from segmix.pictures.picture import Picture, Raster
 from segmix.threads import spans, thread_map
 
@@ -14,9 +15,6 @@ WINDOW_SIDE = 256  # in working pixels
 MOST_WINDOWS = 24
 SURVEY_PIXELS = 6000
 TRIMMED = 0.25  # of the values at each end
-# Multiples of these, less their whole parts, spread evenly over a grid (Roberts's R2 sequence).
-SPREAD_DOWN = 0.7548776662
-SPREAD_ACROSS = 0.5698402910
 
 
 @dataclass(frozen=True)

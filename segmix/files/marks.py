@@ -18,7 +18,7 @@ MARKS = re.compile(
     | (\xef\xbb\xbf)? image, (
           (page,)? label,name,color,pixels,percent,uncertainty
           (,real_area,area_unit)? (,real_volume,volume_unit)? (,objects)?
-        | width,height,[a-z_,]*(psnr,lossless(,quality)?|sigma|sigma,grain)
+        | width,height,[a-z_,]*(psnr,lossless(,quality)?|sigma|sigma,grain(,stored_sigma)?)
         | error
       ) \r\n
     | (\xef\xbb\xbf)? (page,)? object,label,name,pixels,[a-z_,0-9]*touches_frame\r\n

@@ -7,6 +7,10 @@ import numpy as np
 
 from segmix.pictures.picture import Header
 
+# Multiples of these, less their whole parts, spread evenly over a grid (Roberts's R2 sequence).
+SPREAD_DOWN = 0.7548776662
+SPREAD_ACROSS = 0.5698402910
+
 
 @dataclass(frozen=True)
 class Grid:

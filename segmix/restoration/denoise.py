@@ -11,6 +11,7 @@ import numpy as np
 from segmix.patches.codebook import SIDE
 from segmix.pictures.planes import Tile
 from segmix.restoration.grain import BLURS, spectra
+from segmix.restoration.light import cell_means, restore_means
 from segmix.restoration.noise import Evening, Noise
 from segmix.restoration.patches import STRIDE
 from segmix.restoration.shrinkage import Shrinker
@@ -29,12 +30,18 @@ CAUTION = np.where(BLURS > 0, 1.5, 1)
 
 def remove_noise(image: np.ndarray, noise: Noise, is_clipped: bool) -> None:
     """From `image` (height, width, 1 or 3), float32, whose noise may be clipped at 0 and 255."""
-    evening = Evening(noise.strengths, is_clipped)
+    bounds = (0 if noise.is_additive else -np.inf, 255) if is_clipped else None
+    means = None if noise.is_additive else cell_means(image)
+    if means is not None and is_clipped:
+        means[cell_means(image == 255) > 0] = np.nan  # more light fell there than was stored
+    evening = Evening(noise.strengths, bounds)
     _change(image, evening.evened)
     _denoise_scale(image, noise, 0)
     _change(image, evening.restored)
     if is_clipped:
         image.clip(0, 255, out=image)
+    if means is not None:
+        restore_means(image, means, is_clipped)
 
 
 def _change(image: np.ndarray, convert: Callable[[np.ndarray], np.ndarray]) -> None:

@@ -26,6 +26,8 @@ TINY = 1e-8
 
 # Of the curve.
 N_KNOTS = 9
+WHITE_RATIO = 1.3  # of the energy of low frequencies to that of high ones
+LEAST_WHITE_SHARE = 0.3
 STIFFNESS = 0.003
 RIDGE = 1e-5  # keeps it level where no block has a say
 CURVE_RANGE = (0.06, 5)  # of the variance, about its mean
@@ -67,10 +69,14 @@ class Floor:
         self.levels = np.linspace(means.min(), means.max() + 0.01, N_KNOTS)
         self._hats = np.array([np.interp(means, self.levels, it) for it in np.eye(N_KNOTS)]).T
         self.curve = np.ones(N_KNOTS)  # the variance at each level, as a factor
+        if follows_brightness:
+            self.curve = self._first_curve(means)
+        self._range = min(CURVE_RANGE[0], self.curve.min()), max(CURVE_RANGE[1], self.curve.max())
         self.flatness = np.ones(len(blocks))  # of each block, from 0 to 1
 
-        roughness = np.log(self._energies) @ np.sqrt(self._rings.sizes)
-        flattest = self._energies[roughness <= np.quantile(roughness, FLATTEST)]
+        energies = self._energies / (self._hats @ self.curve)[:, None]
+        roughness = np.log(energies) @ np.sqrt(self._rings.sizes)
+        flattest = energies[roughness <= np.quantile(roughness, FLATTEST)]
         self.grain = grain_of(flattest.mean(axis=0), self._rings, widest)
         self._signals = self._possible_signals()
         self._shares = np.full(len(self._signals), 1 / len(self._signals))
@@ -81,6 +87,16 @@ class Floor:
     def flat_share(self) -> float:
         """Of the blocks, those that hold little but noise."""
         return float(self._shares @ (self._purities() > FLAT_PURITY))
+
+    def _first_curve(self, means: np.ndarray) -> np.ndarray:
+        """From a level start, EM would take the noise of many photons, beside few, for signal."""
+        white, variances = white_blocks(self._energies, self._rings)
+        if not white.size:
+            return np.ones(N_KNOTS)
+        groups = np.array_split(np.argsort(means[white]), min(2 * N_KNOTS, white.size))
+        levels = [np.median(means[white[group]]) for group in groups]
+        curve = np.interp(self.levels, levels, [np.median(variances[group]) for group in groups])
+        return curve / variances.mean()
 
     def _possible_signals(self) -> np.ndarray:
         """(S, R), of which the first is none at all."""
@@ -131,7 +147,7 @@ class Floor:
         bends = np.diff(np.eye(N_KNOTS), 2, axis=0)
         penalty = STIFFNESS * bends.T @ bends + RIDGE * np.eye(N_KNOTS)
         rises = np.linalg.solve(trusted @ self._hats + penalty, trusted @ (wanted / typical - 1))
-        self.curve = (1 + rises).clip(*CURVE_RANGE)
+        self.curve = (1 + rises).clip(*self._range)
         self.grain = self.grain * typical
         self._signals = self._signals * typical
 
@@ -141,6 +157,16 @@ def ring_energies(blocks: np.ndarray) -> np.ndarray:
     side = isqrt(blocks.shape[1])
     centered = blocks - blocks.mean(axis=1, keepdims=True)
     return np.square(centered @ cosines(side).T) @ rings_of(side).pooling + TINY
+
+
+def white_blocks(energies: np.ndarray, rings: Rings) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and variances of blocks that hold only white noise; none unless many do."""
+    is_low = np.cumsum(rings.sizes) < rings.sizes.sum() / 4
+    low = energies @ (rings.sizes * is_low) / max(rings.sizes @ is_low, 1)
+    high = energies @ (rings.sizes * ~is_low) / (rings.sizes @ ~is_low)
+    is_white = is_low.any() & (low < WHITE_RATIO * high)
+    white = np.flatnonzero(is_white & (is_white.mean() >= LEAST_WHITE_SHARE))
+    return white, high[white]
 
 
 def grain_of(spectrum: np.ndarray, rings: Rings, widest: float) -> np.ndarray:

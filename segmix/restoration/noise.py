@@ -12,6 +12,8 @@ from segmix.restoration.grain import WHITE
 
 # Brightness, red against blue, and green against both. Each row has length 1.
 OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+Bounds = tuple[float, float]  # at which noise is clipped
+
 N_LEVELS = 512
 N_DRAWS = 200
 # Evenly spread quantiles, which stand in for the normal distribution.
@@ -42,6 +44,8 @@ class Noise:
     strengths: tuple[Strength, ...]  # of each channel
     # (C, n_blurs): the variance of each of the BLURS in each opponent channel, once evened
     grains: np.ndarray
+    # It is as strong in the dark, so a pixel at black was clipped, and did not count no photons.
+    is_additive: bool = True
 
     @classmethod
     def white(cls, sigma: float, n_channels: int) -> "Noise":
@@ -55,10 +59,10 @@ class Evening:
     Each channel goes through ∫ dx / σ(x), which for photon noise is Anscombe's square root.
     """
 
-    def __init__(self, strengths: tuple[Strength, ...], is_clipped: bool = False) -> None:
+    def __init__(self, strengths: tuple[Strength, ...], bounds: Bounds | None = None) -> None:
         self._opponents = (OPPONENTS if len(strengths) == 3 else np.eye(1)).astype(np.float32)
         self._curves = [_evening_curve(strength) for strength in strengths]
-        self._inverses = [_inverse(*pair, is_clipped) for pair in zip(self._curves, strengths)]
+        self._inverses = [_inverse(*pair, bounds) for pair in zip(self._curves, strengths)]
 
     def evened(self, pixels: np.ndarray) -> np.ndarray:
         planes = [curve(pixels[..., c]) for c, curve in enumerate(self._curves)]
@@ -92,9 +96,9 @@ def _evening_curve(strength: Strength) -> _Curve:
     return _Curve(levels, np.cumulative_sum(rises, include_initial=True))
 
 
-def _inverse(curve: _Curve, strength: Strength, is_clipped: bool) -> _Curve:
+def _inverse(curve: _Curve, strength: Strength, bounds: Bounds | None) -> _Curve:
     """It allows for the mean being moved, both by the bend and by clipping at black and white."""
-    levels = np.linspace(0, 255, N_LEVELS) if is_clipped else curve.xs
+    levels = np.linspace(0, 255, N_LEVELS) if bounds else curve.xs
     noisy = levels[:, None] + strength.at(levels)[:, None] * DRAWS
-    means = curve(noisy.clip(0, 255) if is_clipped else noisy).mean(axis=1)
+    means = curve(noisy.clip(*bounds) if bounds else noisy).mean(axis=1)
     return _Curve(np.maximum.accumulate(means), levels)

@@ -13,6 +13,7 @@ from segmix.restoration.denoise import remove_noise
 from segmix.restoration.estimation import measured_noise
 from segmix.restoration.grain import width_of
 from segmix.restoration.inpaint import inpainted
+from segmix.restoration.light import rounded
 from segmix.restoration.noise import Noise
 from segmix.threads import spans
 
@@ -29,12 +30,16 @@ class Found:
     least_sigma: float  # at any brightness, in any channel
     most_sigma: float
     grain: float  # its width in pixels: 1 for white noise
+    stored_sigma: float  # `sigma` in the file's own numbers
 
     @classmethod
-    def of(cls, noise: Noise, unit: float) -> "Found":
+    def of(cls, noise: Noise, scale: Scale, type_scale: Scale) -> "Found":
+        """For noise that was measured with `scale` as 0 to 255."""
+        unit = scale.span / type_scale.span
         deviations = unit * np.concatenate([it.deviations for it in noise.strengths])
         grain = width_of(noise.grains.sum(axis=0))
-        return cls(unit * noise.sigma, float(deviations.min()), float(deviations.max()), grain)
+        extremes = float(deviations.min()), float(deviations.max())
+        return cls(unit * noise.sigma, *extremes, grain, noise.sigma * scale.span / 255)
 
 
 @dataclass(frozen=True)
@@ -94,8 +99,9 @@ def _restored(picture: Picture, sigma: float | None, missing: np.ndarray | None)
         is_clipped = header.is_color and not scale.black and image.min() >= 0 and image.max() <= 255
         remove_noise(image, noise, is_clipped)
     image /= gain
-    merged = _merged(pixels, image, scale.black, _changed_pixels(picture, noise.sigma, missing))
-    return Restored(merged, Found.of(noise, scale.span / header.type_scale.span))
+    changed = _changed_pixels(picture, noise.sigma, missing)
+    merged = _merged(pixels, image, scale.black, changed, not noise.is_additive)
+    return Restored(merged, Found.of(noise, scale, header.type_scale))
 
 
 def _distinct_channels(pixels: np.ndarray) -> np.ndarray:
@@ -124,15 +130,21 @@ def _changed_pixels(
 
 
 def _merged(
-    original: np.ndarray, above_black: np.ndarray, black: float, changed: np.ndarray | None
+    original: np.ndarray,
+    above_black: np.ndarray,
+    black: float,
+    changed: np.ndarray | None,
+    dithers: bool,
 ) -> np.ndarray:
     """A copy of `original` (height, width, C) with the new values where `changed`."""
     merged = original.copy()
+    darkest = original.min()
     for rows in spans(len(original), MERGED_ROWS):
         values = above_black[rows] + np.float64(black) if black else above_black[rows]
         if original.dtype.kind != "f":
             limits = np.iinfo(original.dtype)
-            values = np.rint(values).clip(limits.min, limits.max)
+            values = rounded(values, rows.start, darkest) if dithers else np.rint(values)
+            values = values.clip(limits.min, limits.max)
         where = True if changed is None else changed[rows, :, None]
         np.copyto(merged[rows], values, casting="unsafe", where=where)
     return merged

@@ -35,7 +35,16 @@ class DenoiseTask:
 
     main_suffixes: ClassVar[tuple[str, ...]] = (".png", *TIFF_SUFFIXES)
     table: ClassVar[Table | None] = Table(
-        ("width", "height", "filled_pixels", "sigma", "least_sigma", "most_sigma", "grain")
+        (
+            "width",
+            "height",
+            "filled_pixels",
+            "sigma",
+            "least_sigma",
+            "most_sigma",
+            "grain",
+            "stored_sigma",
+        )
     )
 
     def __call__(self, source: Input, outputs: Outputs) -> Record:
@@ -54,6 +63,7 @@ class DenoiseTask:
             "width": header.width,
             "height": header.height,
             **{name: round(value, 2) for name, value in asdict(restored.noise).items()},
+            "stored_sigma": float(f"{restored.noise.stored_sigma:.3g}"),
             "filled_pixels": 0 if missing is None else int(missing.sum()),
             "notes": [*header.notes, *mask_notes, *recoding, *lost_in(path, header)],
             "outputs": outputs.write(files, extras_of(path, PALETTES, outputs)),
