@@ -13,9 +13,11 @@ import numpy as np
 from segmix.compression.container import Container, damaged
 from segmix.compression.index_map import decode_indices, encode_indices, group_size
 from segmix.features.blocks import from_blocks
+from segmix.pictures.packing import deflate_packed, index_depth
 from segmix.pictures.table import distinct_colors
 from segmix.settings.compress import MAX_BLOCK, MAX_CODEBOOK
 
+DEFLATED = b"DEFL"
 BOOK = struct.Struct("<BH")  # block size, number of entries
 
 
@@ -40,23 +42,44 @@ class Coded:
         order = _grouped(self.entries.astype(float), used, group_size(k))
         renumbered = np.zeros(len(self.entries), np.uint16)
         renumbered[order] = np.arange(k)
-        deflated = zlib.compress(_differences(self.entries[order], self.block), level=9)
-        return {
-            b"BOOK": BOOK.pack(self.block, k) + deflated,
-            b"INDX": encode_indices(renumbered.take(self.indices), k),
-        }
+        indices = encode_indices(renumbered.take(self.indices), k)
+        return {b"BOOK": self._book(self.entries[order]), b"INDX": indices}
+
+    def deflated_sections(self) -> dict[bytes, bytes]:
+        """Of a palette, with the very stream of its PNG, which unlike ours finds repeats."""
+        stream = deflate_packed(self.indices, len(self.entries))
+        return {b"BOOK": self._book(self.entries), DEFLATED: stream}
+
+    def _book(self, entries: np.ndarray) -> bytes:
+        deflated = zlib.compress(_differences(entries, self.block), level=9)
+        return BOOK.pack(self.block, len(entries)) + deflated
 
     @classmethod
     def read(cls, container: Container, n_channels: int) -> "Coded":
         block, k = codebook_size(container)
         deflated = container.section(b"BOOK")[BOOK.size :]
-        data = _inflated(deflated, size=k * block * block * n_channels)
+        data = inflated(deflated, k * block * block * n_channels, "codebook")
         differences = np.frombuffer(data, np.uint8).reshape(k, -1, n_channels)
         entries = differences.cumsum(axis=1, dtype=np.uint8).reshape(k, -1)
         down = ceil(container.height / block)
         across = ceil(container.width / block)
-        indices = decode_indices(container.section(b"INDX"), (down, across), k)
-        return cls(entries, indices, block)
+        if container.version >= 3 and DEFLATED in container.sections:
+            return cls(entries, _inflated_indices(container, (down, across), k), block)
+        return cls(entries, decode_indices(container.section(b"INDX"), (down, across), k), block)
+
+
+def _inflated_indices(container: Container, shape: tuple[int, int], k: int) -> np.ndarray:
+    height, width = shape
+    depth = index_depth(k)
+    data = inflated(
+        container.section(DEFLATED), height * (1 + ceil(width * depth / 8)), "index map"
+    )
+    lines = np.frombuffer(data, np.uint8).reshape(height, -1)[:, 1:]
+    shifts = np.arange(8 - depth, -1, -depth, dtype=np.uint8)
+    indices = (lines[..., None] >> shifts).reshape(height, -1)[:, :width] & (1 << depth) - 1
+    if indices.max() >= k:
+        raise damaged("its index map has an entry that its codebook lacks")
+    return indices
 
 
 def codebook_size(container: Container) -> tuple[int, int]:
@@ -89,15 +112,15 @@ def read_alpha(container: Container) -> np.ndarray | None:
     return levels.take(indices)
 
 
-def _inflated(deflated: bytes, size: int) -> bytes:
+def inflated(deflated: bytes, size: int, what: str) -> bytes:
     """Exactly `size` bytes. A stream that holds more is not inflated to its end."""
     inflater = zlib.decompressobj()
     try:
         data = inflater.decompress(deflated, size + 1)
     except zlib.error:
-        raise damaged("its codebook does not inflate") from None
+        raise damaged(f"its {what} does not inflate") from None
     if len(data) != size or not inflater.eof:
-        raise damaged("its codebook has the wrong length")
+        raise damaged(f"its {what} has the wrong length")
     return data
 
 

@@ -26,7 +26,9 @@ from segmix.settings.compress import (
     MixtureSettings,
     QuantizeSettings,
 )
+from segmix.threads import in_background
 
+LEAST_SAVING = 32  # bytes, for which a file is given a version that older releases cannot read
 PROBE_ROWS = 64
 FEW_GRAYS = 32
 JPEG_SHARE = 0.8  # of a JPEG's bytes, which with no target its copy keeps within
@@ -138,7 +140,11 @@ def _by_palette(layers: Layers, settings: QuantizeSettings, model: Model | None)
         color = color[:, 1:2]  # green stands for all three
     entries = np.hstack([color, alpha])
     coded = Coded(entries, indexed.indices, block=1)
+    deflated = in_background(coded.deflated_sections)
     container = Container("palette", *layers.shape, entries.shape[1], coded.sections())
+    rival = replace(container, sections=deflated(), version=3)
+    if len(rival.to_bytes()) + LEAST_SAVING < len(container.to_bytes()):
+        container = rival
     copy = Layers.split(coded.pixels(*layers.shape))
     return Compressed(container, copy, coded)
 

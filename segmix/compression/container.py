@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from segmix.errors import InputError
 
 MAGIC = b"\x89SMX"
-VERSION = 2  # the newest; a file has the lowest that holds it
+VERSION = 3  # the newest; a file has the lowest that holds it
 METHODS = ("palette", "block", "mixture")  # numbered from 1
 # magic, version, method, channels, number of sections, width, height
 HEADER = struct.Struct("<4sBBBBII")

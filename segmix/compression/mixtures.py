@@ -1,11 +1,15 @@
 """The mixture method: a pyramid for the eye, or tiles for a PSNR."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from segmix.compression.codebook import alpha_sections
 from segmix.compression.compressed import Compressed, Sections
 from segmix.compression.container import SECTION, Container
 from segmix.compression.eye import quality_of
+from segmix.compression.flats import TAG as FLATS
+from segmix.compression.flats import Flats
 from segmix.compression.fold import Fold
 from segmix.compression.layers import Layers
 from segmix.compression.mixture_codec.stream import MAX_STEP, Stream
@@ -20,6 +24,7 @@ N_OWN_SECTIONS = 2  # of a pyramid, without a fold's
 # step may be so many times a usual photo's: with no target, and for a quality that was asked for.
 USUAL_LEEWAY = 1.3
 ASKED_LEEWAY = 2.5
+MOST_FOR_FLATS = 0.1  # of a size that is asked for
 LARGEST_ICON = 128  # pixels on a side
 
 
@@ -30,6 +35,7 @@ class MixtureMethod:
         if layers.alpha is not None and not layers.alpha.any():
             self._filled = np.zeros_like(layers.color)
         self._fixed = alpha_sections(layers.alpha) | carried
+        self._flats = Flats.of(self._filled)
         self._fold = Fold.suiting(*layers.shape)
 
     def compress(self, settings: MixtureSettings, hoped_size: int | None) -> Compressed | None:
@@ -37,9 +43,11 @@ class MixtureMethod:
 
         With no target, it keeps within `hoped_size` if it can.
         """
+        if settings.size and self._n_flat_bytes > MOST_FOR_FLATS * settings.size:
+            self._flats = None
         if settings.psnr:
             stream = MixtureEncoder(self._layers).for_psnr(settings.psnr)
-            return self._of_tiles(stream) if stream else None
+            return self._with_flats(self._of_tiles(stream)) if stream else None
         encoder = EyeEncoder(self._filled)
         if settings.size:
             return self._within(settings.size, encoder) or self._icon_within(settings.size)
@@ -74,12 +82,26 @@ class MixtureMethod:
     def _room(self, size: int) -> int:
         """What a file of this size leaves for the contents of a pyramid's sections."""
         n_sections = N_OWN_SECTIONS + len(self._fold.sections)
-        return size - len(self._container({}, version=2).to_bytes()) - n_sections * SECTION.size
+        overhead = len(self._container({}, version=2).to_bytes()) + n_sections * SECTION.size
+        return size - overhead - self._n_flat_bytes
+
+    @property
+    def _n_flat_bytes(self) -> int:
+        return SECTION.size + len(self._flats.sections[FLATS]) if self._flats else 0
+
+    def _with_flats(self, compressed: Compressed) -> Compressed:
+        """If the stream alone does not give them exactly."""
+        old = compressed.copy.color
+        if not self._flats or np.array_equal(color := self._flats.painted(old), old):
+            return compressed
+        container = replace(compressed.carrying(self._flats.sections).container, version=3)
+        quality = None if compressed.quality is None else quality_of(self._filled, color)
+        return Compressed(container, replace(compressed.copy, color=color), quality=quality)
 
     def _of_pyramid(self, tried: Try) -> Compressed:
         container = self._container(tried.pyramid.sections, version=2)
         copy = Layers(tried.pyramid.pixels, self._layers.alpha)
-        return Compressed(container, copy, quality=tried.quality)
+        return self._with_flats(Compressed(container, copy, quality=tried.quality))
 
     def _of_tiles(self, stream: Stream) -> Compressed:
         container = self._container(stream.sections, version=2 if self._fold.length else 1)
@@ -93,4 +115,6 @@ class MixtureMethod:
 
 def read_mixture(container: Container) -> np.ndarray:
     """The color (height, width, 1 or 3), uint8."""
-    return read_pyramid(container) if is_pyramid(container) else Stream.read(container).pixels
+    flats = Flats.read(container)
+    color = read_pyramid(container) if is_pyramid(container) else Stream.read(container).pixels
+    return flats.painted(color) if flats else color

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from segmix.compression.accents import find_accent
 from segmix.compression.dither import dither
 from segmix.compression.layers import Layers
 from segmix.compression.palette import Matcher, assign_all_entries, fit_palette
@@ -23,6 +24,7 @@ NO_COLORS = np.zeros((0, 4), np.uint8)
 BUSY_VARIANCE = 30
 BUSY_POWER = 0.2
 BUSY_WINDOW = (7, 7)
+MOST_ACCENTS = 6
 STRIP_PIXELS = 1 << 20
 
 
@@ -45,6 +47,14 @@ def quantize_layers(
 
     palette = fit_palette(colors, rows, settings.k, pinned, space, settings.seed)
     nearest = assign_all_entries(colors, rows, palette, len(pinned), space)
+    n_accents = min((settings.k - len(pinned)) // 4, MOST_ACCENTS)
+    for _ in range(0 if settings.space == "rgb" else n_accents):  # which promises the least error
+        accent = find_accent(colors, weights, palette, nearest)
+        if accent is None:
+            break
+        pinned = np.vstack([pinned, accent])
+        palette = fit_palette(colors, rows, settings.k, pinned, space, settings.seed)
+        nearest = assign_all_entries(colors, rows, palette, len(pinned), space)
     if settings.dither:
         indices = dither(colors, rows.values, places, palette, space)
     else:

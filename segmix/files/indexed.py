@@ -8,12 +8,12 @@ from PIL import Image
 
 from segmix.errors import InputError
 from segmix.files.marks import SOFTWARE, XMP_MARK
-from segmix.files.png import deflate_indices, indexed_png
+from segmix.files.png import indexed_png
 from segmix.pictures.drawings import Indexed
+from segmix.pictures.packing import deflate_packed, index_depth
 from segmix.pictures.tags import Tags
 
 INDEXED_SUFFIXES = (".png", ".gif", ".webp")
-PNG_LEVEL = 6
 WEBP_EFFORT = 80  # what "quality" means when nothing is lost
 MAX_SIDES = {"GIF": 65_535, "WEBP": 16_383}
 
@@ -26,21 +26,8 @@ def encode_indexed(image: Indexed, suffix: str, tags: Tags) -> bytes:
 
 
 def _png(image: Indexed, tags: Tags) -> bytes:
-    depth = next(bits for bits in (1, 2, 4, 8) if len(image.palette) <= 1 << bits)
-    packed = _packed(image.indices, depth)
-    return indexed_png(image, deflate_indices(packed, PNG_LEVEL), tags, depth)
-
-
-def _packed(indices: np.ndarray, depth: int) -> np.ndarray:
-    """Indices (height, width) of `depth` bits as rows of bytes, the leftmost in the high bits."""
-    per_byte = 8 // depth
-    padding = -indices.shape[1] % per_byte
-    padded = np.pad(indices, ((0, 0), (0, padding)))
-    shifted = []
-    for place in range(per_byte):
-        shift = 8 - depth * (place + 1)
-        shifted.append(padded[:, place::per_byte] << shift)
-    return np.bitwise_or.reduce(shifted)
+    k = len(image.palette)
+    return indexed_png(image, deflate_packed(image.indices, k), tags, index_depth(k))
 
 
 def _gif(image: Indexed) -> bytes:

@@ -20,6 +20,8 @@ from segmix.tasks.meaning import describe_meaning
 PARTS = {
     b"BOOK": "codebook",
     b"INDX": "indices",
+    b"DEFL": "indices",
+    b"FLAT": "flat ground",
     b"PARM": "parameters",
     b"PYRA": "parameters",
     b"FOLD": "fold",

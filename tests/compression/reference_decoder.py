@@ -145,7 +145,7 @@ def index_map(coder, height, width, k):
 def parse(data):
     magic, version, method, channels, count, width, height = struct.unpack_from("<4sBBBBII", data)
     assert magic == b"\x89SMX"
-    assert version in (1, 2)
+    assert version in (1, 2, 3)
     assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
     sections = {}
     start = 16
@@ -156,6 +156,22 @@ def parse(data):
     return method, channels, height, width, sections
 
 
+def deflated_map(stream, height, width, k):
+    bits = 1 if k <= 2 else 2 if k <= 4 else 4 if k <= 16 else 8
+    digits = "".join(f"{byte:08b}" for byte in zlib.decompress(stream))
+    starts = [y * len(digits) // height + 8 for y in range(height)]
+    return [[int(digits[at + x * bits :][:bits], 2) for x in range(width)] for at in starts]
+
+
+def paint_flats(section, pixels, depth):
+    data = zlib.decompress(section[1:])
+    blocks = data[section[0] * depth :]
+    for y, row in enumerate(pixels):
+        for x in range(len(row)):
+            if number := blocks[y // 16 * ceil(len(row), 16) + x // 16]:
+                row[x] = list(data[(number - 1) * depth : number * depth])
+
+
 def codebook_picture(sections, height, width, depth):
     n, k = struct.unpack_from("<BH", sections[b"BOOK"])
     book = bytearray(zlib.decompress(sections[b"BOOK"][3:]))
@@ -163,7 +179,10 @@ def codebook_picture(sections, height, width, depth):
     for place in range(len(book)):
         if place % length >= depth:
             book[place] = (book[place] + book[place - depth]) % 256
-    indices = index_map(RangeDecoder(sections[b"INDX"]), ceil(height, n), ceil(width, n), k)
+    if b"DEFL" in sections:
+        indices = deflated_map(sections[b"DEFL"], height, width, k)
+    else:
+        indices = index_map(RangeDecoder(sections[b"INDX"]), ceil(height, n), ceil(width, n), k)
     starts = [
         [indices[y // n][x // n] * length + (y % n * n + x % n) * depth for x in range(width)]
         for y in range(height)
@@ -331,6 +350,8 @@ def decode(data):
     pixels = (codebook_picture if method == 2 else unfolded_picture)(
         sections, height, width, 1 if channels < 3 else 3
     )
+    if b"FLAT" in sections:
+        paint_flats(sections[b"FLAT"], pixels, 1 if channels < 3 else 3)
     if channels % 2:
         return pixels
     k = sections[b"ALPH"][0] + 1

@@ -1,0 +1,72 @@
+"""Large areas of one exact color, which a transform codec would tint, stored beside its stream."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from segmix.compression.codebook import inflated
+from segmix.compression.container import Container, damaged
+from segmix.pictures.table import distinct_colors
+
+TAG = b"FLAT"
+SIDE = 16  # of a block, in pixels
+LEAST_SHARE = 0.02  # of the blocks, for their color to be kept
+LEAST_BLOCKS = 12
+
+
+@dataclass(frozen=True)
+class Flats:
+    colors: np.ndarray  # (n_colors, C), uint8
+    blocks: np.ndarray  # (down, across), uint8: 1 + the number of a block's color, or 0 for none
+
+    @classmethod
+    def of(cls, pixels: np.ndarray) -> Self | None:
+        """Of `pixels` (height, width, C), if they have any."""
+        corners = pixels[::SIDE, ::SIDE]
+        lefts = np.arange(0, pixels.shape[1], SIDE)
+        is_flat = np.zeros(corners.shape[:2], bool)
+        # The ends of a block's first row rule out nearly all of a photo.
+        ends = pixels[::SIDE, np.minimum(lefts + SIDE, pixels.shape[1]) - 1]
+        if (corners == ends).all(axis=2).sum() < LEAST_SHARE * is_flat.size:
+            return None
+        for row, own in enumerate(corners):
+            band = pixels[row * SIDE : (row + 1) * SIDE]
+            is_same = (band == own.repeat(SIDE, axis=0)[: band.shape[1]]).all(axis=0)
+            is_flat[row] = np.logical_and.reduceat(is_same, lefts).all(axis=1)
+        if not is_flat.any():
+            return None
+        colors, which = distinct_colors(corners[is_flat])
+        is_large = np.bincount(which) >= max(LEAST_SHARE * is_flat.size, LEAST_BLOCKS)
+        blocks = np.zeros(is_flat.shape, np.uint8)
+        blocks[is_flat] = (np.cumsum(is_large) * is_large)[which]
+        return cls(colors[is_large], blocks) if is_large.any() else None
+
+    @classmethod
+    def read(cls, container: Container) -> Self | None:
+        if container.version < 3 or TAG not in container.sections:
+            return None
+        n_colors = container.section(TAG, 1)[0]
+        shape = (-(-container.height // SIDE), -(-container.width // SIDE))
+        n_values = n_colors * container.n_color_channels
+        data = inflated(container.section(TAG)[1:], n_values + shape[0] * shape[1], "flat ground")
+        colors, blocks = np.split(np.frombuffer(data, np.uint8), [n_values])
+        if blocks.max() > n_colors:
+            raise damaged("its flat ground has a color that it does not list")
+        return cls(colors.reshape(n_colors, container.n_color_channels), blocks.reshape(shape))
+
+    @property
+    def sections(self) -> dict[bytes, bytes]:
+        deflated = zlib.compress(self.colors.tobytes() + self.blocks.tobytes(), level=9)
+        return {TAG: bytes([len(self.colors)]) + deflated}
+
+    def painted(self, pixels: np.ndarray) -> np.ndarray:
+        """A copy of `pixels` with the flat blocks in their colors."""
+        painted = pixels.copy()
+        for row, own in enumerate(self.blocks):
+            numbers = own.repeat(SIDE)[: pixels.shape[1]]
+            painted[row * SIDE : (row + 1) * SIDE, numbers > 0] = self.colors[
+                numbers[numbers > 0] - 1
+            ]
+        return painted
