@@ -53,7 +53,11 @@ def test_the_table_has_what_was_found_and_is_known_for_ours(cli):
     save(noisy(CLEAN[:40, :40], 20), "in/a.png")
     cli("denoise", "in")
     table = Path("segmix-out/summary.csv")
-    assert table.read_text().splitlines()[0].endswith("sigma,least_sigma,most_sigma,grain")
+    assert (
+        table.read_text()
+        .splitlines()[0]
+        .endswith("sigma,least_sigma,most_sigma,grain,stored_sigma")
+    )
     assert is_ours(table)
 
 
@@ -122,7 +126,7 @@ def test_the_spectrum_of_blurred_noise_is_that_of_a_drawn_one(shrinking):
 @given(st.floats(3, 30), st.floats(3, 30), st.floats(5, 250), st.booleans())
 def test_evening_is_undone_without_bias(dark, bright, level, is_clipped):
     strength = Strength(np.array([0, 255]), np.array([dark, bright]))
-    evening = Evening((strength,), is_clipped)
+    evening = Evening((strength,), (0, 255) if is_clipped else None)
     draws = np.random.default_rng(0).normal(level, strength.at(level), (20_000, 1))
     evened = evening.evened(np.float32(draws.clip(0, 255) if is_clipped else draws))
     assert evening.restored(evened.mean(axis=0)) == pytest.approx(level, abs=0.6)
