@@ -37,7 +37,7 @@ class Log(logging.Logger):
         message = OBJECT_NAME.sub("", " ".join(record.getMessage().split()))
         if MISSING_PIXELS.search(message):
             self._failure = self._failure or message
-        elif "not stitched" in message:
+        elif re.search("not stit?ched", message):  # older versions misspell it
             self._notes["seams"] = UNSTITCHED
         elif record.levelno >= logging.ERROR or DAMAGE_WARNINGS.search(message):
             note = f"it may be damaged or incomplete (tifffile: {message}); check the result"
