@@ -30,7 +30,8 @@ def show_restored(source: object, record: Record) -> list[str]:
     facts = f"{_size(record)}, sigma {record['sigma']:g}"
     if not math.isclose(record["stored_sigma"], record["sigma"], rel_tol=0.02, abs_tol=1e-9):
         facts = f"{_size(record)}, noise of {record['stored_sigma']:g} in the file's units"
-        facts += f" (sigma {record['sigma']:g} of 255)" * bool(record["sigma"])
+        if record["sigma"]:
+            facts += f" (sigma {record['sigma']:g} of 255)"
     if record["filled_pixels"]:
         facts += f", {record['filled_pixels']:,} pixels filled"
     return [heading(source, facts), *_kind_of_noise(record), *_written(record)]
@@ -161,10 +162,10 @@ def _class_line(row: Record, name_width: int) -> str:
     line += f"{row['percent']:6.2f}%"
     if "uncertainty" in row:
         line += f"  uncertainty {row['uncertainty']:.2f}"
-    if "real_area" in row and "real_volume" not in row:
-        line += f"  {amount(row['real_area'])} {row['area_unit']}"
     if "real_volume" in row:
         line += f"  {amount(row['real_volume'])} {row['volume_unit']}"
+    elif "real_area" in row:
+        line += f"  {amount(row['real_area'])} {row['area_unit']}"
     if "objects" in row:
         line += f"  {counted(row['objects'], 'object')}"
     return line

@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,7 +57,7 @@ class Flats:
             raise damaged("its flat ground has a color that it does not list")
         return cls(colors.reshape(n_colors, container.n_color_channels), blocks.reshape(shape))
 
-    @property
+    @cached_property
     def sections(self) -> dict[bytes, bytes]:
         deflated = zlib.compress(self.colors.tobytes() + self.blocks.tobytes(), level=9)
         return {TAG: bytes([len(self.colors)]) + deflated}

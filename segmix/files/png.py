@@ -40,10 +40,10 @@ def encode_png(image: np.ndarray | Indexed, tags: Tags = NO_TAGS) -> bytes:
     return _assemble(samples.shape, depth, color_type, _tag_chunks(tags), _deflate_samples(samples))
 
 
-def deflate_indices(indices: np.ndarray, level: int = FASTEST) -> bytes:
+def deflate_indices(indices: np.ndarray) -> bytes:
     filtered = _blank_lines(len(indices), indices.shape[1], FILTER_NONE)
     filtered[:, 1:] = indices
-    return _deflate(filtered, level)
+    return _deflate(filtered)
 
 
 def indexed_png(image: Indexed, stream: bytes, tags: Tags, depth: int = 8) -> bytes:
@@ -79,7 +79,7 @@ def _deflate_samples(samples: np.ndarray) -> bytes:
         lines = big_endian.view(np.uint8).reshape(len(big_endian), -1)
         filtered[rows, 1:] = np.diff(lines, axis=0, prepend=above)
         above = lines[-1:]
-    return _deflate(filtered, FASTEST)
+    return _deflate(filtered)
 
 
 def _blank_lines(height: int, n_bytes: int, line_filter: int) -> np.ndarray:
@@ -89,8 +89,8 @@ def _blank_lines(height: int, n_bytes: int, line_filter: int) -> np.ndarray:
     return filtered
 
 
-def _deflate(filtered: np.ndarray, level: int) -> bytes:
-    return bytes(imagecodecs.deflate_encode(filtered.data, level=level))  # type: ignore[arg-type]
+def _deflate(filtered: np.ndarray) -> bytes:
+    return bytes(imagecodecs.deflate_encode(filtered.data, level=FASTEST))  # type: ignore[arg-type]
 
 
 def _assemble(

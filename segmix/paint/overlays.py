@@ -181,10 +181,11 @@ class Overlays:
         ):
             grid = Grid.within(raster.header, MOST_SHOWN)
             settings = SegmentSettings()
-            parts = segment_strips(raster, settings, model, taught.fitted, own)
-            if isinstance(raster, Picture):
+            if isinstance(raster, Picture):  # strips would be classified twice for mending
                 whole = segment_picture(raster, settings, model, taught.fitted, own)
                 parts = iter([(whole, slice(0, raster.shape[0]))])
+            else:
+                parts = segment_strips(raster, settings, model, taught.fitted, own)
             for result, rows in parts:
                 top = result.picture.top + rows.start
                 labels.append(grid.sample(result.labels[rows], top))

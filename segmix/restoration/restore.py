@@ -138,7 +138,7 @@ def _merged(
 ) -> np.ndarray:
     """A copy of `original` (height, width, C) with the new values where `changed`."""
     merged = original.copy()
-    darkest = original.min()
+    darkest = original.min() if dithers else 0
     for rows in spans(len(original), MERGED_ROWS):
         values = above_black[rows] + np.float64(black) if black else above_black[rows]
         if original.dtype.kind != "f":

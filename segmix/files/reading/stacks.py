@@ -35,18 +35,17 @@ class OpenTiff:
 
 @contextmanager
 def open_stack(source: Source) -> Iterator[OpenTiff]:
-    from segmix.files.reading.tiff import open_file
+    from segmix.files.reading.tiff_files import open_file
     from segmix.files.reading.tiff_layout import page_axes
 
     with ExitStack() as stack:
         with damage_as_error():
             file = stack.enter_context(open_file(source))
-            axes = page_axes(file)
-            names = "".join(name for name, _ in axes)
-            opened = OpenTiff(
-                source, file, PageAxes(names, tuple(n for _, n in axes), *_interval(file))
-            )
-        yield opened
+            found = page_axes(file)
+            names = "".join(name for name, _ in found)
+            shape = tuple(length for _, length in found)
+            axes = PageAxes(names, shape, *_interval(file))
+        yield OpenTiff(source, file, axes)
 
 
 def _interval(file: "TiffFile") -> tuple[float | None, str]:

@@ -19,8 +19,7 @@ from segmix.files.reading.instruments import data_bar_top
 from segmix.files.reading.meaning import Survey, header_of, is_plain_color, picture_of, strip_of
 from segmix.files.reading.samples import from_ycbcr, unpremultiplied
 from segmix.files.reading.sources import Source
-from segmix.files.reading.tiff_files import log_of
-from segmix.files.reading.tiff_files import open_file as open_file
+from segmix.files.reading.tiff_files import log_of, open_file
 from segmix.files.reading.tiff_layout import Layout
 from segmix.pictures.picture import Header, Picture
 from segmix.pictures.strips import strip_rows
